@@ -1,0 +1,1 @@
+"""Studies and benchmarks. They use the public API only."""

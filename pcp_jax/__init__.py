@@ -1,0 +1,86 @@
+"""Multiobjective optimisation in JAX: PCPMOEA, and a fast solver for knapsacks.
+
+Names are imported when first used, so importing the package imports no JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+_HOMES = {
+    "solve": "runs.solve",
+    "AskTell": "runs.ask_tell",
+    "make_algorithm": "runs.algorithms",
+    "Result": "analysis.result",
+    "load_result": "analysis.result",
+    "InputError": "core.errors",
+    "compiler_options": "core.compiler",
+    "CustomProblem": "core.custom",
+    "Bits": "core.spaces",
+    "Box": "core.spaces",
+    "Knapsack": "knapsack.instance",
+    "read_knapsack": "knapsack.formats.reader",
+    "knapsack_from_columns": "knapsack.columns",
+    "generate_knapsack": "knapsack.generator",
+    "PCP": "pcp.algorithm",
+    "PCPCore": "knapsack.core_search",
+    "NSGA2": "baselines.nsga2",
+    "SPEA2": "baselines.spea2",
+    "MOEAD": "baselines.moead",
+    "MOFPA": "baselines.mofpa",
+}
+__all__ = [
+    "MOEAD",
+    "MOFPA",
+    "NSGA2",
+    "PCP",
+    "SPEA2",
+    "AskTell",
+    "Bits",
+    "Box",
+    "CustomProblem",
+    "InputError",
+    "Knapsack",
+    "PCPCore",
+    "Result",
+    "compiler_options",
+    "generate_knapsack",
+    "indicators",
+    "knapsack_from_columns",
+    "load_result",
+    "make_algorithm",
+    "read_knapsack",
+    "solve",
+]
+
+if TYPE_CHECKING:
+    from pcp_jax.analysis import indicators
+    from pcp_jax.analysis.result import Result, load_result
+    from pcp_jax.baselines.moead import MOEAD
+    from pcp_jax.baselines.mofpa import MOFPA
+    from pcp_jax.baselines.nsga2 import NSGA2
+    from pcp_jax.baselines.spea2 import SPEA2
+    from pcp_jax.core.compiler import compiler_options
+    from pcp_jax.core.custom import CustomProblem
+    from pcp_jax.core.errors import InputError
+    from pcp_jax.core.spaces import Bits, Box
+    from pcp_jax.knapsack.columns import knapsack_from_columns
+    from pcp_jax.knapsack.core_search import PCPCore
+    from pcp_jax.knapsack.formats.reader import read_knapsack
+    from pcp_jax.knapsack.generator import generate_knapsack
+    from pcp_jax.knapsack.instance import Knapsack
+    from pcp_jax.pcp.algorithm import PCP
+    from pcp_jax.runs.algorithms import make_algorithm
+    from pcp_jax.runs.ask_tell import AskTell
+    from pcp_jax.runs.solve import solve
+
+
+def __getattr__(name: str) -> Any:
+    if name == "indicators":
+        return import_module(f"{__name__}.analysis.indicators")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""What is done with a front: indicators, choices, plots and the report."""

@@ -1,0 +1,1 @@
+"""The four rivals of the paper's study."""

@@ -1,0 +1,160 @@
+"""Small array kernels: packed bits, row selection and loops whose length is traced."""
+
+import operator
+from collections.abc import Callable, Iterable
+from functools import reduce
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
+
+Tree = TypeVar("Tree")
+
+WORD = 32
+BIT_VALUES = np.uint32(1) << np.arange(WORD, dtype=np.uint32)
+
+
+def ceil_div(count: Any, size: Any) -> Any:
+    return (count + size - 1) // size
+
+
+def count_true(mask: Array, axis: int | None = None) -> Array:
+    return jnp.sum(mask, axis=axis, dtype=jnp.int32)
+
+
+def indices(count: int) -> Array:
+    """`arange` that stays int32 in 64-bit mode."""
+    return jnp.arange(count, dtype=jnp.int32)
+
+
+def all_of(masks: Iterable[Array]) -> Array:
+    """Conjunction written out, which vectorises where a reduction over a short axis does not."""
+    return reduce(operator.and_, masks)
+
+
+def any_of(masks: Iterable[Array]) -> Array:
+    return reduce(operator.or_, masks)
+
+
+def sum_of(terms: Iterable[Array]) -> Array:
+    return reduce(operator.add, terms)
+
+
+def pad_to(array: Array, length: int, axis: int = 0) -> Array:
+    widths = [(0, 0)] * array.ndim
+    widths[axis] = (0, length - array.shape[axis])
+    return jnp.pad(array, widths)
+
+
+@jax.jit
+def pack(bits: Array) -> Array:
+    """[..., n] booleans to [..., W] words; item i is bit i % 32 of word i // 32."""
+    width = ceil_div(bits.shape[-1], WORD)
+    grouped = store(pad_to(bits, width * WORD, -1)).reshape(*bits.shape[:-1], width, WORD)
+    return jnp.sum(jnp.where(grouped, BIT_VALUES, np.uint32(0)), axis=-1, dtype=jnp.uint32)
+
+
+def unpack(words: Array, length: int) -> Array:
+    bits = (words[..., None] & BIT_VALUES) != 0
+    return store(bits).reshape(*words.shape[:-1], words.shape[-1] * WORD)[..., :length]
+
+
+def low_bits(count: Array) -> Array:
+    """The word whose lowest `count` bits are set, for any integer count."""
+    return ~(np.uint32(2**32 - 1) << jnp.clip(count, 0, WORD).astype(jnp.uint32))
+
+
+def take(rows: Tree, index: Array) -> Tree:
+    """Gather along the first axis of every leaf; an index out of range is clipped."""
+    return jax.tree.map(lambda leaf: jnp.take(leaf, index, axis=0, mode="clip"), rows)
+
+
+def put(rows: Tree, index: Array, values: Tree) -> Tree:
+    """Scatter along the first axis of every leaf; an index past the end is skipped."""
+    return jax.tree.map(
+        lambda leaf, value: leaf.at[index].set(value, mode="drop", wrap_negative_indices=False),
+        rows,
+        values,
+    )
+
+
+def join(*parts: Tree) -> Tree:
+    return jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *parts)
+
+
+def choose(mask: Array, where_true: Tree, where_false: Tree) -> Tree:
+    """`where` over whole rows of every leaf."""
+
+    def leaf(yes: Array, no: Array) -> Array:
+        return jnp.where(mask.reshape(mask.shape + (1,) * (yes.ndim - mask.ndim)), yes, no)
+
+    return jax.tree.map(leaf, where_true, where_false)
+
+
+def store(values: Tree) -> Tree:
+    """Have XLA write values to memory, where it would compute them again for every reader."""
+    return lax.optimization_barrier(values)
+
+
+def short_scan(body: Callable[[Any, Any], Any], carry: Any, inputs: Any) -> Any:
+    """A scan of a few dozen small steps: a loop suits a CPU, one fused kernel an accelerator."""
+    return lax.scan(body, carry, inputs, unroll=jax.default_backend() != "cpu")
+
+
+@custom_vmap
+def lockstep(count: Array) -> Array:
+    """The largest count over every enclosing `vmap`.
+
+    A loop bounded by it keeps one counter for the whole batch. With a batched bound JAX would
+    copy the loop's whole carry on every trip. The extra trips must change nothing.
+    """
+    return count
+
+
+@lockstep.def_vmap
+def _lockstep_batched(size: int, batched: list[bool], count: Array) -> tuple[Array, bool]:
+    return lockstep(count.max(0) if batched[0] else count), False
+
+
+def repeat(trips: Array, body: Callable[[Array, Tree], Tree], carry: Tree) -> Tree:
+    """Run `body(trip, carry)` at least `trips` times; see `lockstep`."""
+    return lax.fori_loop(jnp.int32(0), lockstep(jnp.int32(trips)), body, carry)
+
+
+def running_counts(mask: Array) -> Array:
+    """How many entries are true before each one. Quadratic, for a population's length only."""
+    position = indices(len(mask))
+    return count_true(mask & (position < position[:, None]), axis=1)
+
+
+class Census:
+    """Finds the positions of a mask's true entries by rank, in log time for each."""
+
+    def __init__(self, mask: Array) -> None:
+        self._words = pack(mask)
+        counts = lax.population_count(self._words).astype(jnp.int32)
+        self._before = store(jnp.cumsum(counts, dtype=jnp.int32) - counts)
+        self.total = self._before[-1] + counts[-1]
+
+    def find(self, ranks: Array) -> Array:
+        """A rank of `total` or more gives an arbitrary position."""
+        last = len(self._words) - 1
+
+        def halve(word: Array, stride: Array) -> tuple[Array, None]:
+            ahead = jnp.minimum(word + stride, last)
+            return jnp.where(take(self._before, ahead) <= ranks, ahead, word), None
+
+        strides = (1 << np.arange(max(last.bit_length(), 1), dtype=np.int32))[::-1]
+        word, _ = short_scan(halve, jnp.zeros_like(ranks), strides)
+        upto = take(self._words, word)[..., None] & (BIT_VALUES | (BIT_VALUES - 1))
+        within = (ranks - take(self._before, word))[..., None]
+        return word * WORD + count_true(lax.population_count(upto).astype(jnp.int32) <= within, -1)
+
+
+def highest(dtype: Any) -> Any:
+    """The top of a dtype's order, for padding."""
+    integer = jnp.issubdtype(dtype, jnp.integer)
+    return np.array(np.iinfo(dtype).max if integer else np.inf, dtype)

@@ -1,0 +1,34 @@
+"""Frozen dataclasses whose sizes are static and whose numbers are traced."""
+
+import dataclasses
+from typing import Any, TypeVar, dataclass_transform
+
+import jax
+
+Class = TypeVar("Class", bound=type)
+
+
+def static(**options: Any) -> Any:
+    """A field that is part of the compiled program: another value compiles anew."""
+    return dataclasses.field(metadata={"static": True}, **options)
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(static,))
+def pytree(cls: Class) -> Class:
+    """Make a frozen dataclass a pytree. Its `__post_init__` checks run for users, not for JAX."""
+    cls = dataclasses.dataclass(frozen=True, eq=False)(cls)
+    fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+    fixed = [field.name for field in fields if field.metadata.get("static")]
+    traced = [field.name for field in fields if field.name not in fixed]
+
+    def flatten(value: Any) -> tuple[list, tuple]:
+        leaves = [(jax.tree_util.GetAttrKey(name), getattr(value, name)) for name in traced]
+        return leaves, tuple(getattr(value, name) for name in fixed)
+
+    def unflatten(constants: tuple, leaves: Any) -> Any:
+        value: Any = object.__new__(cls)
+        vars(value).update(zip(fixed + traced, (*constants, *leaves), strict=True))
+        return value
+
+    jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+    return cls

@@ -1,0 +1,1 @@
+"""The multiobjective multidimensional knapsack."""

@@ -1,0 +1,22 @@
+"""Random instances by Zitzler and Thiele's recipe."""
+
+import numpy as np
+
+from pcp_jax.core.errors import check_count
+from pcp_jax.knapsack.instance import Knapsack, check_sizes
+
+
+def generate_knapsack(
+    items: int, objectives: int, constraints: int | None = None, *, seed: int = 0
+) -> Knapsack:
+    """Profits and weights from 10 to 100, and capacities of half the total weight.
+
+    There are as many constraints as objectives, unless told otherwise.
+    """
+    constraints = objectives if constraints is None else constraints
+    check_sizes(items, objectives, constraints)
+    check_count("seed", seed, 0)
+    values = np.random.default_rng(seed).integers(10, 101, (objectives + constraints, items))
+    weights = values[objectives:]
+    name = f"generated-{items}x{objectives}x{constraints}-seed{seed}"
+    return Knapsack(values[:objectives], weights, weights.sum(1) // 2, name=name)

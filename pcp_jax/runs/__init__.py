@@ -1,0 +1,1 @@
+"""Whole runs: `solve`, ask/tell and the output folder."""
