@@ -18,7 +18,11 @@ from pcp_jax.knapsack.units import decimal_text
 FORMAT_VERSION = 1
 RESULT_FILES = ("result.npz", "run.json", "front.csv", "front.png", "knapsack.npz")
 KNAPSACK_ARRAYS = ("profits", "weights", "capacities", "required", "excluded")
-REQUIRED_KEYS = {"status", "goals", "objective_names", "hypervolume", "history", "instance"}
+REQUIRED_KEYS = {
+    *("status", "stopped_by", "instance", "settings", "objective_names", "goals", "history"),
+    *("evaluations", "screened", "invalid", "points", "dropped", "search_seconds", "compile_seconds"),
+    *("hypervolume", "hypervolume_exact", "hypervolume_bound", "reference"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +55,15 @@ def signs_of(result: Result) -> np.ndarray:
     return np.where(np.array(result.run["goals"]) == "max", 1, -1)
 
 
+def knapsack_of(result: Result) -> Knapsack:
+    if result.knapsack is None:
+        raise InputError("this needs a knapsack's result: other problems have no items")
+    return result.knapsack
+
+
 def exact_totals(result: Result) -> np.ndarray:
     """A knapsack's objectives in whole numbers of the last digit, which floats may not hold."""
-    assert result.knapsack is not None
-    if not any(result.knapsack.profit_decimals):
-        return result.objectives
-    return np.einsum("mn,kn->mk", result.solutions, result.knapsack.profits)
+    return np.einsum("mn,kn->mk", result.solutions, knapsack_of(result).profits)
 
 
 def objective_texts(result: Result) -> list[list[str]]:
@@ -98,7 +105,8 @@ def load_result(folder: str | PathLike) -> Result:
     arrays, knapsack = read_arrays(folder / "result.npz"), None
     try:
         objectives, solutions = arrays["objectives"], arrays["solutions"]
-        matches = objectives.shape == (len(solutions), len(run["goals"])) == (run["points"], len(run["goals"]))
+        matches = objectives.shape == (run["points"], len(run["goals"]))
+        matches &= len(solutions) == run["points"]
         if run["instance"]["kind"] == "knapsack":
             stored, header = read_versioned(folder / "knapsack.npz", "knapsack", FORMAT_VERSION)
             knapsack = Knapsack(**stored, **header["fields"])

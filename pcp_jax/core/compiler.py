@@ -69,6 +69,8 @@ class Compiler:
     def __init__(self) -> None:
         # Set by the command line alone. JAX's own cache would still trace, which takes seconds.
         self.cache_folder: Path | None = None
+        # Work worth doing while XLA compiles in its own threads.
+        self.meanwhile: Callable[[], None] = lambda: None
         self._programs: dict[Any, Program] = {}
 
     def start(self, function: Callable, constants: tuple, *arguments: Any) -> Program:
@@ -81,6 +83,14 @@ class Compiler:
         if len(self._programs) > KEPT_IN_MEMORY:
             del self._programs[next(iter(self._programs))]
         return program
+
+    def wait(self, program: Program) -> Callable:
+        if not program.compiled.done():
+            self.meanwhile()
+        return program.compiled.result()
+
+    def compile(self, function: Callable, constants: tuple, *arguments: Any) -> Callable:
+        return self.wait(self.start(function, constants, *arguments))
 
     def _build(self, key: tuple, arguments: tuple) -> Program:
         function, constants, *_ = key

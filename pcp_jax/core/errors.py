@@ -10,6 +10,10 @@ class InputError(ValueError):
     """A file, setting or argument cannot be used. The message names the cause in one line."""
 
 
+class InputNote(UserWarning):
+    """The input was read, under an assumption that the user should know of."""
+
+
 def check_count(name: str, value: object, least: int, most: int = 2**63 - 1) -> None:
     """Accept None, which stands for a default, or a whole number within the bounds."""
     if value is None:

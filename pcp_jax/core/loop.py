@@ -102,7 +102,7 @@ class Search:
     def _compile_step(self, shapes: State) -> None:
         algorithm, problem = self._inputs
         arguments = algorithm, self.placement.describe(shapes), problem, self._whole_period
-        self._program = COMPILER.start(_step, (self.placement.mesh,), *arguments).compiled.result()
+        self._program = COMPILER.compile(_step, (self.placement.mesh,), *arguments)
 
     def _init_arguments(self, seed: int, start: np.ndarray | None) -> tuple[int, Any]:
         size = self.capacity.first_size(self.algorithm._first_archive_size(self.problem))
@@ -115,7 +115,7 @@ class Search:
         with self._compiling():
             init = COMPILER.start(first_state, (size,), *arguments)
             self._compile_step(init.outputs)
-            build = init.compiled.result()
+            build = COMPILER.wait(init)
         self.state = self.placement.put(build(*arguments))
 
     def resume(self, checkpoint: Checkpoint, seed: int, start: np.ndarray | None) -> None:

@@ -19,14 +19,14 @@ MAX_TOTAL = 10**18
 MAX_DECIMALS = 18
 
 
-def check_sizes(items: int, objectives: int, constraints: int) -> None:
+def check_sizes(items: int, objectives: int, constraints: int, where: str = "") -> None:
     for name, count, least, most in (
         ("items", items, 1, MAX_ITEMS),
         ("objectives", objectives, 2, MAX_OBJECTIVES),
         ("constraints", constraints, 1, MAX_CONSTRAINTS),
     ):
         if not least <= count <= most:
-            raise InputError(f"the number of {name} must be {least} to {most:,}, not {count:,}")
+            raise InputError(f"{where}the number of {name} must be {least} to {most:,}, not {count:,}")
 
 
 def _integers(name: str, values: Any, rank: int) -> np.ndarray:
@@ -53,9 +53,9 @@ class Knapsack:
     ('f1', 'f2')
     """
 
-    profits: np.ndarray  # [k, n] with the user's own signs
-    weights: np.ndarray  # [p, n]
-    capacities: np.ndarray  # [p]
+    profits: Any  # [k, n] with the user's own signs
+    weights: Any  # [p, n]
+    capacities: Any  # [p]
     goals: Sequence[str] = ()
     objective_names: Sequence[str] = ()
     limit_names: Sequence[str] = ()

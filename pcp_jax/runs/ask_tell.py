@@ -62,7 +62,7 @@ class AskTell:
         with self._task.precision():
             began = time.perf_counter()
             placed = self._placement.put((self._algorithm, *arguments))
-            program = COMPILER.start(function, constants, *placed).compiled.result()
+            program = COMPILER.compile(function, constants, *placed)
             compiled = time.perf_counter()
             outputs = jax.block_until_ready(program(*placed))
         self._tally.compile_seconds += compiled - began

@@ -35,7 +35,7 @@ def _certificate(task: Task, prices: Prices | None) -> dict[str, Any]:
         return {"hypervolume_bound": None}
     if prices is None:
         placed = jax.device_put(problem, jax.local_devices()[0])
-        prices, _ = COMPILER.start(find_prices, (), placed).compiled.result()(placed)
+        prices, _ = COMPILER.compile(find_prices, (), placed)(placed)
     directions = np.asarray(prices.directions, float) / problem.profit_scales
     bound = certify(task.knapsack, directions, np.asarray(prices.prices, float) / problem.weight_scales)
     entries: dict[str, Any] = {"hypervolume_bound": bound.volume / task.scale.prod()}

@@ -1,0 +1,87 @@
+"""Numbers as people write them, read exactly."""
+
+import re
+import unicodedata
+from decimal import Decimal
+from typing import NamedTuple
+
+CURRENCY_WORDS = (
+    "USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|RUB|KRW|DZD"
+    r"|kr\.?|zł|Kč|Ft|Fr\.?|Rs\.?|руб\.?|円|元"
+)
+UNIT = rf"(?:[A-Z]{{0,2}}[$¢-¥\u20a0-\u20bf฿]|{CURRENCY_WORDS}|%)"
+WRITTEN = re.compile(
+    rf"(?P<sign>[-+]?) ?(?P<before>{UNIT})? ?(?P<inner>[-+]?) ?"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>E[-+]?\d{1,3})?"
+    rf" ?(?P<after>{UNIT})? ?(?P<trailing>-?)",
+    re.IGNORECASE,
+)
+LOOK_ALIKES = str.maketrans("\u2212\u2013\u2019", "--'")
+# For each decimal mark, the digits that it can explain. Groups of two are Indian lakhs and crores.
+DIGITS = {
+    "point": re.compile(
+        r"(\d*|[1-9]\d{0,2}([, '])\d{3}(?:\2\d{3})*|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.(?P<part>\d*))?"
+    ),
+    "comma": re.compile(r"(\d*|[1-9]\d{0,2}([. '])\d{3}(?:\2\d{3})*)(?:,(?P<part>\d*))?"),
+}
+MOST_CHARACTERS = 80
+
+
+class Reading(NamedTuple):
+    values: dict[str, Decimal]  # by decimal mark; empty if this is no number
+    unit: str = ""
+
+    @property
+    def ambiguous(self) -> bool:
+        return len(set(self.values.values())) > 1
+
+    @property
+    def clue(self) -> str | None:
+        """The decimal mark, if only one explains the number."""
+        return next(iter(self.values)) if len(self.values) == 1 else None
+
+
+def read_number(cell: str | Decimal) -> Reading:
+    """Every value that a cell could mean.
+
+    >>> read_number("€ 1.234,50").values
+    {'comma': Decimal('1234.50')}
+    >>> read_number("1,234").ambiguous
+    True
+    """
+    if isinstance(cell, Decimal):
+        return Reading(dict.fromkeys(DIGITS, cell) if cell.is_finite() else {})
+    # NFKC would turn a footnote mark or a fraction into digits.
+    if any(unicodedata.category(letter) == "No" for letter in cell):
+        return Reading({})
+    text = " ".join(unicodedata.normalize("NFKC", cell).translate(LOOK_ALIKES).split())
+    # Spreadsheets protect text with a leading apostrophe, or as ="…".
+    text = re.sub(r"^'|^=\"(.*)\"$", r"\1", text)
+    text, bracketed = re.subn(r"^([^(\d]*)\((.*)\)([^)\d]*)$", r"\1\2\3", text[: MOST_CHARACTERS + 1])
+    match = WRITTEN.fullmatch(text) if len(cell.strip()) <= MOST_CHARACTERS else None
+    if match is None or (match["before"] and match["after"]):
+        return Reading({})
+    signs = match["sign"] + match["inner"] + match["trailing"] + "-" * bracketed
+    values = {}
+    for mark, pattern in DIGITS.items():
+        if len(signs) <= 1 and (parts := pattern.fullmatch(match["digits"])):
+            whole = re.sub(r"\D", "", parts[1])
+            values[mark] = Decimal(f"{signs}0{whole}.{parts['part'] or ''}{match['exponent'] or ''}")
+    return Reading(values, (match["before"] or match["after"] or "").upper())
+
+
+def typed_number(text: str, mark: str | None = None) -> tuple[Decimal, str] | None:
+    """A number in an option, with its unit; None if it is none, or could be read in two ways.
+
+    `mark` is the decimal mark of the user's table, where that is known.
+    """
+    reading = read_number(text)
+    if reading.ambiguous:
+        plain = mark == "point" or (mark is None and "." in text)
+        return (reading.values["point"], reading.unit) if plain else None
+    return next(((value, reading.unit) for value in reading.values.values()), None)
+
+
+def from_float(value: float) -> Decimal:
+    """The 15 digits that a spreadsheet shows, so that 0.1 + 0.2 is 0.3."""
+    return Decimal(int(value)) if abs(value) < 2**53 and value % 1 == 0 else Decimal(f"{value:.15g}")
