@@ -43,7 +43,9 @@ def _default_reference(fronts: Sequence[Front], signs: np.ndarray) -> np.ndarray
     if len(stored) == 1:
         return np.array(stored.pop()) * signs
     points = np.concatenate([front.points for front in fronts]) * signs
-    return np.zeros(len(signs)) if (signs > 0).all() and points.min() >= 0 else reference_below(points)
+    return (
+        np.zeros(len(signs)) if (signs > 0).all() and points.min() >= 0 else reference_below(points)
+    )
 
 
 def compare_fronts(
@@ -77,7 +79,18 @@ def compare_fronts(
         except InputError as error:
             warnings.append(str(error))
 
-    scores = [["front", "points", "hypervolume", "igd", "igd_plus", "paper_igd", "ideal_distance", "spacing"]]
+    scores = [
+        [
+            "front",
+            "points",
+            "hypervolume",
+            "igd",
+            "igd_plus",
+            "paper_igd",
+            "ideal_distance",
+            "spacing",
+        ]
+    ]
     for number, (front, points) in enumerate(zip(fronts, sets, strict=True), 1):
         if outside := int((points <= corner).any(1).sum()):
             warnings.append(
@@ -85,12 +98,20 @@ def compare_fronts(
                 f"{len(points):,} points of {front.label}; those add no hypervolume"
             )
         size = f"{'' if is_exact(points) else '~'}{indicators.hypervolume(points, corner):.12g}"
-        values = [score(points, target) for score in (indicators.igd, indicators.igd_plus, indicators.paper_igd)]
+        values = [
+            score(points, target)
+            for score in (indicators.igd, indicators.igd_plus, indicators.paper_igd)
+        ]
         values += [indicators.ideal_distance(points, ideal), indicators.spacing(points)]
-        scores.append([f"{number} {front.label}", str(len(points)), size, *(f"{v:.6g}" for v in values)])
+        scores.append(
+            [f"{number} {front.label}", str(len(points)), size, *(f"{v:.6g}" for v in values)]
+        )
     numbers = [str(number) for number in range(1, len(sets) + 1)]
     coverage = [["coverage of column by row", *numbers]] + [
-        [row[0], *("-" if own is other else f"{indicators.coverage(own, other):.4f}" for other in sets)]
+        [
+            row[0],
+            *("-" if own is other else f"{indicators.coverage(own, other):.4f}" for other in sets),
+        ]
         for row, own in zip(scores[1:], sets, strict=True)
     ]
     footing = [

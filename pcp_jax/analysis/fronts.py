@@ -36,7 +36,9 @@ def _number(cell: str, line: int) -> float:
     else:
         value = np.nan
     if not np.isfinite(value):
-        raise InputError(f"line {line}: {quoted(cell)} is not a finite number with one clear reading")
+        raise InputError(
+            f"line {line}: {quoted(cell)} is not a finite number with one clear reading"
+        )
     return value
 
 
@@ -46,7 +48,11 @@ def _parse(text: str) -> np.ndarray:
         if not (line := line.partition("#")[0].strip().strip(",;").strip()):
             continue
         cells = _cells(line)
-        begins_with_number = read_number(cells[0]).values or cells[0].lower() in ("nan", "inf", "-inf")
+        begins_with_number = read_number(cells[0]).values or cells[0].lower() in (
+            "nan",
+            "inf",
+            "-inf",
+        )
         if not rows and not begins_with_number:
             continue  # A title or a header.
         rows.append([_number(cell, number) for cell in cells])

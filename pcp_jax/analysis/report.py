@@ -47,7 +47,9 @@ def _page_data(result: Result) -> dict[str, Any]:
         ],
         "limits": [
             column(name, knapsack.weights[i], knapsack.weight_decimals[i], most=str(most))
-            for i, (name, most) in enumerate(zip(knapsack.limit_names, knapsack.capacities, strict=True))
+            for i, (name, most) in enumerate(
+                zip(knapsack.limit_names, knapsack.capacities, strict=True)
+            )
         ],
         "summary": summary_rows(run),
         "history": run["history"],

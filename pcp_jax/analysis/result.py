@@ -20,7 +20,15 @@ RESULT_FILES = ("result.npz", "run.json", "front.csv", "front.png", "knapsack.np
 KNAPSACK_ARRAYS = ("profits", "weights", "capacities", "required", "excluded")
 REQUIRED_KEYS = {
     *("status", "stopped_by", "instance", "settings", "objective_names", "goals", "history"),
-    *("evaluations", "screened", "invalid", "points", "dropped", "search_seconds", "compile_seconds"),
+    *(
+        "evaluations",
+        "screened",
+        "invalid",
+        "points",
+        "dropped",
+        "search_seconds",
+        "compile_seconds",
+    ),
     *("hypervolume", "hypervolume_exact", "hypervolume_bound", "reference"),
 }
 
@@ -78,7 +86,9 @@ def save_result(result: Result, folder: Path) -> None:
     arrays = {"objectives": result.objectives, "solutions": result.solutions}
     write_arrays(folder / "result.npz", arrays | {"format_version": FORMAT_VERSION})
     if (knapsack := result.knapsack) is not None:
-        fields = {field.name: getattr(knapsack, field.name) for field in dataclasses.fields(knapsack)}
+        fields = {
+            field.name: getattr(knapsack, field.name) for field in dataclasses.fields(knapsack)
+        }
         arrays = {name: fields.pop(name) for name in KNAPSACK_ARRAYS}
         header = {"kind": "knapsack", "format_version": FORMAT_VERSION, "fields": fields}
         write_arrays(folder / "knapsack.npz", arrays, header)

@@ -44,11 +44,20 @@ def summary_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
     corner = ", ".join(f"{value:.10g}" for value in run["reference"] or ())
     estimated = "" if run["hypervolume_exact"] else " (estimated)"
     return [
-        ("instance", f"{run['instance']['name']}, by {settings['algorithm']}, seed {settings['seed']}"),
+        (
+            "instance",
+            f"{run['instance']['name']}, by {settings['algorithm']}, seed {settings['seed']}",
+        ),
         ("front", front),
-        ("hypervolume", f"{run['hypervolume']:.10g}{estimated} from the reference point ({corner})"),
+        (
+            "hypervolume",
+            f"{run['hypervolume']:.10g}{estimated} from the reference point ({corner})",
+        ),
         ("certificate", certificate_sentence(run)),
         ("work", work),
-        ("time", f"{run['search_seconds']:.2f} s of search, {run['compile_seconds']:.2f} s compiling"),
+        (
+            "time",
+            f"{run['search_seconds']:.2f} s of search, {run['compile_seconds']:.2f} s compiling",
+        ),
         ("stopped", STOPS[run["stopped_by"]]),
     ]

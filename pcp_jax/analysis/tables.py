@@ -17,7 +17,9 @@ def _inert(cell: str) -> str:
     return f"'{cell}" if risky and not NUMBER.fullmatch(cell) else cell
 
 
-def write_csv(path: Path, rows: Iterable[Sequence[str]], numbers: Iterable[Sequence[str]] = ()) -> None:
+def write_csv(
+    path: Path, rows: Iterable[Sequence[str]], numbers: Iterable[Sequence[str]] = ()
+) -> None:
     """Write rows of any text, then rows known to hold only numbers."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

@@ -26,7 +26,9 @@ class Subproblems(NamedTuple):
     guide: Any
 
 
-def best_offer(pool: Population, offers: Array, directions: np.ndarray, scalarisation: str) -> Array:
+def best_offer(
+    pool: Population, offers: Array, directions: np.ndarray, scalarisation: str
+) -> Array:
     """For each direction the best of its [N, T] offers: least violation, then best value."""
     points, weights = take(unit_scaled(pool), offers), directions[:, None, :]
     if scalarisation == "weighted-sum":

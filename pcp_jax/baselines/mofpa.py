@@ -42,15 +42,17 @@ class Swarm(NamedTuple):
 def _position(space: Space, genomes: Array) -> Array:
     """Every coordinate between -1 and 1."""
     if isinstance(space, Bits):
-        return jnp.where(space.decode(genomes), jnp.float32(1), -1)
-    return jnp.float32(2 * (genomes - space.lower) / jnp.maximum(space.upper - space.lower, 1e-30) - 1)
+        return 2 * jnp.float32(space.decode(genomes)) - 1
+    return jnp.float32(
+        2 * (genomes - space.lower) / jnp.maximum(space.upper - space.lower, 1e-30) - 1
+    )
 
 
 def _genomes(key: Array, space: Space, position: Array, randomness: Any) -> Array:
     """Bits by the tanh transfer, steep enough that about `randomness` settled bits flip."""
     chance = 2 * noise.uniform(key, position.shape) - 1
     if isinstance(space, Bits):
-        steepness = 0.5 * jnp.log(space.length / jnp.maximum(jnp.float32(randomness), 1e-6) + 1)
+        steepness = store(0.5 * jnp.log(space.length / (jnp.float32(randomness) + 1e-6) + 1))
         return space.encode(chance < jnp.tanh(steepness * position))
     # An odd power keeps most of the random steps small.
     position += 0.2 * randomness * chance**31
@@ -75,6 +77,8 @@ class MOFPA(DirectedRival):
 
     name: ClassVar[str] = "mofpa"
 
+    mutation_rate: Any = 0.5
+
     def _first_memory(self, problem: Problem, number: Array, blank: Population) -> Swarm:
         velocity = jnp.zeros((len(blank.violation), problem.space.length), jnp.float32)
         return Swarm(blank, velocity, blank, blank, self._guides(problem))
@@ -92,16 +96,20 @@ class MOFPA(DirectedRival):
         draws = noise.below(leader_key, (size, LEADER_DRAWS), memory.leaders.mask.sum())
         leaders = best_offer(memory.leaders, draws, self._directions(problem), "weighted-sum")
 
+        dominates, leaders = store((dominates, leaders))
         guides = choose(dominates, take(memory.leaders.genomes, leaders), partners.genomes)
         here, best, target = (
             _position(space, genomes)
             for genomes in store((memory.current.genomes, memory.best.genomes, guides))
         )
-        pulls = ACCELERATION * noise.uniform(pull_key, (2, size, 1))
+        pulls = store(ACCELERATION * noise.uniform(pull_key, (2, size, 1)))
         velocity = INERTIA * memory.velocity + pulls[0] * (best - here) + pulls[1] * (target - here)
         distance = jnp.square(target - best).mean(1, keepdims=True)
         attraction = store(pulls[1] * jnp.exp(-ABSORPTION * distance))
-        position = choose(dominates, jnp.clip(here + velocity, -1, 1), best + attraction * (target - best))
+        position = choose(
+            dominates, jnp.clip(here + velocity, -1, 1), best + attraction * (target - best)
+        )
+        position = store(position)
         genomes = _genomes(transfer_key, space, position, self._operators(problem).mutation_rate)
         return memory._replace(velocity=position - here), genomes, 0
 

@@ -6,7 +6,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from pcp_jax.baselines.rival import RankingRival, beaten_by, best_first, unit_scaled
-from pcp_jax.core.arrays import count_true, store, sum_of
+from pcp_jax.core.arrays import (
+    INFINITY,
+    as_floats,
+    as_ordered_ints,
+    count_true,
+    indices,
+    store,
+    sum_of,
+)
 from pcp_jax.core.dominance import earlier
 from pcp_jax.core.problem import Population
 from pcp_jax.core.pytree import pytree
@@ -29,17 +37,24 @@ def front_numbers(pool: Population, wanted: int) -> Array:
 
 
 def crowding(points: Array, fronts: Array) -> Array:
-    """The gap between a point's two neighbours in its front, summed over the objectives."""
+    """The gap between a point's two neighbours in its front, summed over [N, k] values ≥ 0."""
     same, before = fronts == fronts[:, None], earlier(len(fronts))
+    others = same & (indices(len(fronts)) != indices(len(fronts))[:, None])
 
     def gap(value: Array) -> Array:
         lower = (value < value[:, None]) | ((value == value[:, None]) & before)
-        below = jnp.where(same & lower, value, -jnp.inf).max(1)
-        above = jnp.where(same & lower.T, value, jnp.inf).min(1)
-        span = jnp.where(same, value, 0).max(1) - jnp.where(same, value, 1).min(1)
-        return (above - below) / jnp.maximum(span, 1e-30)
+        below, above, top, bottom = store(
+            (
+                jnp.where(same & lower, value, -1).max(1),
+                jnp.where(others & ~lower, value, INFINITY).min(1),
+                jnp.where(same, value, 0).max(1),
+                jnp.where(same, value, INFINITY).min(1),
+            )
+        )
+        span = jnp.maximum(as_floats(top) - as_floats(bottom), 1e-30)
+        return jnp.where(below < 0, jnp.inf, (as_floats(above) - as_floats(below)) / span)
 
-    return sum_of(map(gap, store(points.T)))
+    return sum_of(map(gap, store(as_ordered_ints(points.T))))
 
 
 @pytree

@@ -41,13 +41,18 @@ def best_first(major: Array, minor: Array, count: int) -> Array:
 
 @pytree
 class Rival(Algorithm):
+    # One bit in every child, the textbook rate, serves these better than the paper's 0.1.
+    mutation_rate: Any = 1.0
+
     def _open(self, memory: Any, state: State, problem: Problem) -> Archive:
         return empty_archive(self._inflow(problem), state.archive.genomes, state.archive.objectives)
 
     def _survive(
         self, memory: Any, scratch: Archive, children: Population, context: Context
     ) -> tuple[Any, Archive]:
-        rows = Archive(genomes=children.genomes, objectives=children.objectives, mask=children.feasible)
+        rows = Archive(
+            genomes=children.genomes, objectives=children.objectives, mask=children.feasible
+        )
         first = context.elapsed * rows.size
         log = jax.tree.map(
             lambda old, new: lax.dynamic_update_slice_in_dim(old, new, first, 0), scratch, rows

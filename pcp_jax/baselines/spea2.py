@@ -7,7 +7,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from pcp_jax.baselines.rival import RankingRival, beaten_by, best_first, unit_scaled
-from pcp_jax.core.arrays import count_true, indices, lockstep, store, sum_of
+from pcp_jax.core.arrays import (
+    INFINITY,
+    as_ordered_ints,
+    count_true,
+    indices,
+    lockstep,
+    store,
+    sum_of,
+)
 from pcp_jax.core.problem import Population
 from pcp_jax.core.pytree import pytree
 
@@ -19,10 +27,24 @@ def raw_fitness(pool: Population) -> Array:
 
 
 def squared_distances(points: Array, mask: Array) -> Array:
-    """Infinite to a row itself and to empty rows."""
+    """As ordered integers; infinite to a row itself and to empty rows."""
     squares = sum_of(jnp.square(value - value[:, None]) for value in store(points.T))
     rows = indices(len(mask))
-    return store(jnp.where(mask & (rows != rows[:, None]), squares, jnp.inf))
+    return store(jnp.where(mask & (rows != rows[:, None]), as_ordered_ints(squares), INFINITY))
+
+
+def kth_least(distances: Array, k: int) -> Array:
+    """Of each row, to about four digits: the column's number in the low bits breaks ties.
+
+    Taking the next minimum k times is several times faster than `top_k`.
+    """
+    low = (1 << len(distances).bit_length()) - 1
+    distinct = store((distances & ~low) | indices(len(distances)))
+
+    def next_least(least: Array, _: None) -> tuple[Array, None]:
+        return jnp.where(distinct > least[:, None], distinct, INFINITY | low).min(1), None
+
+    return lax.scan(next_least, jnp.full(len(distances), -1, jnp.int32), length=k)[0] & ~low
 
 
 def truncate(distances: Array, kept: Array, count: int) -> Array:
@@ -34,17 +56,17 @@ def truncate(distances: Array, kept: Array, count: int) -> Array:
 
     def remove(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         kept, nearest, _ = carry
-        one = jnp.where(kept, nearest, jnp.inf).argmin()
-        from_one = jnp.where(kept, distances[one], jnp.inf)
+        one = jnp.where(kept, nearest, INFINITY).argmin()
+        from_one = jnp.where(kept, distances[one], INFINITY)
         other, closest = from_one.argmin(), from_one.min()
         third = kept & (rows != one) & (rows != other)
-        next_nearest = jnp.where(third, distances[jnp.stack([one, other])], jnp.inf).min(1)
+        next_nearest = jnp.where(third, distances[jnp.stack([one, other])], INFINITY).min(1)
         going = jnp.where(next_nearest[0] <= next_nearest[1], one, other)
         current = (closest <= nearest[one]) & (count_true(kept) > count)
         kept &= ~(current & (rows == going))
         return kept, nearest.at[one].set(closest), lockstep(count_true(kept) > count)
 
-    start = kept, jnp.where(kept, distances, jnp.inf).min(1), lockstep(count_true(kept) > count)
+    start = kept, jnp.where(kept, distances, INFINITY).min(1), lockstep(count_true(kept) > count)
     return lax.while_loop(lambda carry: carry[2], remove, start)[0]
 
 
@@ -57,7 +79,7 @@ class SPEA2(RankingRival):
     def _rank(self, pool: Population, count: int) -> Array:
         raw = raw_fitness(pool)
         distances = squared_distances(unit_scaled(pool), pool.mask)
-        kth_neighbour = -lax.top_k(-distances, math.isqrt(len(raw)))[0].min(1)
+        kth_neighbour = kth_least(distances, math.isqrt(len(raw)))
         best = pool.mask & (raw == 0)
         out = ~pool.mask | (best & ~truncate(distances, best, count))
         # Density is below 1 and falls with distance, so this is the order of raw + density.

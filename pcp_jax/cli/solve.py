@@ -13,7 +13,16 @@ from pcp_jax.cli.runtime import MAX_DEVICES, Cluster, cpu_devices_for, start_jax
 from pcp_jax.core.errors import InputError, check_count
 
 ALGORITHMS = ("pcp-core", "pcp", "nsga2", "spea2", "moead", "mofpa")
-TABLE_OPTIONS = ("maximize", "minimize", "name", "require", "exclude", "decimal", "encoding", "sheet")
+TABLE_OPTIONS = (
+    "maximize",
+    "minimize",
+    "name",
+    "require",
+    "exclude",
+    "decimal",
+    "encoding",
+    "sheet",
+)
 RUN_OPTIONS = (
     *("seed", "evaluations", "generations", "seconds", "archive_capacity"),
     *("resume", "overwrite", "checkpoint_seconds"),
@@ -25,8 +34,13 @@ option = click.option
 
 @click.command()
 @click.argument("instance", type=PATH)
-@option("--algorithm", type=click.Choice(ALGORITHMS), default="pcp-core", show_default=True,
-        help="pcp is the paper's method; mofpa is a reconstruction.")
+@option(
+    "--algorithm",
+    type=click.Choice(ALGORITHMS),
+    default="pcp-core",
+    show_default=True,
+    help="pcp is the paper's method; mofpa is a reconstruction.",
+)
 @option("--seed", type=int, default=0, show_default=True)
 @option("--evaluations", type=int, help="A budget. The first one met ends the run.")
 @option("--generations", type=int, help="A budget.")
@@ -62,7 +76,9 @@ option = click.option
 @option("--processes", type=int, default=1, help="Several processes: how many.")
 @option("--process-id", type=int, default=0, help="Several processes: this one's number.")
 @option("--no-cache", is_flag=True, help="Neither read nor keep compiled programs.")
-def solve(instance: Path, algorithm: str, out: Path | None, devices: int | None, **options: Any) -> int:
+def solve(
+    instance: Path, algorithm: str, out: Path | None, devices: int | None, **options: Any
+) -> int:
     """Find the front of a benchmark file, or of a table of projects.
 
     With no budget the search stops when progress ends, or after 30 s.
@@ -92,7 +108,9 @@ def solve(instance: Path, algorithm: str, out: Path | None, devices: int | None,
 
     k, spreads = len(knapsack.profits), algorithm.startswith("pcp")
     work = knapsack.weights.size * settings.get("period", 20) * settings.get("population", 250)
-    spare = cpu_devices_for(settings.get("workers", k)) if spreads and work < MOST_WORK_TO_SPREAD else 1
+    spare = (
+        cpu_devices_for(settings.get("workers", k)) if spreads and work < MOST_WORK_TO_SPREAD else 1
+    )
     start_jax(devices or (cluster.processes if cluster.coordinator else spare), cluster, cache)
     import jax
 
@@ -106,7 +124,9 @@ def solve(instance: Path, algorithm: str, out: Path | None, devices: int | None,
         raise InputError(f"{algorithm} has one population, so it runs on one device")
     elif spreads and "workers" not in settings and k % devices:
         settings["workers"] = math.lcm(k, devices)
-        click.echo(f"note: using {settings['workers']} workers, to fill {devices} devices", err=True)
+        click.echo(
+            f"note: using {settings['workers']} workers, to fill {devices} devices", err=True
+        )
     method = pcp_jax.make_algorithm(algorithm, **settings)
     out = out or _default_folder(f"{knapsack.name}-{algorithm}-seed{run['seed']}", run)
     with _progress_bar() as callback:
@@ -144,7 +164,9 @@ def _progress_bar() -> Iterator[Any]:
 
         def show(progress: Any) -> None:
             bar.set_description_str("searching", refresh=False)
-            bar.set_postfix_str(f"{progress.points:,} points, {progress.seconds:.0f} s", refresh=False)
+            bar.set_postfix_str(
+                f"{progress.points:,} points, {progress.seconds:.0f} s", refresh=False
+            )
             bar.update(progress.share - bar.n)
 
         yield None if bar.disable else show

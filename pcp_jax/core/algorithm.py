@@ -126,7 +126,9 @@ class Algorithm(ABC):
         check_count("archive_size", archive_size, 1)
         count, size = self._worker_count(problem), self._size(problem)
         if self._inflow(problem) > MAX_ROWS_PER_PERIOD:
-            raise InputError(f"workers × population × period must be at most {MAX_ROWS_PER_PERIOD:,}")
+            raise InputError(
+                f"workers × population × period must be at most {MAX_ROWS_PER_PERIOD:,}"
+            )
         sample_key, workers_key = noise.split(noise.as_key(key), 2)
         shared, seeds = self._prepare(problem)
         given = [] if seeds is None else [seeds]
@@ -140,7 +142,9 @@ class Algorithm(ABC):
         blank = problem.blank(size)
 
         def hire(number: Array, queue: Array) -> Worker:
-            memory = self._first_memory(problem, number, dataclasses.replace(blank, genomes=queue[0]))
+            memory = self._first_memory(
+                problem, number, dataclasses.replace(blank, genomes=queue[0])
+            )
             return Worker(key=noise.fold(workers_key, number), queue=queue, memory=memory)
 
         archive_size = archive_size or self._first_archive_size(problem)
@@ -253,7 +257,9 @@ class Algorithm(ABC):
         def tell(shift: Shift, children: Population) -> Shift:
             memory, scratch = self._survive(shift.worker.memory, shift.scratch, children, context)
             worker = dataclasses.replace(shift.worker, memory=memory)
-            return Shift(worker, scratch, shift.invalid + count_true(~children.mask), shift.screened)
+            return Shift(
+                worker, scratch, shift.invalid + count_true(~children.mask), shift.screened
+            )
 
         shifts = jax.vmap(tell)(period.shifts, children)
         return period._replace(shifts=shifts, elapsed=period.elapsed + 1)

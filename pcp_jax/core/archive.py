@@ -20,6 +20,7 @@ from pcp_jax.core.arrays import (
     put,
     repeat,
     running_counts,
+    store,
     take,
 )
 from pcp_jax.core.dominance import covered_by, earlier, equal_to
@@ -71,17 +72,20 @@ def _block(rows: Array, number: Array, size: int) -> Array:
     return lax.dynamic_slice_in_dim(rows, number * size, size, allow_negative_indices=False)
 
 
-def _standing(archive: Archive, points: Array, blocks: Array) -> Array:
-    """For each point: 0 if nothing covers it, 1 if a member beats it, 2 if one equals it."""
+def _covering_rows(archive: Archive, points: Array, blocks: Array) -> Array:
+    """For each point, the last member that is at least as good in everything, or -1."""
     size = _block_size(archive)
 
-    def visit(number: Array, standing: Array) -> Array:
-        members = _block(archive.objectives, number, size)
-        occupied = _block(archive.mask, number, size).astype(jnp.int32)
-        found = jnp.where(covered_by(points, members), occupied << equal_to(points, members), 0)
-        return jnp.maximum(standing, found.max(1))
+    def visit(number: Array, found: Array) -> Array:
+        rows = jnp.minimum(number * size, archive.size - size) + indices(size)
+        rows = jnp.where(_block(archive.mask, number, size), rows, -1)
+        rows, columns = store((rows, list(_block(archive.objectives, number, size).T)))
+        covers = all_of(
+            column >= own[:, None] for column, own in zip(columns, points.T, strict=True)
+        )
+        return jnp.maximum(found, jnp.where(covers, rows, -1).max(1))
 
-    return repeat(blocks, visit, jnp.zeros(len(points), jnp.int32))
+    return repeat(blocks, visit, jnp.full(len(points), -1, jnp.int32))
 
 
 def _displaced(archive: Archive, points: Array, enters: Array, blocks: Array) -> Array:
@@ -118,13 +122,15 @@ def judge(archive: Archive, points: Array, mask: Array) -> Verdict:
     chex.assert_shape(points, (len(mask), archive.objectives.shape[1]))
     chex.assert_type(points, archive.objectives.dtype)
     blocks = ceil_div(extent(archive.mask), _block_size(archive))
-    standing = _standing(archive, points, blocks)
+    cover = _covering_rows(archive, points, blocks)
+    # No member covers another, so one that equals a point is the only one to cover it.
+    beaten = (cover >= 0) & (take(archive.objectives, cover) != points).any(1)
     same = equal_to(points, points)
     rivals = covered_by(points, points) & mask
     # 2: beaten by another candidate; 1: only a copy of an earlier one.
     among = jnp.where(rivals, jnp.where(same, earlier(len(mask)), jnp.int32(2)), 0).max(1)
-    enters = mask & (standing == 0) & (among == 0)
-    dominated = mask & ((standing == 1) | (among == 2))
+    enters = mask & (cover < 0) & (among == 0)
+    dominated = mask & (beaten | (among == 2))
     return Verdict(enters, dominated, _displaced(archive, points, enters, blocks))
 
 

@@ -14,6 +14,7 @@ from jax.custom_batching import custom_vmap
 Tree = TypeVar("Tree")
 
 WORD = 32
+INFINITY = 0x7F800000  # as `as_ordered_ints` gives it
 BIT_VALUES = np.uint32(1) << np.arange(WORD, dtype=np.uint32)
 
 
@@ -49,16 +50,23 @@ def pad_to(array: Array, length: int, axis: int = 0) -> Array:
     return jnp.pad(array, widths)
 
 
+def pack_word(bits: Array) -> Array:
+    """[..., 32] zeros and ones to [...] words."""
+    shifts = jnp.arange(WORD, dtype=jnp.uint32)
+    return jnp.sum(bits.astype(jnp.uint32) << shifts, axis=-1, dtype=jnp.uint32)
+
+
 @jax.jit
 def pack(bits: Array) -> Array:
     """[..., n] booleans to [..., W] words; item i is bit i % 32 of word i // 32."""
     width = ceil_div(bits.shape[-1], WORD)
-    grouped = store(pad_to(bits, width * WORD, -1)).reshape(*bits.shape[:-1], width, WORD)
-    return jnp.sum(jnp.where(grouped, BIT_VALUES, np.uint32(0)), axis=-1, dtype=jnp.uint32)
+    if bits.shape[-1] % WORD:  # Fused with its neighbours, padding would keep them scalar.
+        bits = pad_to(store(bits), width * WORD, -1)
+    return pack_word(store(bits).reshape(*bits.shape[:-1], width, WORD))
 
 
 def unpack(words: Array, length: int) -> Array:
-    bits = (words[..., None] & BIT_VALUES) != 0
+    bits = (words[..., None] >> jnp.arange(WORD, dtype=jnp.uint32)) & 1 > 0
     return store(bits).reshape(*words.shape[:-1], words.shape[-1] * WORD)[..., :length]
 
 
@@ -152,6 +160,15 @@ class Census:
         upto = take(self._words, word)[..., None] & (BIT_VALUES | (BIT_VALUES - 1))
         within = (ranks - take(self._before, word))[..., None]
         return word * WORD + count_true(lax.population_count(upto).astype(jnp.int32) <= within, -1)
+
+
+def as_ordered_ints(values: Array) -> Array:
+    """Float32 values of zero or more, as int32 in the same order: their min and max vectorise."""
+    return lax.bitcast_convert_type(values, jnp.int32)
+
+
+def as_floats(ordered: Array) -> Array:
+    return lax.bitcast_convert_type(ordered, jnp.float32)
 
 
 def highest(dtype: Any) -> Any:

@@ -36,7 +36,9 @@ class Placement:
             return jax.tree.map(lambda _: self.local, tree)
         layout = state_layout(self.mesh) if isinstance(tree, State) else PartitionSpec()
         mesh = self.mesh
-        return jax.tree.map(lambda spec: NamedSharding(mesh, spec), jax.tree.broadcast(layout, tree))
+        return jax.tree.map(
+            lambda spec: NamedSharding(mesh, spec), jax.tree.broadcast(layout, tree)
+        )
 
     def describe(self, shapes: Any) -> Any:
         """Stand-ins to compile for before the arrays exist."""

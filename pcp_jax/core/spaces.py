@@ -8,7 +8,7 @@ from jax import Array
 from jax.core import Tracer
 
 from pcp_jax.core import noise
-from pcp_jax.core.arrays import WORD, ceil_div, choose, indices, low_bits, pack, unpack
+from pcp_jax.core.arrays import WORD, ceil_div, choose, indices, low_bits, pack, store, unpack
 from pcp_jax.core.errors import InputError, check_count
 from pcp_jax.core.pytree import pytree, static
 
@@ -51,7 +51,7 @@ class Bits:
             from_father = noise.words(cross_key, mothers.shape)
         else:
             from_father = ~self._prefix(1 + noise.below(cross_key, (count,), self.length - 1))
-        crosses, mutates = noise.uniform(chance_key, (2, count))
+        crosses, mutates = store(noise.uniform(chance_key, (2, count)))
         crossed = mothers ^ ((mothers ^ fathers) & from_father)
         children = choose(crosses < operators.crossover_rate, crossed, mothers)
         if operators.mutation == "per-bit":
@@ -59,8 +59,9 @@ class Bits:
             return children ^ pack(chances < operators.mutation_rate)
         mutants = children
         flips = 1 if operators.mutation == "one-bit" else 2
-        for position in noise.below(flip_key, (flips, count), self.length):
-            mutants ^= self._prefix(position + 1) ^ self._prefix(position)
+        for position in store(noise.below(flip_key, (flips, count, 1), self.length)):
+            bit = np.uint32(1) << (position & 31).astype(jnp.uint32)
+            mutants ^= jnp.where(indices(mothers.shape[1]) == position >> 5, bit, np.uint32(0))
         return choose(mutates < operators.mutation_rate, mutants, children)
 
     def decode(self, genomes: Array) -> Array:
@@ -119,7 +120,9 @@ class Box:
         beta = jnp.where(spread < 0.5, 2 * spread, 0.5 / (1 - spread))
         beta **= 1 / (self.crossover_index + 1)
         # Half of the variables cross, landing near either parent with equal chance.
-        crossed = (mothers + fathers + jnp.where(side < 0.25, beta, -beta) * (mothers - fathers)) / 2
+        crossed = (
+            mothers + fathers + jnp.where(side < 0.25, beta, -beta) * (mothers - fathers)
+        ) / 2
         children = jnp.where((crosses < operators.crossover_rate) & (side < 0.5), crossed, mothers)
         shift = 1 - (2 * jnp.minimum(step, 1 - step)) ** (1 / (self.mutation_index + 1))
         shift = jnp.where(step < 0.5, -shift, shift) * (self.upper - self.lower)

@@ -87,7 +87,9 @@ def knapsack_from_columns(
     goals = [("max", name) for name in as_names(maximize)]
     goals += [("min", name) for name in as_names(minimize)]
     objectives = [titles[find_name(name, titles, "column")] for _, name in goals]
-    bounds = [(titles[find_name(name, titles, "column")], to) for name, to in (limits or {}).items()]
+    bounds = [
+        (titles[find_name(name, titles, "column")], to) for name, to in (limits or {}).items()
+    ]
     limited = [title for title, _ in bounds]
     for role, named in (("an objective", objectives), ("a limit", limited)):
         if twice := [title for title in named if named.count(title) > 1]:

@@ -51,7 +51,9 @@ class CoreSearch(Specialist):
         def join(key: Array, parent: Array, objectives: Array) -> Finds:
             plan_key, search_key = noise.split(key, 2)
             plan = plan_search(plan_key, parent, objectives, problem, context.briefing)
-            return search(search_key, plan, problem, context.briefing.staircase, memo, FINDS_PER_JOIN)
+            return search(
+                search_key, plan, problem, context.briefing.staircase, memo, FINDS_PER_JOIN
+            )
 
         finds = jax.vmap(join)(
             noise.split(join_key, joins), mothers.genomes[:joins], mothers.objectives[:joins]

@@ -26,7 +26,9 @@ def check_sizes(items: int, objectives: int, constraints: int, where: str = "") 
         ("constraints", constraints, 1, MAX_CONSTRAINTS),
     ):
         if not least <= count <= most:
-            raise InputError(f"{where}the number of {name} must be {least} to {most:,}, not {count:,}")
+            raise InputError(
+                f"{where}the number of {name} must be {least} to {most:,}, not {count:,}"
+            )
 
 
 def _integers(name: str, values: Any, rank: int) -> np.ndarray:

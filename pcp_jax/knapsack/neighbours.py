@@ -94,7 +94,9 @@ def plan_search(
     # Where the parent defies the prices, its neighbours on the front may well do so too.
     cost = jnp.where(own != seed, cost * pull**3, cost)
     padding = max(CORE_SIZE - items, 0)
-    merit = jnp.pad(jnp.where(problem.free, -cost, -jnp.inf), (0, padding), constant_values=-jnp.inf)
+    merit = jnp.pad(
+        jnp.where(problem.free, -cost, -jnp.inf), (0, padding), constant_values=-jnp.inf
+    )
     return store(Plan(start, lax.top_k(merit, CORE_SIZE)[1], reduced, direction, prices, gap))
 
 
@@ -142,8 +144,10 @@ def _partners(key: Array, loads: Array, gains: Array, room: Array, density: Arra
     have = _moves(scaled, 2) + offset[:, None, None]
     need = target[:, None, None] - _moves(scaled, 0)
     # An empty slot leads to move 0, which flips nothing.
-    table = jnp.zeros(SLOTS, jnp.int32).at[slot(have)].max(
-        store(_with_index(gains)), mode="promise_in_bounds", wrap_negative_indices=False
+    table = (
+        jnp.zeros(SLOTS, jnp.int32)
+        .at[slot(have)]
+        .max(store(_with_index(gains)), mode="promise_in_bounds", wrap_negative_indices=False)
     )
     return store(take(table, slot(need)) & (MOVES - 1))
 

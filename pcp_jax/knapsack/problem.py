@@ -83,7 +83,9 @@ class KnapsackProblem(Problem):
 
     def evaluate(self, genomes: Array) -> Population:
         if self.wide and not jax.config.read("jax_enable_x64"):
-            raise InputError("this knapsack's totals need 64 bits: use `with jax.enable_x64(True):`")
+            raise InputError(
+                "this knapsack's totals need 64 bits: use `with jax.enable_x64(True):`"
+            )
         chex.assert_shape(genomes, (None, len(self.free) // WORD))
         chex.assert_type(genomes, jnp.uint32)
         objectives = totals(jnp.asarray(self.profits), genomes) + self.base

@@ -20,8 +20,10 @@ from pcp_jax.core.arrays import (
     lockstep,
     low_bits,
     pack,
+    pack_word,
     put,
     short_scan,
+    store,
     take,
 )
 from pcp_jax.knapsack.totals import word_totals
@@ -35,6 +37,7 @@ class Guide(NamedTuple):
     order: Array  # [32·W] the item at each place, best first
     place: Array  # [32·W] the place of each item
     weights: Array  # [p, 32·W]
+    word_weights: Array  # [W, p] of all 32 items of each word
     harmless: Array  # [W] items that worsen no objective, and so may be added
     lighter: Array  # [p, levels + 1, W] items lighter than each level; all of them at the top
 
@@ -53,11 +56,17 @@ def make_guide(merit: Array, weights: Array, levels: Array, harmless: Array) -> 
     weights = take(weights.T, order).T
     lighter = pack(weights[:, None, :] < levels[:, :, None])
     lighter = jnp.concatenate([lighter, jnp.full_like(lighter[:, :1], 2**32 - 1)], axis=1)
-    return Guide(order, put(items, order, items), weights, pack(take(harmless, order)), lighter)
+    word_weights = weights.T.reshape(-1, WORD, len(weights)).sum(1, dtype=weights.dtype)
+    place = put(items, order, items)
+    return Guide(order, place, weights, word_weights, pack(take(harmless, order)), lighter)
 
 
 def _permute(words: Array, source: Array) -> Array:
     """Bit i of the result is bit `source[i]` of the [W, N] words."""
+    if words.shape[1] == 1:
+        origin = source.reshape(-1, WORD)
+        moved = store((take(words[:, 0], origin >> 5) >> (origin & 31).astype(jnp.uint32)) & 1)
+        return pack_word(moved)[:, None]
 
     def add_bit(result: Array, step: tuple[Array, Array]) -> tuple[Array, None]:
         origin, bit = step
@@ -80,6 +89,13 @@ def _fitting_prefix(loads: Array, room: Array) -> tuple[Array, Array]:
     return count, jnp.where(count > 0, last, room)
 
 
+def _weights_at(guide: Guide, places: Array) -> Array:
+    """[..., N] places give [..., p, N] weights."""
+    p, items = guide.weights.shape
+    flat = jnp.minimum(places, items - 1)[..., None, :] + items * indices(p)[:, None]
+    return take(guide.weights.ravel(), flat)
+
+
 def _fill_gaps(chosen: Array, room: Array, guide: Guide, levels: Array) -> Array:
     """Add the first item that fits, again and again, until none does."""
     places = WORD * indices(len(chosen))[:, None]
@@ -94,7 +110,7 @@ def _fill_gaps(chosen: Array, room: Array, guide: Guide, levels: Array) -> Array
     def add(carry: tuple) -> tuple:
         chosen, room, tried, _ = carry
         place = first_hopeful(guide.harmless[:, None] & ~chosen & ~low_bits(tried - places), room)
-        weights = take(guide.weights.T, place).T
+        weights = _weights_at(guide, place)
         # The levels may let a slightly heavier item through.
         fits = (place < none) & all_of(weights <= room)
         bit = low_bits(place + 1 - places) ^ low_bits(place - places)
@@ -112,13 +128,13 @@ def repair(genomes: Array, guide: Guide, capacities: Array, levels: Array, fill:
     over = ~all_of(room >= 0)
 
     # An overfull genome keeps a prefix of its items; any other gains a prefix of those it lacks.
-    by_word = guide.weights.T.reshape(len(chosen), WORD, -1)
     pending = jnp.where(over, chosen, ~chosen)
-    loads = jnp.where(over, loads, by_word.sum(1, dtype=loads.dtype)[:, :, None] - loads)
+    loads = jnp.where(over, loads, guide.word_weights[:, :, None] - loads)
     words, room = _fitting_prefix(loads, jnp.where(over, capacities[:, None], room))
     word = jnp.where(indices(len(chosen))[:, None] == words, pending, np.uint32(0)).max(0)
     present = (word & BIT_VALUES[:, None, None]) != 0
-    bits, room = _fitting_prefix(jnp.where(present, take(by_word, words).transpose(1, 2, 0), 0), room)
+    weights = _weights_at(guide, WORD * words + indices(WORD)[:, None])
+    bits, room = _fitting_prefix(jnp.where(present, weights, 0), room)
     prefix = low_bits(WORD * words + bits - WORD * indices(len(chosen))[:, None])
 
     if fill:

@@ -12,6 +12,10 @@ def word_totals(values: Array, words: Array) -> Array:
 
     The bits are unrolled, so that one kernel runs along the population.
     """
+    if words.shape[1] == 1:  # A lone genome has no population to run along.
+        bits = store(((words >> np.arange(WORD, dtype=np.uint32)) & 1).astype(values.dtype))
+        sums = (values.reshape(len(values), -1, WORD) * bits).sum(2, dtype=values.dtype)
+        return store(sums).T[:, :, None]
     columns, words = store((values.reshape(len(values), -1, WORD).T, words))
 
     def add_bit(sums: Array, step: tuple[Array, Array]) -> tuple[Array, None]:

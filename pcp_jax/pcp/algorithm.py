@@ -79,7 +79,9 @@ class PCP(Algorithm):
     def _worker_count(self, problem: Problem) -> int:
         k = problem.num_objectives
         if self.workers is not None and self.workers % k:
-            raise InputError(f"workers must be a multiple of the {k} objectives, not {self.workers}")
+            raise InputError(
+                f"workers must be a multiple of the {k} objectives, not {self.workers}"
+            )
         return self.workers or k
 
     def _settled(self, problem: Problem) -> Algorithm:

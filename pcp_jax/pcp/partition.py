@@ -20,7 +20,9 @@ def quantiles(archive: Archive, alpha: Array | float) -> Array:
         return lambda: lax.sort(padded[:, :rows], is_stable=False)[:, index]
 
     # Sorting is slow, so the padding behind the last row is left out where it is long.
-    lengths = sorted({min(archive.size, max(archive.size >> shift, 2048)) for shift in (0, 1, 2, 4)})
+    lengths = sorted(
+        {min(archive.size, max(archive.size >> shift, 2048)) for shift in (0, 1, 2, 4)}
+    )
     needed = count_true(lockstep(extent(archive.mask)) > jnp.array(lengths))
     return lax.switch(needed, [sort_first(rows) for rows in lengths])
 

@@ -20,6 +20,7 @@ from pcp_jax.core.arrays import (
     put,
     repeat,
     running_counts,
+    store,
     take,
 )
 from pcp_jax.core.dominance import earlier, equal_to
@@ -56,14 +57,13 @@ def _as_population(rows: Archive, mask: Array) -> Population:
 
 
 def draw_parents(key: Array, archive: Archive, dominated: Population, count: int) -> Population:
-    """Each parent comes from the archive or from the dominated set, with equal chance."""
-    side_key, elite_key, other_key = noise.split(key, 3)
-    census, others = Census(archive.mask), count_true(dominated.mask)
-    elite = take(archive, census.find(noise.below(elite_key, (count,), census.total)))
+    """Every individual of the archive and of the dominated set is equally likely."""
+    census = Census(archive.mask)
+    ranks = store(noise.below(key, (count,), census.total + count_true(dominated.mask)))
+    elite = take(archive, store(census.find(ranks)))
     # The occupied rows of the dominated set come first.
-    other = take(dominated, noise.below(other_key, (count,), others))
-    from_archive = (noise.uniform(side_key, (count,)) < 0.5) | (others == 0)
-    return choose(from_archive & (census.total > 0), _as_population(elite, elite.mask), other)
+    other = take(dominated, ranks - census.total)
+    return choose(ranks < census.total, _as_population(elite, elite.mask), other)
 
 
 def best_by_criterion(pool: Population, criterion: Array, count: int) -> Population:
@@ -73,11 +73,11 @@ def best_by_criterion(pool: Population, criterion: Array, count: int) -> Populat
     """
     before = earlier(len(pool.violation))
     alike = pool.violation == pool.violation[:, None]
-    pool = pool.only(~(equal_to(pool.objectives, pool.objectives) & alike & before).any(1))
+    pool = store(pool.only(~(equal_to(pool.objectives, pool.objectives) & alike & before).any(1)))
     value, violation = pool.objectives[:, criterion], pool.violation
     better = (value > value[:, None]) | ((value == value[:, None]) & before)
     ahead = (violation < violation[:, None]) | ((violation == violation[:, None]) & better)
-    order = put(indices(count), count_true(ahead, axis=1), indices(len(value)))
+    order = put(indices(count), store(count_true(ahead, axis=1)), indices(len(value)))
     return take(pool, order)
 
 
@@ -86,8 +86,12 @@ def survive(
 ) -> tuple[LocalArchive, Population]:
     """Keep every non-dominated individual, and the N best of the rest by the criterion."""
     verdict = judge(archive.rows, children.objectives, children.feasible)
-    slots = jnp.where(verdict.enters, archive.end + running_counts(verdict.enters), archive.rows.size)
-    entering = Archive(genomes=children.genomes, objectives=children.objectives, mask=verdict.enters)
+    slots = jnp.where(
+        verdict.enters, archive.end + running_counts(verdict.enters), archive.rows.size
+    )
+    entering = Archive(
+        genomes=children.genomes, objectives=children.objectives, mask=verdict.enters
+    )
     rows = put(archive.rows.with_mask(archive.rows.mask & ~verdict.displaced), slots, entering)
     displaced = Census(verdict.displaced)
     losers = verdict.dominated | ~children.feasible

@@ -24,7 +24,12 @@ from pcp_jax.runs.task import Task
 
 
 def _tell(
-    algorithm: Algorithm, period: Period, problem: Problem, genomes: Any, values: Any, violation: Any
+    algorithm: Algorithm,
+    period: Period,
+    problem: Problem,
+    genomes: Any,
+    values: Any,
+    violation: Any,
 ) -> Period:
     return algorithm._tell(period, jax.vmap(evaluated)(genomes, values, violation), problem)
 
@@ -54,7 +59,9 @@ class AskTell:
         self._placement = Placement(1)
         size = self._capacity.first_size(method._first_archive_size(task.problem))
         start = task.starting_solutions(start)
-        self._state = self._call(first_state, seed_key(seed), task.problem, start, constants=(size,))
+        self._state = self._call(
+            first_state, seed_key(seed), task.problem, start, constants=(size,)
+        )
         self._period = self._call(Algorithm.begin_period, self._state, task.problem)
         self._asked: Any = None
 
@@ -85,7 +92,9 @@ class AskTell:
         count, values = batch[0] * batch[1], np.asarray(objectives)
         excess = np.zeros(count) if violation is None else np.asarray(violation, float)
         if values.shape != (count, k) or excess.shape[:1] != (count,):
-            raise InputError(f"tell needs objectives [{count}, {k}] and, if any, {count} violations")
+            raise InputError(
+                f"tell needs objectives [{count}, {k}] and, if any, {count} violations"
+            )
         excess = np.maximum(excess, 0).reshape(count, -1).sum(1)
         dtype = self._state.archive.objectives.dtype
         if any(self._task.decimals):
@@ -94,7 +103,9 @@ class AskTell:
             failed = ~np.isfinite(values).all(1)
             values, excess = np.where(failed[:, None], 0, values), np.where(failed, np.nan, excess)
             if (values != values.astype(dtype)).any():
-                raise InputError(f"this problem's objectives are {dtype}, which these values are not")
+                raise InputError(
+                    f"this problem's objectives are {dtype}, which these values are not"
+                )
         values = (values.astype(dtype) * self._task.signs).reshape(*batch, k)
         problem = self._task.problem
         self._period = self._call(_tell, period, problem, genomes, values, excess.reshape(batch))
@@ -103,7 +114,9 @@ class AskTell:
             self._next_period()
 
     def _ended(self) -> tuple[State, Tally]:
-        state, info = self._call(Algorithm.end_period, self._state, self._period, self._task.problem)
+        state, info = self._call(
+            Algorithm.end_period, self._state, self._period, self._task.problem
+        )
         tally = dataclasses.replace(self._tally, generations=int(state.generation))
         record(tally, jax.device_get(info))
         return state, tally

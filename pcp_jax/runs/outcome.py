@@ -37,7 +37,9 @@ def _certificate(task: Task, prices: Prices | None) -> dict[str, Any]:
         placed = jax.device_put(problem, jax.local_devices()[0])
         prices, _ = COMPILER.compile(find_prices, (), placed)(placed)
     directions = np.asarray(prices.directions, float) / problem.profit_scales
-    bound = certify(task.knapsack, directions, np.asarray(prices.prices, float) / problem.weight_scales)
+    bound = certify(
+        task.knapsack, directions, np.asarray(prices.prices, float) / problem.weight_scales
+    )
     entries: dict[str, Any] = {"hypervolume_bound": bound.volume / task.scale.prod()}
     if problem.num_objectives == 2 and bound.volume > 0:
         beyond = bound.corners - task.knapsack.reference_gains

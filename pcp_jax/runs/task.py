@@ -25,14 +25,18 @@ def digest(*arrays: Any) -> str:
 class Task:
     def __init__(self, subject: Knapsack | Problem) -> None:
         if not isinstance(subject, Knapsack | Problem):
-            raise InputError(f"expected a Knapsack or a CustomProblem, not {type(subject).__name__}")
+            raise InputError(
+                f"expected a Knapsack or a CustomProblem, not {type(subject).__name__}"
+            )
         self.knapsack = subject if isinstance(subject, Knapsack) else None
         self.problem: Problem = subject.problem() if isinstance(subject, Knapsack) else subject
         k = self.problem.num_objectives
         self.signs = np.array(self.problem.signs, np.int8)
         self.decimals = self.knapsack.profit_decimals if self.knapsack else (0,) * k
         self.scale = 10.0 ** np.array(self.decimals)
-        self.names = self.knapsack.objective_names if self.knapsack else [f"f{i + 1}" for i in range(k)]
+        self.names = (
+            self.knapsack.objective_names if self.knapsack else [f"f{i + 1}" for i in range(k)]
+        )
 
     def precision(self) -> AbstractContextManager:
         """64-bit mode for the length of a run, if the totals need it."""
@@ -41,7 +45,11 @@ class Task:
 
     def describe(self) -> dict[str, Any]:
         if self.knapsack is not None:
-            return {"kind": "knapsack", "name": self.knapsack.name, "checksum": self.knapsack.checksum}
+            return {
+                "kind": "knapsack",
+                "name": self.knapsack.name,
+                "checksum": self.knapsack.checksum,
+            }
         roles = ("objectives", "repair", "violation", "variation")
         functions = [getattr(getattr(self.problem, role, None), "__name__", "") for role in roles]
         parts = (functions, self.signs, self.problem.space.length, *jax.tree.leaves(self.problem))
@@ -72,5 +80,7 @@ class Task:
                 f"the solutions to start from must be [m, {space.length}], not {list(solutions.shape)}"
             )
         if not (inside := space.contains(solutions)).all():
-            raise InputError(f"row {inside.argmin()} of the solutions to start from is out of range")
+            raise InputError(
+                f"row {inside.argmin()} of the solutions to start from is out of range"
+            )
         return solutions

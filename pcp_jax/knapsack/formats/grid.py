@@ -120,7 +120,9 @@ def _chosen_sheet(sheets: list, wanted: Sequence[str], name: str | None) -> tupl
     if name is not None:
         sheets = [sheets[find_name(name, [sheet.title for sheet in sheets], "sheet")]]
     fits = [_header_fit(_sheet_rows(sheet), wanted) for sheet in sheets]
-    complete = [sheet.title for sheet, (fit, _) in zip(sheets, fits, strict=True) if fit >= len(wanted)]
+    complete = [
+        sheet.title for sheet, (fit, _) in zip(sheets, fits, strict=True) if fit >= len(wanted)
+    ]
     if len(complete) > 1:
         raise InputError(f"the sheets {complete} all have these columns; choose one with --sheet")
     best = max(range(len(sheets)), key=lambda i: fits[i][0])
@@ -139,10 +141,15 @@ def workbook_grid(data: bytes, wanted: Sequence[str], sheet_name: str | None) ->
             sheet, header_number = _chosen_sheet(book.worksheets, wanted, sheet_name)
             # Counted in the raw XML, since parsing that many rows would take a long time.
             rows = bundle.read(sheet._worksheet_path).split(b"</row>")
-            if sum(b"<v>" in row or b"<is>" in row for row in rows) > MAX_ITEMS + HEADER_SEARCH_ROWS:
+            if (
+                sum(b"<v>" in row or b"<is>" in row for row in rows)
+                > MAX_ITEMS + HEADER_SEARCH_ROWS
+            ):
                 raise InputError(TOO_MANY_ROWS)
             return _grid(_sheet_rows(sheet), header_number, None)
     except InputError:
         raise
-    except Exception:  # A damaged workbook can raise nearly anything, from zipfile to the XML parser.
+    except (
+        Exception
+    ):  # A damaged workbook can raise nearly anything, from zipfile to the XML parser.
         raise InputError("the file is damaged or is not an xlsx workbook") from None

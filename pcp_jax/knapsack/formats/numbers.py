@@ -57,7 +57,9 @@ def read_number(cell: str | Decimal) -> Reading:
     text = " ".join(unicodedata.normalize("NFKC", cell).translate(LOOK_ALIKES).split())
     # Spreadsheets protect text with a leading apostrophe, or as ="…".
     text = re.sub(r"^'|^=\"(.*)\"$", r"\1", text)
-    text, bracketed = re.subn(r"^([^(\d]*)\((.*)\)([^)\d]*)$", r"\1\2\3", text[: MOST_CHARACTERS + 1])
+    text, bracketed = re.subn(
+        r"^([^(\d]*)\((.*)\)([^)\d]*)$", r"\1\2\3", text[: MOST_CHARACTERS + 1]
+    )
     match = WRITTEN.fullmatch(text) if len(cell.strip()) <= MOST_CHARACTERS else None
     if match is None or (match["before"] and match["after"]):
         return Reading({})
@@ -66,7 +68,9 @@ def read_number(cell: str | Decimal) -> Reading:
     for mark, pattern in DIGITS.items():
         if len(signs) <= 1 and (parts := pattern.fullmatch(match["digits"])):
             whole = re.sub(r"\D", "", parts[1])
-            values[mark] = Decimal(f"{signs}0{whole}.{parts['part'] or ''}{match['exponent'] or ''}")
+            values[mark] = Decimal(
+                f"{signs}0{whole}.{parts['part'] or ''}{match['exponent'] or ''}"
+            )
     return Reading(values, (match["before"] or match["after"] or "").upper())
 
 
@@ -84,4 +88,6 @@ def typed_number(text: str, mark: str | None = None) -> tuple[Decimal, str] | No
 
 def from_float(value: float) -> Decimal:
     """The 15 digits that a spreadsheet shows, so that 0.1 + 0.2 is 0.3."""
-    return Decimal(int(value)) if abs(value) < 2**53 and value % 1 == 0 else Decimal(f"{value:.15g}")
+    return (
+        Decimal(int(value)) if abs(value) < 2**53 and value % 1 == 0 else Decimal(f"{value:.15g}")
+    )

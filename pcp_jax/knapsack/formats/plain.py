@@ -88,10 +88,14 @@ def _expect_end(lines: list[Line], position: int, what: str) -> None:
         raise InputError(f"line {lines[position].number}: more numbers follow {what}")
 
 
-def _checked(lines: list[Line], profits: np.ndarray, weights: np.ndarray, capacities: list) -> Knapsack:
+def _checked(
+    lines: list[Line], profits: np.ndarray, weights: np.ndarray, capacities: list
+) -> Knapsack:
     """For the formats with one item a line."""
     if (negative := (weights < 0).any(0)).any():
-        raise InputError(f"line {lines[negative.argmax()].number}: a negative weight is not supported")
+        raise InputError(
+            f"line {lines[negative.argmax()].number}: a negative weight is not supported"
+        )
     return Knapsack(profits, weights, capacities)
 
 

@@ -57,10 +57,16 @@ def read_knapsack(
             _refuse_negative_weights(table, limits, [row.number for row in grid.rows])
             limits = {title: _limit(table, title, limit) for title, limit in limits.items()}
             knapsack = knapsack_from_columns(
-                table.columns, maximize=maximize, minimize=minimize, limits=limits, names=table.names
+                table.columns,
+                maximize=maximize,
+                minimize=minimize,
+                limits=limits,
+                names=table.names,
             )
         elif data.startswith(ZIP_MARK) or name or sheet or decimal:
-            raise InputError("for a table, name its columns with --maximize, --minimize and --limit")
+            raise InputError(
+                "for a table, name its columns with --maximize, --minimize and --limit"
+            )
         else:
             text = decode(data, encoding)
             signature = SIGNATURE.search(text, 0, 10_000)

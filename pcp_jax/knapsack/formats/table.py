@@ -72,7 +72,9 @@ def _readings(grid: Grid, column: int) -> list[Reading]:
             cause = "the cell is empty; write 0 if that is meant"
         elif not reading.values:
             cause = f"{quoted(cell)} is not a number"
-        elif reading.unit != unit and (reading.unit or unit == "%") and any(reading.values.values()):
+        elif (
+            reading.unit != unit and (reading.unit or unit == "%") and any(reading.values.values())
+        ):
             cause = f"{quoted(cell)} is not in {unit}, as others in the column are"
         else:
             continue

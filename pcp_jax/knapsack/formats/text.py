@@ -63,7 +63,9 @@ def _code_page(data: bytes, wanted: Sequence[str]) -> str:
             break
     page = max(fits, key=fits.__getitem__)
     if wanted:
-        note = f"the file is not Unicode and was read as {page}; if names look wrong, give --encoding"
+        note = (
+            f"the file is not Unicode and was read as {page}; if names look wrong, give --encoding"
+        )
         warnings.warn(note, InputNote, stacklevel=2)
     return page
 

@@ -1,0 +1,1 @@
+"""Instances × methods × seeds from a TOML file, with tables and figures."""

@@ -1,0 +1,112 @@
+"""The study's pictures."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import pcp_jax
+from experiments.study.runs import Run
+
+Runs = dict[str, dict[str, list[Run]]]  # by instance, then method
+DPI = 100
+MOST_POINTS = 3_000
+
+
+def _typical_front(runs: list[Run]) -> np.ndarray:
+    """Of the run with the median hypervolume, thinned for drawing."""
+    front = sorted(runs, key=lambda run: run.record["hypervolume"])[len(runs) // 2].front
+    return front[:: math.ceil(len(front) / MOST_POINTS)]
+
+
+def fronts(runs: Runs, path: Path) -> None:
+    """A row for each instance. Two objectives share one panel; more get one for each method."""
+    drawn = {
+        name: {label: _typical_front(r) for label, r in methods.items()}
+        for name, methods in runs.items()
+    }
+    planar = {name: next(iter(each.values())).shape[1] == 2 for name, each in drawn.items()}
+    width = 7 if all(planar.values()) else max(7, 3.3 * len(next(iter(runs.values()))))
+    figure = Figure((width, (5 if all(planar.values()) else 3.7) * len(runs)), layout="constrained")
+    rows: Any = figure.subfigures(len(runs), squeeze=False)
+    for row, (name, methods) in zip(rows[:, 0], drawn.items(), strict=True):
+        row.suptitle(f"{name}: the median run of each method")
+        if planar[name]:
+            axes = row.subplots(subplot_kw={"xlabel": "objective 1", "ylabel": "objective 2"})
+            for number, (label, front) in enumerate(methods.items()):
+                axes.plot(
+                    *front.T, ".", markersize=2.5, label=label, zorder=9 if number == 0 else 2
+                )
+            axes.legend(markerscale=4)
+            continue
+        pooled = np.concatenate(list(methods.values()))[:, :3]
+        limits = dict(
+            zip(
+                ("xlim", "ylim", "zlim"),
+                zip(pooled.min(0), pooled.max(0) + 1, strict=True),
+                strict=True,
+            )
+        )
+        for number, (label, front) in enumerate(methods.items()):
+            axes = row.add_subplot(
+                1, len(methods), number + 1, projection="3d", title=label, **limits
+            )
+            axes.scatter(*front.T[:3], s=1.5, color=f"C{number}")
+            axes.view_init(28, 45)
+            axes.set_box_aspect(None, zoom=0.88)
+            axes.locator_params(nbins=3)
+            axes.tick_params(labelsize=7, pad=0)
+            for position, axis in enumerate((axes.xaxis, axes.yaxis, axes.zaxis), 1):
+                axis.set_label_text(f"objective {position}", size=8)
+    figure.savefig(path, dpi=DPI)
+
+
+def convergence(runs: Runs, axis: str, path: Path) -> None:
+    """The median share of the best hypervolume that is still missing, on logarithmic axes."""
+    columns = min(len(runs), 3)
+    rows = math.ceil(len(runs) / columns)
+    figure = Figure((max(7, 4.2 * columns), 3.4 * rows + 1), layout="constrained")
+    for number, (name, methods) in enumerate(runs.items(), 1):
+        axes = figure.add_subplot(rows, columns, number, title=name, xlabel=axis)
+        records = [run.record for each in methods.values() for run in each]
+        bound = records[0]["hypervolume_bound"]
+        ceiling = bound or 1.001 * max(record["hypervolume"] for record in records)
+        for label, each in methods.items():
+            histories = [run.record["history"] for run in each]
+            grid = np.geomspace(
+                max(h[axis][0] for h in histories), max(h[axis][-1] for h in histories), 60
+            )
+            median = np.median(
+                [np.interp(grid, h[axis], h["hypervolume"]) for h in histories], axis=0
+            )
+            axes.loglog(
+                grid,
+                100 * (1 - median / ceiling),
+                label=label,
+                marker="o",
+                markevery=[-1],
+                markersize=4,
+            )
+        axes.set_ylabel(f"% of hypervolume below the {'bound' if bound else 'best run'}")
+        axes.grid(alpha=0.3)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.savefig(path, dpi=DPI)
+
+
+def partition(knapsack: pcp_jax.Knapsack, path: Path, alpha: float = 0.25) -> None:
+    """The paper's Figure 3: the front at generation 1,000, and who works on which part."""
+    front = pcp_jax.solve(knapsack, pcp_jax.PCP(alpha=alpha), generations=1000).objectives
+    cuts = np.sort(front, axis=0)[int(alpha * len(front))]
+    first, second = (front >= cuts).T
+    figure = Figure((7, 5), layout="constrained")
+    axes = figure.add_subplot(xlabel="objective 1", ylabel="objective 2")
+    shared = front[first & second, 0]
+    axes.axvspan(shared.min(), shared.max(), color="0.92")
+    parts = {"worker 1 only": ~second, "worker 2 only": ~first, "both workers": first & second}
+    for label, members in parts.items():
+        axes.plot(*front[members].T, "o", markersize=4, label=f"{label}: {members.sum()} points")
+    axes.set_title(f"{knapsack.name}: the partition with α = {alpha}")
+    axes.legend()
+    figure.savefig(path, dpi=DPI)
