@@ -80,13 +80,13 @@ class _OneBit(Mutation):
         return flipped
 
 
-def _algorithm(name: str, knapsack: Knapsack, mutation_rate: float) -> Any:
+def _algorithm(name: str, knapsack: Knapsack) -> Any:
     k = len(knapsack.profits)
     size = 150 if k == 2 else 250
     operators = {
         "sampling": BinaryRandomSampling(),
         "crossover": UniformCrossover(prob=0.8),
-        "mutation": _OneBit(prob=mutation_rate),
+        "mutation": _OneBit(prob=1.0),
         "repair": _GreedyRepair(knapsack),
     }
     if name == "moead":
@@ -99,10 +99,8 @@ def _algorithm(name: str, knapsack: Knapsack, mutation_rate: float) -> Any:
     return NSGA2(size, eliminate_duplicates=False, **operators)
 
 
-def run_pymoo(
-    name: str, knapsack: Knapsack, evaluations: int, seed: int = 0, mutation_rate: float = 0.1
-) -> PeerRun:
-    problem, algorithm = _Problem(knapsack), _algorithm(name, knapsack, mutation_rate)
+def run_pymoo(name: str, knapsack: Knapsack, evaluations: int, seed: int = 0) -> PeerRun:
+    problem, algorithm = _Problem(knapsack), _algorithm(name, knapsack)
     algorithm.setup(problem, termination=("n_eval", evaluations), seed=seed)
     seconds = 0.0
     while (searching := algorithm.has_next()) or len(problem.log) > 1:

@@ -72,7 +72,7 @@ def item_rows(knapsack: Knapsack, solution: np.ndarray) -> list[list[str]]:
     columns = measures(knapsack)
     return [["item", *columns]] + [
         [knapsack.item_names[item], *(decimal_text(row[item], d) for row, d in columns.values())]
-        for item in np.flatnonzero(solution)
+        for item in np.flatnonzero(solution).tolist()
     ]
 
 

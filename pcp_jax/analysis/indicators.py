@@ -40,7 +40,7 @@ def _fronts(*fronts: ArrayLike) -> list[np.ndarray]:
 def hypervolume(front: ArrayLike, reference: ArrayLike) -> float:
     """The volume that the front dominates above the reference point (Zitzler and Thiele, 1998).
 
-    By moocore: exact in O(m log m) up to three objectives, and estimated for large fronts with more.
+    By moocore: exact in O(m log m) up to three objectives, estimated for large fronts with more.
 
     >>> hypervolume([[1, 3], [2, 1]], [0, 0])
     4.0

@@ -49,7 +49,7 @@ def _parallel(figure: Figure, points: np.ndarray, labels: list[str]) -> Any:
     opacity = float(np.clip(100 / len(points), 0.15, 1))
     axes.add_collection(LineCollection(lines, array=heights[:, 0], linewidth=0.7, alpha=opacity))
     axes.vlines(places, 0, 1, "black", linewidth=0.8)
-    for place in places:
+    for place in range(len(labels)):
         axes.text(place, 1.02, f"{high[place]:,.7g}", ha="center", size=8)
         axes.text(place, -0.05, f"{low[place]:,.7g}", ha="center", size=8)
     axes.set_xticks(places, labels, rotation=0 if len(labels) < 6 else 30)

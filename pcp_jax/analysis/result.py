@@ -119,7 +119,7 @@ def load_result(folder: str | PathLike) -> Result:
         matches &= len(solutions) == run["points"]
         if run["instance"]["kind"] == "knapsack":
             stored, header = read_versioned(folder / "knapsack.npz", "knapsack", FORMAT_VERSION)
-            knapsack = Knapsack(**stored, **header["fields"])
+            knapsack = Knapsack(**(header["fields"] | stored))
             matches &= knapsack.checksum == run["instance"]["checksum"]
     except (KeyError, TypeError):
         matches = False

@@ -8,7 +8,6 @@ import dataclasses
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
-import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -19,7 +18,7 @@ from pcp_jax.core.archive import Archive, empty_archive, merge
 from pcp_jax.core.arrays import ceil_div, count_true, indices, join, store, take
 from pcp_jax.core.errors import InputError, check_choice, check_count, check_rate
 from pcp_jax.core.problem import Population, Problem
-from pcp_jax.core.pytree import pytree, static
+from pcp_jax.core.pytree import pytree, record, static
 from pcp_jax.core.spaces import CROSSOVERS, MUTATIONS, Operators
 
 REPAIRS = ("guided", "neutral")
@@ -27,14 +26,14 @@ MAX_POPULATION = 20_000
 MAX_ROWS_PER_PERIOD = 20_000_000
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@record
 class Worker:
     key: Array
     queue: Array  # [G, N, ...] genomes that take the place of the first G generations' children
     memory: Any  # the algorithm's own
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@record
 class State:
     archive: Archive  # the front of everything evaluated
     workers: Worker  # every leaf is [L, ...]
@@ -43,7 +42,7 @@ class State:
     idle: Array  # periods since the archive last gained a point
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@record
 class Info:
     """What one step did. Counts are for that step alone."""
 
@@ -178,7 +177,9 @@ class Algorithm(ABC):
                 lambda _, period: method.generation(period, problem),
                 method.begin_period(state, problem),
             )
-            return method.end_period(state, period, problem, mesh and mesh.axis_names[0])
+            return method.end_period(
+                state, period, problem, None if mesh is None else mesh.axis_names[0]
+            )
 
         if mesh is None:
             return run(self, state, problem, jnp.int32(length))

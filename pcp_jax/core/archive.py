@@ -24,12 +24,13 @@ from pcp_jax.core.arrays import (
     take,
 )
 from pcp_jax.core.dominance import covered_by, earlier, equal_to
+from pcp_jax.core.pytree import record
 
 MERGE_CHUNK = 128
 ENTRANTS_PER_PASS = 16
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@record
 class Archive:
     genomes: Array  # [A, ...]
     objectives: Array  # [A, k]

@@ -17,7 +17,7 @@ from jax.experimental import serialize_executable
 
 from pcp_jax.core.files import replacing
 
-CPU_OPTIONS = {
+CPU_OPTIONS: dict[str, Any] = {
     # The first pass splits long reductions and writes out their fused inputs. The second removes
     # the barriers that `store` sets before fusion has run.
     "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander",
@@ -52,7 +52,7 @@ def _build_identity() -> str:
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else [platform.node()]
     features = next((line for line in lines if line.startswith(("flags", "Features"))), lines[0])
     device = jax.devices()[0]
-    backend = (device.device_kind, device.client.platform_version, jax.device_count())
+    backend = (device.device_kind, device.client.platform_version)
     settings = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
     versions = (jax.__version__, jaxlib.__version__, platform.python_version())
     return repr((code, features, backend, settings, versions))
@@ -117,6 +117,8 @@ class Compiler:
         if self.cache_folder is None or jax.process_count() > 1:
             return None
         name = repr((_build_identity(), key[0].__qualname__, key[1:]))
+        if " at 0x" in name:  # A user's function, which has no name that lasts.
+            return None
         return self.cache_folder / f"{hashlib.sha256(name.encode()).hexdigest()[:32]}.program"
 
 

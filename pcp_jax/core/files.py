@@ -52,7 +52,7 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
             # Checked first, because NumPy can stop reading before the checksum is reached.
-            if stored.zip.testzip() is not None:
+            if stored.zip is None or stored.zip.testzip():
                 raise ValueError
             return {name: np.asarray(stored[name]) for name in stored.files}
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:

@@ -4,16 +4,16 @@ import dataclasses
 from abc import ABC, abstractmethod
 from typing import Any
 
-import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.core.pytree import record
 from pcp_jax.core.spaces import Operators, Space
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
+@record
 class Population:
     genomes: Array  # [N, ...]
     objectives: Array  # [N, k]

@@ -3,9 +3,16 @@
 import dataclasses
 from typing import Any, TypeVar, dataclass_transform
 
+import chex
 import jax
 
 Class = TypeVar("Class", bound=type)
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+def record(cls: Class) -> Class:
+    """A frozen chex dataclass of arrays, in a form that type checkers follow."""
+    return chex.dataclass(cls, frozen=True, mappable_dataclass=False)
 
 
 def static(**options: Any) -> Any:
@@ -16,7 +23,7 @@ def static(**options: Any) -> Any:
 @dataclass_transform(frozen_default=True, field_specifiers=(static,))
 def pytree(cls: Class) -> Class:
     """Make a frozen dataclass a pytree. Its `__post_init__` checks run for users, not for JAX."""
-    cls = dataclasses.dataclass(frozen=True, eq=False)(cls)
+    dataclasses.dataclass(frozen=True, eq=False)(cls)
     fields = dataclasses.fields(cls)  # type: ignore[arg-type]
     fixed = [field.name for field in fields if field.metadata.get("static")]
     traced = [field.name for field in fields if field.name not in fixed]

@@ -75,7 +75,7 @@ class Bits:
         return pack(solutions != 0)
 
     def contains(self, solutions: np.ndarray) -> np.ndarray:
-        return np.isin(solutions, (0, 1)).all(1)
+        return np.asarray(np.isin(solutions, (0, 1)).all(1))
 
 
 @pytree
@@ -141,7 +141,7 @@ class Box:
     def contains(self, solutions: np.ndarray) -> np.ndarray:
         # In float32, so that a solution which an earlier run clipped to a bound is inside.
         values, lower, upper = (np.float32(x) for x in (solutions, self.lower, self.upper))
-        return np.asarray((lower <= values) & (values <= upper)).all(1)
+        return np.asarray(np.all((lower <= values) & (values <= upper), axis=1))
 
 
 Space = Bits | Box

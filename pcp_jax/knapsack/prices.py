@@ -52,7 +52,7 @@ def _least_factor(gains: Array, costs: Array, weights: Array, capacities: Array)
         return jnp.where(fits, exponent - stride, exponent), None
 
     strides = 16 * 0.5 ** np.arange(HALVINGS, dtype=np.float32)
-    return jnp.exp2(lax.scan(halve, jnp.full(len(gains), 16, jnp.float32), strides)[0])
+    return jnp.exp2(lax.scan(halve, jnp.full(len(gains), 16, jnp.float32), jnp.asarray(strides))[0])
 
 
 def find_prices(problem: KnapsackProblem) -> tuple[Prices, Array]:

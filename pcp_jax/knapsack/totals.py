@@ -23,7 +23,7 @@ def word_totals(values: Array, words: Array) -> Array:
         return sums + ((words >> bit) & 1).astype(values.dtype)[:, None] * column[..., None], None
 
     zeros = jnp.zeros((len(words), len(values), words.shape[1]), values.dtype)
-    steps = columns, np.arange(WORD, dtype=np.uint32)
+    steps = columns, jnp.arange(WORD, dtype=np.uint32)
     return store(lax.scan(add_bit, zeros, steps, unroll=True)[0])
 
 

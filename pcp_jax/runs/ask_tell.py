@@ -84,7 +84,7 @@ class AskTell:
         return self._task.problem.decode_on_host(genomes.reshape(-1, genomes.shape[-1]))
 
     def tell(self, objectives: Any, violation: Any = None) -> None:
-        """Values [m, k] in the order asked. NaN marks a failure; a positive violation, infeasible."""
+        """Values [m, k] in the order asked. NaN marks a failure; a violation over 0, infeasible."""
         if self._asked is None:
             raise InputError("call ask before tell")
         period, genomes = self._asked

@@ -77,10 +77,8 @@ class Task:
         solutions, space = np.atleast_2d(start), self.problem.space
         if solutions.ndim != 2 or solutions.shape[1] != space.length:
             raise InputError(
-                f"the solutions to start from must be [m, {space.length}], not {list(solutions.shape)}"
+                f"starting solutions must be [m, {space.length}], not {list(solutions.shape)}"
             )
         if not (inside := space.contains(solutions)).all():
-            raise InputError(
-                f"row {inside.argmin()} of the solutions to start from is out of range"
-            )
+            raise InputError(f"row {inside.argmin()} of the starting solutions is out of range")
         return solutions

@@ -131,7 +131,7 @@ def _voptlib(lines: list[Line], values: list[int]) -> Knapsack:
     first = 3 + n * k
     rest = np.array(values[first:], object)
     if (rest < 0).any():
-        line = line_of(first + (rest < 0).argmax())
+        line = line_of(first + int((rest < 0).argmax()))
         raise InputError(f"line {line}: a negative weight or capacity is not supported")
     profits = np.array(values[3:first], object).reshape(k, n)
     if _capacities_alternate(lines, starts - first, n, p):

@@ -119,7 +119,7 @@ def _values(
 
 
 def _check_for_sums(grid: Grid, columns: dict[int, list[Decimal]], label: int | None) -> None:
-    """Find a totals row by its arithmetic. Among few rows that can be chance, unless it is unnamed."""
+    """Find a totals row by its arithmetic. Among few rows that may be chance, so names count."""
     for position in (-1, 0):
         row = grid.rows[position]
         name = "item" if label is None else fold_name(str(_cell(row, label)))

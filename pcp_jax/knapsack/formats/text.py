@@ -63,15 +63,13 @@ def _code_page(data: bytes, wanted: Sequence[str]) -> str:
             break
     page = max(fits, key=fits.__getitem__)
     if wanted:
-        note = (
-            f"the file is not Unicode and was read as {page}; if names look wrong, give --encoding"
-        )
+        note = f"the file is not Unicode and was read as {page}; --encoding overrides that"
         warnings.warn(note, InputNote, stacklevel=2)
     return page
 
 
 def decode(data: bytes, encoding: str | None = None, wanted: Sequence[str] = ()) -> str:
-    """Text with `\\n` line ends. `wanted` are names expected in it, which can reveal a code page."""
+    """Text with `\\n` line ends. Names `wanted` in it can reveal its code page."""
     encoding = encoding or _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")

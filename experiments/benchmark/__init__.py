@@ -1,0 +1,1 @@
+"""Speed beside the peers, with every answer checked."""

@@ -1,0 +1,62 @@
+"""python -m experiments.benchmark [SECTION …]"""
+
+import hashlib
+import json
+import os
+import platform
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import click
+
+from experiments.benchmark.sections import SECTIONS
+from experiments.data import data_file
+from experiments.tables import markdown, write_table
+
+
+@click.command()
+@click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
+@click.option(
+    "--out", type=click.Path(path_type=Path), default="results/benchmark", show_default=True
+)
+def main(sections: tuple[str, ...], out: Path) -> None:
+    """Measure every section, or those named. Use an idle machine.
+
+    Finished measurements are kept in the folder: give another, or delete it, to measure anew.
+    """
+    if data_file("knapsack.750.2.front") is None:
+        raise click.ClickException("PCP_JAX_DATA must name the folder of instances and fronts")
+    (out / "jobs").mkdir(parents=True, exist_ok=True)
+    machine = f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    machine += "".join(f", {name} {version(name)}" for name in ("jax", "pymoo", "scipy"))
+
+    def measure(job: str, **arguments: Any) -> dict[str, Any]:
+        request = json.dumps({"job": job, **arguments}, sort_keys=True)
+        path = (
+            out / "jobs" / f"{hashlib.sha256((machine + request).encode()).hexdigest()[:16]}.json"
+        )
+        if not path.exists():
+            click.echo(request, err=True)
+            command = [sys.executable, "-m", "experiments.benchmark.jobs", request]
+            done = subprocess.run(command, stdout=subprocess.PIPE, text=True)
+            if done.returncode:
+                raise click.ClickException(f"this measurement failed: {request}")
+            path.with_suffix(".partial").write_text(done.stdout.splitlines()[-1])
+            path.with_suffix(".partial").replace(path)
+        figures = json.loads(path.read_text())
+        devices.update([figures["device"]] if "device" in figures else [])
+        return figures
+
+    for name in sections or SECTIONS:
+        devices: set[str] = set()
+        table = SECTIONS[name](measure)
+        caption = f"{SECTIONS[name].__doc__} ({', '.join([machine, *devices])})"
+        write_table(out / name, caption, table)
+        click.echo(f"\n{caption}\n\n{markdown(table)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,41 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+
+from pcp_jax.cli.main import run
+from pcp_jax.core.compiler import COMPILER
+
+jax.config.update("jax_num_cpu_devices", 4)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_cache(tmp_path_factory):
+    """One cache of compiled programs for all test processes: compiling is most of the time."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    os.environ["PCP_JAX_CACHE"] = str(folder)
+    COMPILER.cache_folder = folder / "programs"
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not os.path.isdir(os.environ.get("PCP_JAX_DATA", "")):
+        pytest.skip("PCP_JAX_DATA does not name the folder of published instances")
+    return Path(os.environ["PCP_JAX_DATA"])
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process, check its status and return all that it printed."""
+
+    def call(*arguments, status=0):
+        actual = run([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert actual == status, err
+        if status:
+            assert err.startswith("error: ") and err.count("\n") == 1, err
+        return out + err
+
+    return call

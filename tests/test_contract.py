@@ -1,0 +1,118 @@
+"""What holds for every algorithm."""
+
+import dataclasses
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import pcp_jax
+from pcp_jax.cli.solve import ALGORITHMS
+from tests.oracles import as_set, front_of, jit, members
+
+PROBLEMS = [pcp_jax.generate_knapsack(40, 2, 1, seed=seed).problem() for seed in (0, 1)]
+STEPS, ARCHIVE_SIZE = 6, 5
+
+
+def configured(name, rate):
+    settings = {"alpha": rate} if name.startswith("pcp") else {}
+    return pcp_jax.make_algorithm(name, population=7, period=3, mutation_rate=rate, **settings)
+
+
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_scan_under_vmap_equals_separate_runs(name):
+    traces = []
+
+    def first(key, problem, rate):
+        return configured(name, rate).init(key, problem, archive_size=ARCHIVE_SIZE)
+
+    def step(state, problem, rate):
+        traces.append(name)
+        return configured(name, rate).step(state, problem)
+
+    def whole(key, problem, rate):
+        state = first(key, problem, rate)
+        return jax.lax.scan(lambda state, _: step(state, problem, rate), state, length=STEPS)
+
+    keys, rates = jax.random.split(jax.random.key(0), 2), np.float32([0.1, 0.5])
+    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *PROBLEMS)
+    states, infos = jit(jax.vmap(whole))(keys, stacked, rates)
+    traces.clear()
+    one_first, one_step = jit(first), jit(step)
+    for run, problem in enumerate(PROBLEMS):
+        state = start = one_first(keys[run], problem, rates[run])
+        for number in range(STEPS):
+            state, info = one_step(state, problem, rates[run])
+            chex.assert_trees_all_equal(
+                info, jax.tree.map(lambda x, at=(run, number): x[at], infos)
+            )
+        chex.assert_trees_all_equal_shapes_and_dtypes(state, start)
+        chex.assert_trees_all_equal(
+            state.archive, jax.tree.map(lambda x, at=run: x[at], states.archive)
+        )
+    assert len(traces) == 1, "another seed, instance or rate must not trace again"
+    assert infos.dropped.sum() > 0 and infos.points.max() == ARCHIVE_SIZE
+
+
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_step_lowers_for_cuda_without_callbacks(name, monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    algorithm = pcp_jax.make_algorithm(name)
+    state = jax.eval_shape(algorithm.init, jax.random.key(0), PROBLEMS[0])
+    exported = jax.export.export(jax.jit(algorithm.step), platforms=["cuda"])(state, PROBLEMS[0])
+    assert exported.platforms == ("cuda",)
+    assert "callback" not in exported.mlir_module().lower()
+
+
+@pytest.mark.parametrize("name", [name for name in ALGORITHMS if name != "pcp-core"])
+def test_a_population_of_one_reports_all_that_it_evaluated(name):
+    seen = []
+
+    def objectives(x):
+        values = jnp.where(x[2] > 0.5, jnp.nan, jnp.array([x[0] - 5, x[1] - x[0]]))
+        jax.debug.callback(lambda x, values: seen.append([*x, *values]), x, values)
+        return values
+
+    box = pcp_jax.Box(np.zeros(3), 1)
+    problem = pcp_jax.CustomProblem(box, ("min", "min"), objectives, violation=lambda x: x[0] - 0.8)
+    algorithm = pcp_jax.make_algorithm(name, population=1, period=7)
+    start = [[0.3, 0.5, 0.9], [0.9, 0.0, 0.1], [0.5, 0.5, 0.1]]
+    result = pcp_jax.solve(problem, algorithm, evaluations=100, start=start)
+    log = np.array(seen)
+    assert result.evaluations == len(log) == 100
+    failed = np.isnan(log[:, 3])
+    assert result.run["invalid"] == failed.sum() > 0
+    assert as_set(-result.objectives) == front_of(
+        -log[~failed & (log[:, 0] <= np.float32(0.8)), 3:]
+    )
+
+
+def test_counts_for_core_search_are_the_true_ones(monkeypatch):
+    problem, algorithm, rows = PROBLEMS[0], pcp_jax.PCPCore(population=1, period=4), []
+    evaluate = type(problem).evaluate
+
+    def logged(self, genomes):
+        scored = evaluate(self, genomes)
+        jax.debug.callback(lambda points: rows.extend(points.tolist()), scored.objectives)
+        return scored
+
+    monkeypatch.setattr(type(problem), "evaluate", logged)
+
+    def by_hand(key):
+        state = algorithm.init(key, problem, archive_size=16)
+        period = algorithm.generation(algorithm.begin_period(state, problem), problem)
+        return algorithm.end_period(state, period, problem)
+
+    state, info = jax.block_until_ready(jit(by_hand)(jax.random.key(0)))
+    assert info.evaluations == len(rows) == 2
+    assert members(state.archive) == front_of(rows)
+
+
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_bad_settings_are_refused_by_name(name):
+    algorithm = pcp_jax.make_algorithm(name)
+    for setting in ({"population": 0}, {"period": 1.5}, {"crossover_rate": 2}, {"repair": "x"}):
+        with pytest.raises(pcp_jax.InputError, match=next(iter(setting))):
+            dataclasses.replace(algorithm, **setting)

@@ -1,0 +1,139 @@
+import re
+import runpy
+
+import jax
+import jax.numpy as jnp
+import moocore
+import numpy as np
+import pytest
+
+import pcp_jax
+from pcp_jax import PCP, AskTell, Bits, Box, CustomProblem, InputError, solve
+from tests.oracles import ROOT, as_set, assert_same_run, front_of, jit, members
+
+POWERS = 2 ** np.arange(14)
+SMALL = PCP(population=50, period=10, mutation_rate=1.0)
+
+
+def line(bits, shift):
+    """Every bit string is on the front."""
+    value = bits @ POWERS
+    return [value + shift, value]
+
+
+LINE = CustomProblem(Bits(14), ("max", "min"), line, data=np.int32(0))
+
+
+def test_ask_tell_step_and_solve_follow_one_path():
+    search, seen = AskTell(LINE, SMALL, seed=3), []
+    for _ in range(25):
+        solutions = search.ask()
+        np.testing.assert_array_equal(solutions, search.ask())
+        seen += np.transpose(line(solutions, 0)).tolist()
+        search.tell(seen[-len(solutions) :])
+    result = solve(LINE, SMALL, seed=3, generations=25)
+    assert_same_run(search.result(), result)
+    assert as_set(result.objectives) == as_set(seen)
+
+    @jit
+    def by_steps(key):
+        def step(state, length):
+            return SMALL.step(state, LINE, generations=length)
+
+        return jax.lax.scan(step, SMALL.init(key, LINE), np.array([10, 10, 5]))[0]
+
+    assert members(by_steps(jax.random.key(3)).archive) == as_set(result.objectives * [1, -1])
+    with pytest.raises(InputError, match="ask before tell"):
+        search.tell(seen)
+    count = len(search.ask())
+    with pytest.raises(InputError, match=r"\[100, 2\]"):
+        search.tell(np.zeros((3, 2)))
+    search.tell(np.full((count, 2), np.nan))
+    assert search.result().run["invalid"] == count
+
+
+def test_the_archive_grows_by_itself_and_resumes_at_its_new_size(tmp_path):
+    grown = solve(LINE, SMALL, generations=300, out=tmp_path)
+    assert len(grown.objectives) > 8192 and grown.run["dropped"] == 0
+    extended = solve(LINE, SMALL, generations=330, out=tmp_path, resume=True)
+    assert_same_run(extended, solve(LINE, SMALL, generations=330))
+
+    def impostor(bits, shift):
+        return [bits.sum() + shift, bits.sum()]
+
+    impostor.__name__ = "line"
+    for function, shift in ((line, 1), (impostor, 0)):
+        other = CustomProblem(Bits(14), ("max", "min"), function, data=np.int32(shift))
+        with pytest.raises(InputError, match="another instance"):
+            solve(other, SMALL, generations=400, out=tmp_path, resume=True)
+
+
+def test_own_variation_repair_and_violation(tmp_path):
+    def problem(limit):
+        return CustomProblem(
+            Box(np.zeros(2), 9), ("max", "max"), *functions, data=np.float32(limit)
+        )
+
+    functions = (
+        lambda x, limit: x,
+        lambda x, limit: jnp.round(x),
+        lambda x, limit: [x.sum() - limit, x[0] - 4],
+        lambda key, mother, father, limit: mother + jax.random.normal(key, mother.shape),
+    )
+    result = solve(problem(6), SMALL, generations=30)
+    assert result.objectives.tolist() == [[x, 6 - x] for x in range(5)]
+    empty = solve(problem(-1), SMALL, generations=30, out=tmp_path)
+    assert empty.status == "infeasible" and empty.objectives.shape == empty.solutions.shape == (
+        0,
+        2,
+    )
+    assert pcp_jax.load_result(tmp_path).status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("attempt", "cause"),
+    [
+        (lambda: CustomProblem(Bits(3), ("max",)), "two or more"),
+        (lambda: CustomProblem(Bits(3), ("max", "up")), "goal"),
+        (lambda: Box([0, 2], [1, 1]), "lower bound above"),
+        (lambda: Box(0, 1), "vector"),
+        (lambda: solve(CustomProblem(Bits(3), ("max", "max"))), "AskTell"),
+        (lambda: solve(CustomProblem(Bits(3), ("max", "max"), lambda x: x)), "2 goals"),
+        (lambda: solve(LINE, "pcp-core"), "knapsacks only"),
+    ],
+)
+def test_mistakes_are_named(attempt, cause):
+    with pytest.raises(InputError, match=cause):
+        attempt()
+
+
+def example(name):
+    return runpy.run_path(ROOT / "experiments" / "examples" / f"{name}.py")
+
+
+def test_nk_example_finds_the_whole_front():
+    names = example("nk_landscapes")
+    every = np.arange(2**16)[:, None] >> np.arange(16) & 1
+    pattern = every + 2 * np.roll(every, -1, 1) + 4 * np.roll(every, -2, 1)
+    values = names["tables"][:, np.arange(16), pattern].mean(2).T
+    exact = every[moocore.is_nondominated(values, maximise=True)]
+    assert as_set(names["result"].solutions.astype(int)) == as_set(exact)
+
+
+def test_zdt1_example_reaches_the_known_front():
+    names = example("zdt1")
+    assert names["distance"] < 0.005 and 0.66 < names["result"].hypervolume < 2 / 3
+
+
+def test_embedded_example_gives_three_fronts():
+    names = example("embedded")
+    assert not names["infos"].dropped.any()
+    totals = np.asarray(names["solutions"]) @ pcp_jax.generate_knapsack(50, 2).profits.T
+    assert len(front_of(totals)) == names["infos"].points[0, -1] > 5
+
+
+def test_readme_example(capsys):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    names = {}
+    exec(code, names)
+    assert names["result"].status == "ok" and capsys.readouterr().out

@@ -1,0 +1,90 @@
+import ast
+import doctest
+import importlib
+import os
+import zipfile
+
+import pcp_jax
+from pcp_jax.cli.solve import ALGORITHMS as OFFERED
+from pcp_jax.runs.algorithms import ALGORITHMS
+from tests.oracles import ROOT, python
+
+PACKAGE = ROOT / "pcp_jax"
+MAY_IMPORT = {
+    "core": set(),
+    "pcp": {"core"},
+    "baselines": {"core"},
+    "knapsack": {"core", "pcp"},
+    "analysis": {"core", "knapsack"},
+    "runs": {"core", "pcp", "baselines", "knapsack", "analysis"},
+    "cli": {"core", "knapsack", "analysis", "runs", "__init__"},
+}
+
+
+def our_imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        names = [alias.name for alias in getattr(node, "names", ()) if isinstance(alias, ast.alias)]
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            names = [f"{node.module}.{name}" for name in names]
+        yield from (
+            f"{name}.__init__".split(".")[1] for name in names if name.startswith("pcp_jax")
+        )
+
+
+def test_imports_between_folders_run_one_way():
+    for path in PACKAGE.glob("*/**/*.py"):
+        folder = path.relative_to(PACKAGE).parts[0]
+        assert set(our_imports(path)) <= MAY_IMPORT[folder] | {folder}, path
+
+
+def test_experiments_use_public_names_only():
+    for path in (ROOT / "experiments").rglob("*.py"):
+        assert set(our_imports(path)) <= {"__init__", *pcp_jax.__all__}, path
+
+
+def test_every_public_name_is_documented_and_every_algorithm_offered():
+    manual = (ROOT / "docs" / "python.md").read_text()
+    assert all(getattr(pcp_jax, name) and f"`{name}" in manual for name in pcp_jax.__all__)
+    assert tuple(ALGORITHMS) == OFFERED
+
+
+def test_examples_in_docstrings_run():
+    paths = [path for path in PACKAGE.rglob("*.py") if ">>>" in path.read_text()]
+    for path in paths:
+        module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+        failed, attempted = doctest.testmod(module)
+        assert attempted and not failed, path
+
+
+def test_help_imports_no_jax():
+    code = "import sys; from pcp_jax.cli.main import run; run(['--help']); run(['solve', '--help'])"
+    assert python("-c", f"{code}; print('jax' in sys.modules)").endswith("False\n")
+
+
+def test_importing_changes_no_setting_and_starts_no_back_end():
+    code = """
+import os, jax
+from jax._src import xla_bridge
+before, environment = dict(jax.config.values), dict(os.environ)
+from pcp_jax import *
+print(before.items() <= jax.config.values.items(), environment == os.environ)
+print(xla_bridge.backends_are_initialized())
+"""
+    assert python("-c", code).split() == ["True", "True", "False"]
+
+
+def test_a_built_wheel_works_outside_the_checkout(tmp_path):
+    python("-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path, cwd=ROOT)
+    site = tmp_path / "site"
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
+    assert (site / "pcp_jax" / "py.typed").exists()
+
+    def there(*arguments):
+        return python(*arguments, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)})
+
+    assert str(site) in there("-c", "import pcp_jax; print(pcp_jax.__file__)")
+    there("-m", "pcp_jax", "generate", "--items", 100, "--objectives", 2, "--out", "mine.txt")
+    there("-m", "pcp_jax", "solve", "mine.txt", "--generations", 8, "--devices", 1, "--out", "run")
+    there("-m", "pcp_jax", "report", "run")
+    assert len(pcp_jax.load_result(tmp_path / "run").objectives) > 20

@@ -1,0 +1,89 @@
+import dataclasses
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+
+import pcp_jax
+from tests.oracles import brute_force, stored_result
+
+HOSTILE = ["</script><script>window.ran=1</script>", "<img src=x onerror=window.ran=1>", "$x^$"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        pytest.skip("Chromium is not installed")
+    flags = ["--enable-unsafe-swiftshader", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path, args=flags)
+
+
+@pytest.fixture
+def open_report(browser, cli, tmp_path):
+    context, problems = (
+        browser.new_context(offline=True, viewport={"width": 1300, "height": 900}),
+        [],
+    )
+
+    def call():
+        cli("report", tmp_path)
+        page = context.new_page()
+        page.set_default_timeout(120_000)
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("request", lambda sent: sent.url.startswith("http") and problems.append(sent.url))
+        page.goto((tmp_path / "report.html").as_uri())
+        page.wait_for_selector("#convergence .point")
+        return page
+
+    yield call
+    context.close()
+    assert not problems
+
+
+def first_cells(page, table):
+    return page.locator(f"#{table} td:first-child").all_text_contents()
+
+
+@pytest.mark.parametrize("k", [2, 5])
+def test_a_click_shows_the_items_and_names_stay_text(k, open_report, tmp_path):
+    names = np.array([*HOSTILE, *"ABCDEFG"])
+    knapsack = dataclasses.replace(
+        pcp_jax.generate_knapsack(10, k, 1, seed=3),
+        item_names=names,
+        objective_names=[*HOSTILE[1:], "<b>", "d", "e"][:k],
+        name=HOSTILE[0],
+    )
+    result = stored_result(knapsack, brute_force(knapsack), tmp_path)
+    page = open_report()
+    assert not page.inner_text("#chosen").startswith("Solution 1:")
+    box = page.locator("#front .scatterlayer .trace").first.locator(".point").first.bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=100)
+    page.wait_for_selector("#chosen:has-text('Solution 1:')")
+    assert first_cells(page, "items") == names[result.solutions[0]].tolist()
+    assert page.locator("#totals td:last-child").all_text_contents() == list(
+        map(str, result.objectives[0])
+    )
+    assert first_cells(page, "all") == names[result.solutions.all(0)].tolist()
+    assert first_cells(page, "none") == names[~result.solutions.any(0)].tolist()
+    assert page.inner_text("h1") == HOSTILE[0] and page.evaluate("window.ran") is None
+    assert HOSTILE[1] in page.text_content("#front") and "$x^$" in page.text_content("#front")
+    assert ("best possible" if k == 2 else "left out") in page.inner_text("#summary")
+
+
+def test_a_large_three_dimensional_front_says_that_it_is_a_subset(open_report, tmp_path):
+    solutions = np.random.default_rng(0).random((50_000, 100)) < 0.3
+    stored_result(pcp_jax.generate_knapsack(100, 3), solutions, tmp_path)
+    page = open_report()
+    assert "subset" in page.inner_text("#shown") and "of 50,000 points" in page.inner_text("#shown")
+    before, box = page.inner_text("#chosen"), page.locator("#front").bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=5)
+    page.wait_for_selector("#front .hovertext")
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] / 2 + 1, box["y"] + box["height"] / 2)
+    page.wait_for_function(
+        "before => document.getElementById('chosen').innerText != before", arg=before
+    )
+    assert (tmp_path / "report.html").stat().st_size < 8e6
