@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from pcp_jax import InputError, Knapsack, generate_knapsack, indicators
+from pcp_jax.analysis.fronts import read_front
 from tests.oracles import brute_force, stored_result
 
 FRONT, TARGET = [[1, 5], [4, 1]], [[1, 5], [4, 5], [7, 0]]
@@ -76,3 +77,23 @@ def test_compare_mixes_folders_and_text(cli, tmp_path):
     assert "wrong side of 2" in cli("compare", other, "--reference", "0,0", "--minimize", 1)
     other.write_text("1 2\n3 x\n")
     assert "line 2" in cli("compare", other, status=2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'f1,f2\n"1,200.5",5\n"2,500",3.25\n',
+        "f1;f2\n1.200,5;5\n2.500;3,25\n",
+        "# from elsewhere\n1.2005e3 5\n\n2500, 3.25",
+    ],
+)
+def test_text_fronts_as_tools_and_people_write_them(text, tmp_path):
+    (tmp_path / "front").write_text(text)
+    assert read_front(tmp_path / "front").points.tolist() == [[1200.5, 5], [2500, 3.25]]
+
+
+@pytest.mark.parametrize("first", ["n/a,5", "#DIV/0!,5", "nan 5", "1,234;5"])
+def test_a_doubtful_first_point_is_not_taken_for_a_header(first, tmp_path):
+    (tmp_path / "front").write_text(f"{first}\n1 2\n")
+    with pytest.raises(InputError, match="line 1"):
+        read_front(tmp_path / "front")

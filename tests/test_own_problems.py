@@ -108,7 +108,7 @@ def test_mistakes_are_named(attempt, cause):
 
 
 def example(name):
-    return runpy.run_path(ROOT / "experiments" / "examples" / f"{name}.py")
+    return runpy.run_module(f"experiments.examples.{name}")
 
 
 def test_nk_example_finds_the_whole_front():

@@ -77,6 +77,14 @@ def test_a_code_page_is_found_by_the_names_asked_for_and_stated(read):
     russian = CLEAN.replace("value", "цена").replace("Café", "Кафе").encode("cp1251")
     with pytest.warns(InputNote, match="cp1251"):
         assert read(russian, maximize="Цена").item_names[0] == "Кафе"
+    with pytest.warns(InputNote, match="cp1251"):
+        assert (
+            read(CLEAN.replace("Café", "Новая столовая").encode("cp1251")).item_names[0]
+            == "Новая столовая"
+        )
+    with pytest.warns(InputNote, match="stray"):
+        mixed = CLEAN.replace("B,", "Bäü,").encode().replace(b"C,", b"\xe9,")
+        assert read(mixed).item_names == ("Café", "Bäü", "é")
 
 
 @pytest.mark.parametrize(

@@ -22,46 +22,48 @@ class Front(NamedTuple):
 
 def _cells(line: str) -> list[str]:
     """Split at the strongest separator there is, so that a decimal comma survives."""
+    outside_quotes = r'(?=(?:[^"]*"[^"]*")*[^"]*$)' if '"' in line else ""
     for separator in (";", "\t", r",\s+|\s+,", r"\s+", ","):
-        if len(cells := re.split(separator, line)) > 1:
+        if len(cells := re.split(f"(?:{separator}){outside_quotes}", line)) > 1:
             break
     return [cell.strip().strip('"').strip() for cell in cells]
 
 
-def _number(cell: str, line: int) -> float:
-    if PLAIN_NUMBER.fullmatch(cell):
-        value = float(cell)
-    elif (reading := read_number(cell)).values and not reading.ambiguous:
-        value = float(next(iter(reading.values.values())))
-    else:
-        value = np.nan
-    if not np.isfinite(value):
-        raise InputError(
-            f"line {line}: {quoted(cell)} is not a finite number with one clear reading"
-        )
-    return value
+def _rows(text: str) -> list[tuple[int, list[str]]]:
+    """Numbered lines from the first point on. A title or header is mostly words."""
+    rows: list[tuple[int, list[str]]] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line.strip(" \t,;") or re.match(r"\s*#(?![A-Z/0]+[!?]|N/A)", line):
+            continue
+        cells = _cells(line.strip().rstrip(",;"))
+        numeric = (bool(read_number(cell).values) for cell in cells)
+        if rows or (len(cells) > 1 and 2 * sum(numeric) >= len(cells)):
+            rows.append((number, cells))
+    if not rows:
+        raise InputError("the file holds no points: lines of two or more numbers")
+    return rows
 
 
 def _parse(text: str) -> np.ndarray:
-    rows: list[list[float]] = []
-    for number, line in enumerate(text.split("\n"), 1):
-        if not (line := line.partition("#")[0].strip().strip(",;").strip()):
-            continue
-        cells = _cells(line)
-        begins_with_number = read_number(cells[0]).values or cells[0].lower() in (
-            "nan",
-            "inf",
-            "-inf",
-        )
-        if not rows and not begins_with_number:
-            continue  # A title or a header.
-        rows.append([_number(cell, number) for cell in cells])
-        if len(cells) < 2 or len(cells) != len(rows[0]):
-            expected = len(rows[0]) if len(rows) > 1 else "two or more"
-            raise InputError(f"line {number}: expected {expected} numbers, found {len(cells)}")
-    if not rows:
-        raise InputError("the file holds no points")
-    return np.array(rows)
+    rows = _rows(text)
+    clues = {read_number(cell).clue for _, cells in rows for cell in cells if "," in cell}
+    mark = "comma" if "comma" in clues else "point"
+
+    def value(cell: str, line: int) -> float:
+        if mark == "point" and PLAIN_NUMBER.fullmatch(cell):
+            number = float(cell)
+        else:
+            reading = read_number(cell)
+            open_to_doubt = reading.ambiguous and mark not in clues
+            number = np.nan if open_to_doubt else float(reading.values.get(mark, np.nan))
+        if not np.isfinite(number):
+            raise InputError(f"line {line}: {quoted(cell)} is not one clear, finite number")
+        return number
+
+    for line, cells in rows:
+        if len(cells) != len(rows[0][1]):
+            raise InputError(f"line {line}: expected {len(rows[0][1])} numbers, found {len(cells)}")
+    return np.array([[value(cell, line) for cell in cells] for line, cells in rows])
 
 
 def read_front(path: Path) -> Front:

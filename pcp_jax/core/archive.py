@@ -65,7 +65,7 @@ def extent(mask: Array) -> Array:
 
 
 def _block_size(archive: Archive) -> int:
-    return min(archive.size, max(512, 1 << (archive.size // 32).bit_length() - 1))
+    return min(archive.size, max(512, (1 << archive.size.bit_length()) // 64))
 
 
 def _block(rows: Array, number: Array, size: int) -> Array:

@@ -1,10 +1,28 @@
 """Thin a front that has outgrown its cap, on the host, losing little hypervolume."""
 
+from typing import Any
+
 import moocore
 import numpy as np
 
 # The share of the front that may go in one round, before worths are computed anew.
 ROUND_SHARE = 0.2
+
+
+def _estimated_worth(tree: Any) -> np.ndarray:
+    """Where exact contributions cost too much: the volume of a box that only this point covers.
+
+    Its sides are what a near neighbour fails to make up for, except along an objective without
+    which the point is still non-dominated. There the box reaches down to the reference.
+    """
+    points = tree.data
+    near = tree.query(points, k=range(2, min(len(points), 9) + 1), eps=0.5)[1]
+    gap = np.maximum(points[:, None] - points[near], 0).sum(2).min(1)
+    worth = np.ones(len(points))
+    for axis, height in enumerate(points.T):
+        on_edge = moocore.is_nondominated(np.delete(points, axis, 1), maximise=True)
+        worth *= np.where(on_edge, height, gap)
+    return worth
 
 
 def thin(points: np.ndarray, count: int, reference: np.ndarray) -> np.ndarray:
@@ -23,9 +41,8 @@ def thin(points: np.ndarray, count: int, reference: np.ndarray) -> np.ndarray:
         tree = KDTree(scaled[kept], balanced_tree=False)
         if points.shape[1] <= 3:
             worth = moocore.hv_contributions(tree.data, ref=0.0, maximise=True)
-        else:  # Exact contributions cost too much: what a near neighbour fails to make up for.
-            near = tree.query(tree.data, k=range(2, min(len(kept), 9) + 1))[1]
-            worth = np.maximum(1 - tree.data[near] / tree.data[:, None], 0).sum(2).min(1)
+        else:
+            worth = _estimated_worth(tree)
         worth[extreme[kept]] = np.inf
         going = min(len(kept) - count, int(ROUND_SHARE * len(kept)) + 1)
         order = np.argsort(worth, kind="stable")

@@ -89,6 +89,6 @@ class PCPCore(PCP):
         return self.population or 128
 
     def _first_archive_size(self, problem: Problem) -> int:
-        """Fronts grow fast here, and each further size would compile anew."""
-        large = problem.num_objectives > 2 and problem.space.length > 30
+        """Fronts grow fast here, and each further size compiles anew; long genomes cost memory."""
+        large = problem.num_objectives > 2 and 30 < problem.space.length <= 2000
         return max(super()._first_archive_size(problem), 2**17 if large else 2**14)

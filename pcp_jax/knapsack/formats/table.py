@@ -28,6 +28,10 @@ def _cell(row: Row, column: int) -> str | Decimal:
     return row.cells[column] if column < len(row.cells) else ""
 
 
+def _words(cell: object) -> str:
+    return " ".join(str(cell).split())
+
+
 def _at(grid: Grid, row: Row, column: int) -> str:
     return f"row {row.number}, column {column + 1} ({quoted(_cell(grid.header, column))})"
 
@@ -151,12 +155,12 @@ def read_table(grid: Grid, wanted: Sequence[str], name: str | None, decimal: str
     shown = _file_mark(grid, readings)
     columns = {column: _values(grid, column, readings[column], decimal, shown) for column in used}
     _check_for_sums(grid, columns, label)
-    names = None if label is None else [str(_cell(row, label)) for row in grid.rows]
+    names = None if label is None else [_words(_cell(row, label)) for row in grid.rows]
     if label is not None and names is not None and "" in names:
         if name is not None:
             raise InputError(f"{_at(grid, grid.rows[names.index('')], label)}: the name is empty")
         names = None
-    titles = {column: " ".join(str(grid.header.cells[column]).split()) for column in used}
+    titles = {column: _words(grid.header.cells[column]) for column in used}
     return Table(
         {titles[column]: values for column, values in columns.items()},
         names,

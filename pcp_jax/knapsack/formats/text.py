@@ -23,6 +23,7 @@ CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("mac_roman", "cp850", "iso8859-2", "koi8-r", "cp932", "gbk", "cp949", "cp950", "latin-1"),
 )
+STRAY_BYTES = re.compile("[\udc80-\udcff]")
 CONTROLS = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
@@ -49,11 +50,26 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _code_page(data: bytes, wanted: Sequence[str]) -> str:
-    """The first code page in which the most of the names that the user typed appear."""
+def _likely_pages(data: bytes) -> list[str]:
+    """Western text has lone accents; whole words of high bytes are some other script."""
+    words = re.findall(rb"(?:[\x80-\xff][\x40-\xff]){2,}", data[:200_000])
+    if not any(re.search(rb"[\x80-\xff]{3}", word) or len(word) > 7 for word in words):
+        return list(CODE_PAGES)
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(b" ".join(words), cp_isolation=list(CODE_PAGES)).best()
+    return [guess.encoding, *CODE_PAGES] if guess else list(CODE_PAGES)
+
+
+def _decode_legacy(data: bytes, wanted: Sequence[str]) -> tuple[str, str]:
+    """The text, and how it was read. Names that the user typed are the best clue."""
+    mixed = data.decode(errors="surrogateescape")
+    if len(STRAY_BYTES.findall(mixed)) < len(re.findall("[\xa0-\u017f]", mixed)):
+        mended = STRAY_BYTES.sub(lambda stray: chr(ord(stray[0]) - 0xDC00), mixed)
+        return mended, "UTF-8 with stray Latin-1 bytes"
     clues = [fold_name(name) for name in wanted if not name.isascii()]
     fits = {}
-    for page in CODE_PAGES:
+    for page in _likely_pages(data):
         try:
             head = fold_name(data.decode(page)[:200_000])
         except UnicodeError:
@@ -62,10 +78,7 @@ def _code_page(data: bytes, wanted: Sequence[str]) -> str:
         if fits[page] == len(clues):
             break
     page = max(fits, key=fits.__getitem__)
-    if wanted:
-        note = f"the file is not Unicode and was read as {page}; --encoding overrides that"
-        warnings.warn(note, InputNote, stacklevel=2)
-    return page
+    return data.decode(page), page
 
 
 def decode(data: bytes, encoding: str | None = None, wanted: Sequence[str] = ()) -> str:
@@ -79,7 +92,10 @@ def decode(data: bytes, encoding: str | None = None, wanted: Sequence[str] = ())
         if encoding is not None:
             where = getattr(error, "start", 0)
             raise InputError(f"the file is not valid {encoding} at byte {where}") from None
-        text = data.decode(_code_page(data, wanted))
+        text, reading = _decode_legacy(data, wanted)
+        if wanted:
+            note = f"the file was read as {reading}; if names look wrong, give --encoding"
+            warnings.warn(note, InputNote, stacklevel=2)
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
     for end in "\r\x85\u2028\u2029":
