@@ -1,6 +1,7 @@
 """What holds for every algorithm."""
 
 import dataclasses
+import re
 
 import chex
 import jax
@@ -63,7 +64,9 @@ def test_step_lowers_for_cuda_without_callbacks(name, monkeypatch):
     state = jax.eval_shape(algorithm.init, jax.random.key(0), PROBLEMS[0])
     exported = jax.export.export(jax.jit(algorithm.step), platforms=["cuda"])(state, PROBLEMS[0])
     assert exported.platforms == ("cuda",)
-    assert "callback" not in exported.mlir_module().lower()
+    assert not re.search(
+        r"custom_call @\w*callback|stablehlo\.(send|recv|outfeed)", exported.mlir_module()
+    )
 
 
 @pytest.mark.parametrize("name", [name for name in ALGORITHMS if name != "pcp-core"])

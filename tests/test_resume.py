@@ -98,7 +98,7 @@ def test_files_of_format_version_1_still_open(tmp_path):
     old = load_result(folder)
     assert_valid(old.knapsack, old)
     new = solve(old.knapsack, generations=16, out=folder, resume=True)
-    assert new.run["history"]["seconds"][0] == old.run["history"]["seconds"][0]
+    assert new.run["history"]["seconds"][0] == 0.16967342299994925, "it went on, not anew"
     assert new.evaluations == 2 * old.evaluations
     assert pcp_jax.indicators.coverage(new.objectives, old.objectives) == 1
 

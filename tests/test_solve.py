@@ -106,7 +106,7 @@ def test_a_capped_run_says_what_went_and_keeps_improving():
     assert early.hypervolume < late.hypervolume > 0.995 * free.hypervolume
 
 
-@pytest.mark.parametrize(("k", "share"), [(2, 0.999), (3, 0.995), (4, 0.97)])
+@pytest.mark.parametrize(("k", "share"), [(2, 0.999), (3, 0.995), (4, 0.975)])
 def test_thinning_keeps_the_extremes_and_nearly_all_volume(k, share):
     rng = np.random.default_rng(k)
     points = np.abs(rng.normal(size=(3000, k)))
