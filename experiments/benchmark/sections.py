@@ -88,7 +88,7 @@ def exact(measure: Measure) -> Table:
     ]
     for instance in EXACT:
         run = measure("ours", instance=instance, algorithm="pcp-core", seeds=5, seconds=30)
-        peer = measure("highs", instance=instance, samples=6) if instance in PAPER_MEANS else {}
+        peer = measure("highs", instance=instance, samples=4) if instance in PAPER_MEANS else {}
         cells = _cells(
             run,
             points=",.0f",

@@ -36,8 +36,8 @@ def _space(figure: Figure, points: np.ndarray, labels: list[str], signs: np.ndar
     axes.set(xlabel=labels[0], ylabel=labels[1], zlabel=labels[2])
     axes.locator_params(nbins=5)
     axes.tick_params(labelsize=8)
-    # Seen from the side on which every objective is best.
-    axes.view_init(25 * signs[2], np.degrees(np.arctan2(signs[1], signs[0])))
+    # From above, facing the front's surface.
+    axes.view_init(25, np.degrees(np.arctan2(signs[1] * signs[2], signs[0] * signs[2])))
     return axes
 
 
@@ -52,7 +52,7 @@ def _parallel(figure: Figure, points: np.ndarray, labels: list[str]) -> Any:
     for place in range(len(labels)):
         axes.text(place, 1.02, f"{high[place]:,.7g}", ha="center", size=8)
         axes.text(place, -0.05, f"{low[place]:,.7g}", ha="center", size=8)
-    axes.set_xticks(places, labels, rotation=0 if len(labels) < 6 else 30)
+    axes.set_xticks(places, labels, rotation=0 if sum(map(len, labels)) < 60 else 20)
     axes.set_ylim(-0.07, 1.05)
     return axes
 

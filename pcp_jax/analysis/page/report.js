@@ -66,14 +66,15 @@ function planeView() {
 }
 
 function spaceView() {
-  const [x, y, z] = data.objectives.map(({ goal }) => (goal === "max" ? 1.4 : -1.4));
+  // From above, facing the front's surface.
+  const [x, y, z] = data.objectives.map(({ goal }) => (goal === "max" ? 1.25 : -1.25));
   const axis = (number) => ({ title: { text: axisTitles[number] } });
   return {
     style: { type: "scatter3d", mode: "markers", hovertemplate: "%{x}, %{y}, %{z}<extra></extra>" },
     coordinates: (rows) => ({ x: column(0, rows), y: column(1, rows), z: column(2, rows), customdata: rows }),
     layout: {
       margin: { l: 0, r: 0, t: 0, b: 0 },
-      scene: { xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), aspectmode: "cube", camera: { eye: { x, y, z: 0.7 * z } } },
+      scene: { xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), aspectmode: "cube", camera: { eye: { x: x * z, y: y * z, z: 1 } } },
     },
   };
 }
@@ -91,7 +92,7 @@ function parallelView() {
       customdata: vertices(rows, (row) => row),
     }),
     layout: {
-      xaxis: { tickvals: axes.map((_, place) => place), ticktext: axisTitles, zeroline: false, automargin: true },
+      xaxis: { tickvals: axes.map((_, place) => place), ticktext: axisTitles, range: [-0.5, axes.length - 0.5], zeroline: false, automargin: true },
       yaxis: { visible: false, range: [-0.1, 1.1] },
       annotations: axes.flatMap(({ low, high }, x) =>
         [{ x, y: -0.05, text: counted(low), showarrow: false }, { x, y: 1.05, text: counted(high), showarrow: false }]),
@@ -146,7 +147,7 @@ function drawConvergence() {
   }
   Plotly.newPlot("convergence", traces, {
     margin: { t: 30 },
-    xaxis: { title: { text: "seconds of search" }, type: "log" },
+    xaxis: { title: { text: "seconds of search" }, type: "log", minorloglabels: "complete" },
     yaxis: { title: { text: "hypervolume" }, exponentformat: "e", automargin: true },
   }, config);
 }
