@@ -103,9 +103,9 @@ def exact(measure: Measure) -> Table:
 
 
 def large(measure: Measure) -> Table:
-    """pcp-core for 30 s where no exact front is known."""
+    """pcp-core for 30 s on the largest published instance, which has no known front."""
     table = [["instance", "points", "certificate", "to the paper's mean", "compile", "peak MB"]]
-    for instance in list(PAPER_MEANS)[3:]:
+    for instance in ("knapsack.750.3",):
         run = measure("ours", instance=instance, algorithm="pcp-core", seconds=30)
         cells = _cells(
             run, points=",.0f", certificate=".5f", to_paper=".2f", compile=".1f", megabytes=".0f"

@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from pcp_jax.core.algorithm import State, state_layout
 from pcp_jax.core.errors import InputError, check_count
@@ -24,7 +24,7 @@ class Placement:
         if self.processes > 1 and devices != jax.device_count():
             raise InputError(f"a run across processes uses all {jax.device_count()} devices")
         self.mesh = Mesh(np.array(jax.devices()[:devices]), ("workers",)) if devices > 1 else None
-        self.local = SingleDeviceSharding(jax.local_devices()[0])
+        self.local = jax.device_put(np.int32(0), jax.local_devices()[0]).sharding
 
     @property
     def leads(self) -> bool:
