@@ -17,6 +17,8 @@ from experiments.tables import write_table
 from pcp_jax import indicators
 
 LEVEL = 0.05
+# Distances to a front from far away are slow to find, and a sample gives the same means.
+MOST_REFERENCE_POINTS = 5_000
 
 
 class Block(NamedTuple):
@@ -25,7 +27,7 @@ class Block(NamedTuple):
     name: str
     runs: dict[str, list[Run]]
     exact: np.ndarray | None
-    target: np.ndarray  # the exact front, or else the front of all these runs
+    target: np.ndarray  # the exact front, or else a sample of the front of all these runs
     ideal: np.ndarray
 
 
@@ -66,6 +68,7 @@ def _blocks(study: Study, folder: Path) -> list[Block]:
         if target is None:
             fronts = [run.front for each in runs.values() for run in each]
             target = moocore.filter_dominated(np.concatenate(fronts), maximise=True)
+            target = np.random.default_rng(0).permutation(target)[:MOST_REFERENCE_POINTS]
         blocks.append(Block(knapsack.name, runs, exact, target, indicators.ideal_point(knapsack)))
     return blocks
 

@@ -1,8 +1,24 @@
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
 from pcp_jax.cli.arguments import PATH, numbers
+
+
+@contextmanager
+def _native_output_hidden() -> Iterator[None]:
+    """HiGHS prints debugging lines straight to standard output, whatever it is told."""
+    saved = os.dup(1)
+    try:
+        with open(os.devnull, "w") as sink:
+            os.dup2(sink.fileno(), 1)
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 @click.command()
@@ -24,13 +40,14 @@ def compare(
     from pcp_jax.analysis.tables import aligned
     from pcp_jax.knapsack.formats.reader import read_knapsack
 
-    comparison = compare_fronts(
-        [read_front(path) for path in fronts],
-        numbers("--reference", reference.split(",")) if reference else None,
-        read_front(exact) if exact else None,
-        read_knapsack(instance) if instance else None,
-        minimize,
-    )
+    with _native_output_hidden():
+        comparison = compare_fronts(
+            [read_front(path) for path in fronts],
+            numbers("--reference", reference.split(",")) if reference else None,
+            read_front(exact) if exact else None,
+            read_knapsack(instance) if instance else None,
+            minimize,
+        )
     click.echo("\n".join(comparison.footing))
     click.echo(f"\n{aligned(comparison.scores)}")
     if len(fronts) > 1:
