@@ -8,6 +8,7 @@ from pcp_jax.cli.main import run
 from pcp_jax.core.compiler import COMPILER
 
 jax.config.update("jax_num_cpu_devices", 4)
+jax.devices()  # Started now, or a command run by a test would choose the number of devices.
 
 
 @pytest.fixture(scope="session", autouse=True)
