@@ -78,12 +78,10 @@ def test_a_large_three_dimensional_front_says_that_it_is_a_subset(open_report, t
     stored_result(pcp_jax.generate_knapsack(100, 3), solutions, tmp_path)
     page = open_report()
     assert "subset" in page.inner_text("#shown") and "of 50,000 points" in page.inner_text("#shown")
-    before, box = page.inner_text("#chosen"), page.locator("#front").bounding_box()
+    box = page.locator("#front").bounding_box()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=5)
     page.wait_for_selector("#front .hovertext")
     page.mouse.down()
-    page.mouse.move(box["x"] + box["width"] / 2 + 1, box["y"] + box["height"] / 2)
-    page.wait_for_function(
-        "before => document.getElementById('chosen').innerText != before", arg=before
-    )
+    page.mouse.up()
+    assert "best compromise" not in page.inner_text("#chosen")
     assert (tmp_path / "report.html").stat().st_size < 8e6

@@ -6,6 +6,7 @@ const bytesPerSolution = Math.ceil(data.items.length / 8);
 const allItems = data.items.map((_, item) => item);
 const shownRows = data.rows.map((_, row) => row);
 const MOST_TABLE_ROWS = 2000;
+const DRAG_PIXELS = 4;
 const BLUE = "#2b6cb0", ORANGE = "#dd6b20", RED = "#c53030";
 const config = { responsive: true, displaylogo: false, showSendToCloud: false, typesetMath: false };
 const counted = (number) => number.toLocaleString("en");
@@ -107,8 +108,19 @@ function select(row) {
   selected = row;
   showSolution(row);
   const update = Object.entries(view.coordinates([row])).map(([key, values]) => [key, [values]]);
-  // Later, because redrawing a 3-D scene from within its click handler fires that handler again.
-  setTimeout(() => Plotly.restyle("front", Object.fromEntries(update), [1]), 100);
+  Plotly.restyle("front", Object.fromEntries(update), [1]);
+}
+
+function listenForClicks(plot) {
+  if (view.style.type !== "scatter3d") return plot.on("plotly_click", (event) => select(event.points[0].customdata));
+  // In 3-D Plotly reports a click only if it happens to draw a frame while the button is down.
+  let hovered, pressed;
+  plot.on("plotly_hover", (event) => (hovered = event.points[0].customdata));
+  plot.on("plotly_unhover", () => (hovered = undefined));
+  plot.addEventListener("pointerdown", ({ x, y }) => (pressed = { x, y, row: hovered }), true);
+  plot.addEventListener("pointerup", ({ x, y }) => {
+    if (pressed && Math.hypot(x - pressed.x, y - pressed.y) < DRAG_PIXELS) select(pressed.row ?? hovered);
+  }, true);
 }
 
 function drawFront() {
@@ -122,8 +134,7 @@ function drawFront() {
     traces.push({ x, y, mode: "lines", name: "bound: no solution lies beyond", hoverinfo: "skip", line: { width: 1, color: ORANGE } });
   }
   const layout = { margin: { l: 40, r: 20, t: 30, b: 40 }, hovermode: "closest", uirevision: 1, legend: { orientation: "h", y: 1.06 }, ...view.layout };
-  Plotly.newPlot("front", traces, layout, config).then((plot) =>
-    plot.on("plotly_click", (event) => select(event.points[0].customdata)));
+  Plotly.newPlot("front", traces, layout, config).then(listenForClicks);
   byId("shown").textContent = (data.rows.length < data.count
     ? `Showing a subset: ${counted(data.rows.length)} of ${counted(data.count)} points, with the extremes. `
     : `All ${counted(data.count)} points. `) + "Click a point to see its items.";
