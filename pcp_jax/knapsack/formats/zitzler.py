@@ -37,10 +37,11 @@ def parse_zitzler(text: str, signature: re.Match) -> Knapsack:
     k, n = map(int, counts.groups())
     check_sizes(n, k, k, f"line {header_line}: ")
     entries, claim = _entries(body, header_line + 1), f"the header says {k} knapsacks of {n} items"
+    end = text.rstrip().count("\n") + 1, None
 
     def expect(label: str, number: int | None = None) -> int:
         wanted = f"'{label}:' and a whole number" if number is None else f"'{label} {number}:'"
-        line, entry = next(entries, (text.rstrip().count("\n") + 1, None))
+        line, entry = next(entries, end)
         if entry is None:
             raise InputError(f"line {line}: the file ends where {wanted} should follow; {claim}")
         match = PATTERNS[label].fullmatch(entry)
