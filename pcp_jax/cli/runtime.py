@@ -4,12 +4,13 @@ import gc
 import importlib
 import math
 import os
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pcp_jax.core.errors import InputError, check_count
 
 MAX_DEVICES = 1024
 HEARTBEAT_SECONDS = 30
+BRIEF_SECONDS = 2
 
 
 class Cluster(NamedTuple):
@@ -36,12 +37,18 @@ def cpu_devices_for(workers: int) -> int:
     return max(count for count in range(1, most + 1) if workers % count == 0)
 
 
+def is_brief(budget: dict[str, Any]) -> bool:
+    """A counted budget never is: its result must repeat, and another build may round otherwise."""
+    counted = "evaluations" in budget or "generations" in budget
+    return not counted and budget.get("seconds", math.inf) <= BRIEF_SECONDS
+
+
 def _import_for_later() -> None:
     for module in ("pcp_jax.analysis.plots", "scipy.spatial"):
         importlib.import_module(module)
 
 
-def start_jax(cpu_devices: int, cluster: Cluster, cache: bool) -> None:
+def start_jax(cpu_devices: int, cluster: Cluster, cache: bool, brief: bool) -> None:
     # Importing and tracing make millions of objects and little garbage.
     gc.set_threshold(200_000, 50, 50)
     import jax
@@ -52,6 +59,7 @@ def start_jax(cpu_devices: int, cluster: Cluster, cache: bool) -> None:
 
     jax.config.update("jax_traceback_in_locations_limit", 0)
     COMPILER.cache_folder = cache_folder() / "programs" if cache else None
+    COMPILER.hurried = brief
     COMPILER.meanwhile = _import_for_later
     if not backends_are_initialized():
         jax.config.update("jax_num_cpu_devices", math.ceil(cpu_devices / cluster.processes))

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from pcp_jax.cli.arguments import PATH, assignments
-from pcp_jax.cli.runtime import MAX_DEVICES, Cluster, cpu_devices_for, start_jax
+from pcp_jax.cli.runtime import MAX_DEVICES, Cluster, cpu_devices_for, is_brief, start_jax
 from pcp_jax.core.errors import InputError, check_count
 
 ALGORITHMS = ("pcp-core", "pcp", "nsga2", "spea2", "moead", "mofpa")
@@ -111,7 +111,8 @@ def solve(
     spare = (
         cpu_devices_for(settings.get("workers", k)) if spreads and work < MOST_WORK_TO_SPREAD else 1
     )
-    start_jax(devices or (cluster.processes if cluster.coordinator else spare), cluster, cache)
+    cpu_devices = devices or (cluster.processes if cluster.coordinator else spare)
+    start_jax(cpu_devices, cluster, cache, is_brief(run))
     import jax
 
     import pcp_jax

@@ -15,7 +15,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from pcp_jax.core import noise
 from pcp_jax.core.archive import Archive, empty_archive, merge
-from pcp_jax.core.arrays import ceil_div, count_true, indices, join, store, take
+from pcp_jax.core.arrays import ceil_div, count_true, indices, join, over_rows, store, take
 from pcp_jax.core.errors import InputError, check_choice, check_count, check_rate
 from pcp_jax.core.problem import Population, Problem
 from pcp_jax.core.pytree import pytree, record, static
@@ -198,22 +198,23 @@ class Algorithm(ABC):
     def begin_period(self, state: State, problem: Problem) -> Period:
         """Hand every worker its share of the front."""
         zero = jnp.int32(0)
-        shifts = jax.vmap(
-            lambda worker: Shift(worker, self._open(worker.memory, state, problem), zero, zero)
-        )(state.workers)
+        shifts = over_rows(
+            lambda worker: Shift(worker, self._open(worker.memory, state, problem), zero, zero),
+            state.workers,
+        )
         return Period(shifts, self._brief(state, problem), state.generation, zero)
 
     def generation(self, period: Period, problem: Problem) -> Period:
         """One generation of every worker. Call it at most `period` times in a period."""
         period, genomes = self._ask(period, problem)
-        return self._tell(period, jax.vmap(problem.evaluate)(genomes), problem)
+        return self._tell(period, over_rows(problem.evaluate, genomes), problem)
 
     def end_period(
         self, state: State, period: Period, problem: Problem, axis: str | None = None
     ) -> tuple[State, Info]:
         """Collect what the workers found, over the mesh axis if given, and run the master."""
         shifts = period.shifts
-        found = jax.vmap(lambda scratch: self._close(scratch, problem))(shifts.scratch)
+        found = over_rows(lambda scratch: self._close(scratch, problem), shifts.scratch)
         mail = found, shifts.invalid, shifts.screened
         if axis is not None:
             mail = lax.all_gather(mail, axis, tiled=True)
@@ -249,7 +250,7 @@ class Algorithm(ABC):
             shift = shift._replace(worker=worker, screened=shift.screened + screened)
             return shift, store(self._mend(store(genomes), memory, problem))
 
-        shifts, genomes = jax.vmap(ask)(period.shifts)
+        shifts, genomes = over_rows(ask, period.shifts)
         return period._replace(shifts=shifts), genomes
 
     def _tell(self, period: Period, children: Population, problem: Problem) -> Period:
@@ -262,7 +263,7 @@ class Algorithm(ABC):
                 worker, scratch, shift.invalid + count_true(~children.mask), shift.screened
             )
 
-        shifts = jax.vmap(tell)(period.shifts, children)
+        shifts = over_rows(tell, period.shifts, children)
         return period._replace(shifts=shifts, elapsed=period.elapsed + 1)
 
     def _settled(self, problem: Problem) -> "Algorithm":

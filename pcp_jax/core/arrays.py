@@ -107,6 +107,14 @@ def store(values: Tree) -> Tree:
     return lax.optimization_barrier(values)
 
 
+def over_rows(function: Callable, *batches: Any) -> Any:
+    """`vmap`, except for a single row: that is quicker to trace and compile without it."""
+    if len(jax.tree.leaves(batches)[0]) > 1:
+        return jax.vmap(function)(*batches)
+    row = jax.tree.map(lambda leaf: lax.squeeze(leaf, [0]), batches)
+    return jax.tree.map(lambda leaf: jnp.expand_dims(leaf, 0), function(*row))
+
+
 def short_scan(body: Callable[[Any, Any], Any], carry: Any, inputs: Any) -> Any:
     """A scan of a few dozen small steps: a loop suits a CPU, one fused kernel an accelerator."""
     return lax.scan(body, carry, inputs, unroll=jax.default_backend() != "cpu")

@@ -24,23 +24,38 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_prefer_vector_width": 512,
 }
+# XLA's older kernel emitters and no loop passes: less compiling, and a slower search.
+HURRIED_OPTIONS = CPU_OPTIONS | {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_disable_hlo_passes": CPU_OPTIONS["xla_disable_hlo_passes"]
+    + ",simplify-while-loops,while-loop-invariant-code-motion,while-loop-constant-sinking",
+}
 KEPT_IN_MEMORY = 32
 KEPT_ON_DISK = 100
 
 
-@functools.cache
-def _accepted_options() -> dict[str, Any]:
-    """XLA's options come and go between releases, and an unknown one is an error."""
+def _accepts(options: dict[str, Any]) -> bool:
     try:
-        jax.jit(lambda: ()).lower().compile(dict(CPU_OPTIONS))
+        jax.jit(lambda: ()).lower().compile(dict(options))
     except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+@functools.cache
+def _accepted_options(hurried: bool) -> dict[str, Any]:
+    """XLA's options come and go between releases, and an unknown one is an error."""
+    if jax.default_backend() != "cpu":
         return {}
-    return CPU_OPTIONS
+    options = HURRIED_OPTIONS if hurried else CPU_OPTIONS
+    if _accepts(options):
+        return options
+    return {name: value for name, value in options.items() if _accepts({name: value})}
 
 
 def compiler_options() -> dict[str, Any]:
     """What to pass as `compiler_options` to the outermost `jax.jit` around `step`."""
-    return dict(_accepted_options()) if jax.default_backend() == "cpu" else {}
+    return dict(_accepted_options(False))
 
 
 @functools.cache
@@ -69,38 +84,52 @@ class Compiler:
     def __init__(self) -> None:
         # Set by the command line alone. JAX's own cache would still trace, which takes seconds.
         self.cache_folder: Path | None = None
-        # Work worth doing while XLA compiles in its own threads.
+        # Work worth doing while XLA compiles or loads a program.
         self.meanwhile: Callable[[], None] = lambda: None
+        # For a search so short that compiling is nearly all of the wait.
+        self.hurried = False
         self._programs: dict[Any, Program] = {}
+        self._chore: Future | None = None
 
     def start(self, function: Callable, constants: tuple, *arguments: Any) -> Program:
         """Begin to compile `function(*constants, *arguments)` as a function of the arguments."""
         leaves, structure = jax.tree.flatten(arguments)
         shapes = tuple((leaf.shape, leaf.dtype, leaf.sharding) for leaf in leaves)
         key = (function, constants, structure, shapes, jax.config.read("jax_enable_x64"))
-        program = self._programs.pop(key, None) or self._build(key, arguments)
-        self._programs[key] = program
+        hurried = self.hurried and jax.default_backend() == "cpu" and not self._has((*key, False))
+        entry = (*key, hurried)
+        program = self._programs.pop(entry, None) or self._build(entry, arguments)
+        self._programs[entry] = program
         if len(self._programs) > KEPT_IN_MEMORY:
             del self._programs[next(iter(self._programs))]
         return program
 
     def wait(self, program: Program) -> Callable:
-        if not program.compiled.done():
-            self.meanwhile()
+        self._begin_chore().result()  # It must not slow the search.
         return program.compiled.result()
 
     def compile(self, function: Callable, constants: tuple, *arguments: Any) -> Callable:
         return self.wait(self.start(function, constants, *arguments))
 
-    def _build(self, key: tuple, arguments: tuple) -> Program:
-        function, constants, *_ = key
+    def _begin_chore(self) -> Future:
+        self._chore = self._chore or _in_background(self.meanwhile)
+        return self._chore
+
+    def _has(self, key: tuple) -> bool:
         path = self._path(key)
-        if path is not None and (stored := _load(path, arguments)) is not None:
-            done: Future = Future()
-            done.set_result(stored)
-            return Program(stored.out_info, done)
+        return key in self._programs or (path is not None and os.path.exists(path))
+
+    def _build(self, key: tuple, arguments: tuple) -> Program:
+        function, constants, *_, hurried = key
+        path = self._path(key)
+        if path is not None and os.path.exists(path):
+            self._begin_chore()
+            if (stored := _load(path, arguments)) is not None:
+                done: Future = Future()
+                done.set_result(stored)
+                return Program(stored.out_info, done)
         lowered = jax.jit(functools.partial(function, *constants)).lower(*arguments)
-        options = compiler_options()
+        options = dict(_accepted_options(hurried))
 
         def finish() -> Any:
             program = lowered.compile(options)
@@ -108,10 +137,7 @@ class Compiler:
                 _save(path, program)
             return program
 
-        pool = ThreadPoolExecutor(1)
-        future = pool.submit(finish)
-        pool.shutdown(wait=False)
-        return Program(lowered.out_info, future)
+        return Program(lowered.out_info, _in_background(finish))
 
     def _path(self, key: tuple) -> Path | None:
         if self.cache_folder is None or jax.process_count() > 1:
@@ -120,6 +146,13 @@ class Compiler:
         if " at 0x" in name:  # A user's function, which has no name that lasts.
             return None
         return self.cache_folder / f"{hashlib.sha256(name.encode()).hexdigest()[:32]}.program"
+
+
+def _in_background(work: Callable[[], Any]) -> Future:
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(work)
+    pool.shutdown(wait=False)
+    return future
 
 
 def _load(path: Path, arguments: tuple) -> Any:
