@@ -74,7 +74,8 @@ def _grid(rows: Iterator[Row], header_number: int, delimiter: str | None) -> Gri
 
 def _text_rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
     # Spaces after a closing quote are padding, which a strict reader would refuse.
-    lines = (re.sub(rf'" +({re.escape(delimiter)}|$)', _unpad, line) for line in io.StringIO(text))
+    quoted = re.compile(rf'("[^"]*")(?: +(?={re.escape(delimiter)}|$))?')
+    lines = (quoted.sub(r"\1", line) for line in io.StringIO(text))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     number = 1
     try:
@@ -84,11 +85,6 @@ def _text_rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
     except csv.Error as error:
         if strict:
             raise InputError(f"row {number}: a quotation mark is out of place ({error})") from None
-
-
-def _unpad(match: re.Match) -> str:
-    closes = match.string.count('"', 0, match.start()) % 2
-    return f'"{match[1]}' if closes else match[0]
 
 
 def text_grid(text: str, wanted: Sequence[str]) -> Grid:
