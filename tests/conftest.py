@@ -33,6 +33,7 @@ def cli(capsys):
 
     def call(*arguments, status=0):
         actual = run([str(argument) for argument in arguments])
+        COMPILER.hurried = False  # A real command's process would have ended.
         out, err = capsys.readouterr()
         assert actual == status, err
         if status:
