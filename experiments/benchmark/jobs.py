@@ -115,31 +115,25 @@ def highs(instance: str, samples: int) -> Figures:
     return {"to_all": float(np.mean(seconds)) * len(exact), "samples": samples}
 
 
-def process(instance: str, generations: int) -> Figures:
+def process(instance: str, budget: list[str], seeds: int) -> Figures:
     """The whole command, first with an empty cache of programs and then with a full one."""
-    figures = {}
-    with tempfile.TemporaryDirectory() as folder:
-        command = [
-            sys.executable,
-            "-m",
-            "pcp_jax",
-            "solve",
-            instance,
-            "--generations",
-            str(generations),
-        ]
-        environment = os.environ | {"PCP_JAX_CACHE": folder}
-        for kind in ("cold", "warm"):
-            began, out = time.perf_counter(), f"{folder}/{kind}"
-            subprocess.run(
-                [*command, "--out", out], check=True, capture_output=True, env=environment
-            )
-            figures[kind] = time.perf_counter() - began
-            result = pcp_jax.load_result(out)
-            check_answer(_load(instance), result.objectives, result.solutions)
-            if result.hypervolume < PAPER_MEANS[instance]:
-                raise ValueError(f"{generations} generations did not reach the paper's mean")
-    return figures | {"megabytes": _peak_megabytes(resource.RUSAGE_CHILDREN)}
+    seconds: dict[str, list[float]] = {"cold": [], "warm": []}
+    for seed in range(seeds):
+        command = [sys.executable, "-m", "pcp_jax", "solve", instance, "--seed", str(seed), *budget]
+        with tempfile.TemporaryDirectory() as folder:
+            environment = os.environ | {"PCP_JAX_CACHE": folder}
+            for kind, times in seconds.items():
+                began, out = time.perf_counter(), f"{folder}/{kind}"
+                subprocess.run(
+                    [*command, "--out", out], check=True, capture_output=True, env=environment
+                )
+                times.append(time.perf_counter() - began)
+                result = pcp_jax.load_result(out)
+                check_answer(_load(instance), result.objectives, result.solutions)
+                if result.hypervolume < PAPER_MEANS[instance]:
+                    raise ValueError(f"{' '.join(budget)} did not reach the paper's mean")
+    medians = {kind: float(np.median(times)) for kind, times in seconds.items()}
+    return medians | {"megabytes": _peak_megabytes(resource.RUSAGE_CHILDREN)}
 
 
 def batched(instance: Any, seeds: int, steps: int) -> Figures:

@@ -103,9 +103,9 @@ def exact(measure: Measure) -> Table:
 
 
 def large(measure: Measure) -> Table:
-    """pcp-core for 30 s on the largest published instance, which has no known front."""
+    """pcp-core for 30 s on the published three-objective instances, which have no known front."""
     table = [["instance", "points", "certificate", "to the paper's mean", "compile", "peak MB"]]
-    for instance in ("knapsack.750.3",):
+    for instance in ("knapsack.250.3", "knapsack.500.3", "knapsack.750.3"):
         run = measure("ours", instance=instance, algorithm="pcp-core", seconds=30)
         cells = _cells(
             run, points=",.0f", certificate=".5f", to_paper=".2f", compile=".1f", megabytes=".0f"
@@ -116,13 +116,13 @@ def large(measure: Measure) -> Table:
 
 def process(measure: Measure) -> Table:
     """Seconds for the whole command to pass the paper's mean hypervolume and write its files."""
-    table = [["instance", "generations", "not cached", "cached", "peak MB"]]
-    for instance in PAPER_MEANS:
-        generations = 24 if instance == "knapsack.250.2" else 8
-        run = measure("process", instance=instance, generations=generations)
-        table.append(
-            [instance, str(generations), *_cells(run, cold=".1f", warm=".1f", megabytes=".0f")]
-        )
+    table = [["instance", "budget", "not cached", "cached", "peak MB"]]
+    brief = [(instance, ["--seconds", "0.2"]) for instance in PAPER_MEANS]
+    counted = [(instance, ["--generations", "8"]) for instance in PAPER_MEANS if "750" in instance]
+    for instance, budget in brief + counted:
+        run = measure("process", instance=instance, budget=budget, seeds=3)
+        cells = _cells(run, cold=".1f", warm=".1f", megabytes=".0f")
+        table.append([instance, f"`{' '.join(budget)}`", *cells])
     return table
 
 
