@@ -1,4 +1,5 @@
 import io
+import zipfile
 from decimal import Decimal
 
 import numpy as np
@@ -20,7 +21,16 @@ def workbook(*sheets):
         for row in rows:
             sheet.append(row)
     book.save(file := io.BytesIO())
-    return file.getvalue()
+    return without_dates(file)
+
+
+def without_dates(file):
+    """The same bytes on every run, so that seeded damage hits the same places."""
+    with zipfile.ZipFile(file) as saved, zipfile.ZipFile(fixed := io.BytesIO(), "w") as copy:
+        for name in saved.namelist():
+            if name != "docProps/core.xml":
+                copy.writestr(zipfile.ZipInfo(name), saved.read(name), zipfile.ZIP_DEFLATED)
+    return fixed.getvalue()
 
 
 ROWS = [
@@ -157,7 +167,9 @@ def test_write_then_read_is_the_identity(seed, read):
 
 @pytest.mark.filterwarnings("ignore::pcp_jax.core.errors.InputNote")
 @pytest.mark.parametrize(
-    "content", [CLEAN.encode(), GERMAN.encode("utf-16"), SAVED["xlsx"]], ids=len
+    "content",
+    [CLEAN.encode(), GERMAN.encode("utf-16"), SAVED["xlsx"]],
+    ids=["csv", "utf-16", "xlsx"],
 )
 def test_damage_gives_our_own_error_and_no_other(content, read):
     refusals = 0
