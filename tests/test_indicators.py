@@ -75,6 +75,8 @@ def test_compare_mixes_folders_and_text(cli, tmp_path):
     assert rows[4] == ["0.5000", "-", "0.5000"] and "warning" not in text
     assert "wrong side of 1 of the 2" in cli("compare", other, "--reference", "2,0")
     assert "wrong side of 2" in cli("compare", other, "--reference", "0,0", "--minimize", 1)
+    other.write_text("F2,F1\n5,1\n")
+    assert "different orders" in cli("compare", tmp_path / "run", other, status=2)
     other.write_text("1 2\n3 x\n")
     assert "line 2" in cli("compare", other, status=2)
 
@@ -84,6 +86,7 @@ def test_compare_mixes_folders_and_text(cli, tmp_path):
     [
         'f1,f2\n"1,200.5",5\n"2,500",3.25\n',
         "f1;f2\n1.200,5;5\n2.500;3,25\n",
+        "1200.5;5.000\n2500;3.250\n",
         "# from elsewhere\n1.2005e3 5\n\n2500, 3.25",
     ],
 )
@@ -92,7 +95,7 @@ def test_text_fronts_as_tools_and_people_write_them(text, tmp_path):
     assert read_front(tmp_path / "front").points.tolist() == [[1200.5, 5], [2500, 3.25]]
 
 
-@pytest.mark.parametrize("first", ["n/a,5", "#DIV/0!,5", "nan 5", "1,234;5"])
+@pytest.mark.parametrize("first", ["n/a,5", "#DIV/0!,5", "nan 5", "1,234;5", "1.234;5"])
 def test_a_doubtful_first_point_is_not_taken_for_a_header(first, tmp_path):
     (tmp_path / "front").write_text(f"{first}\n1 2\n")
     with pytest.raises(InputError, match="line 1"):

@@ -1,5 +1,6 @@
 """Every indicator for several fronts, on one shared footing."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -38,6 +39,17 @@ def _signs(fronts: Sequence[Front], minimized: Sequence[int], k: int) -> np.ndar
     return np.array(stated.pop())
 
 
+def _check_column_order(fronts: Sequence[Front]) -> None:
+    """Columns are matched by position, which is wrong if the same names come in another order."""
+    for one, other in itertools.combinations(fronts, 2):
+        first, second = ([name.casefold() for name in front.names] for front in (one, other))
+        if first != second and sorted(first) == sorted(second):
+            raise InputError(
+                f"{one.label} and {other.label} list the same objectives in different orders: "
+                f"{', '.join(one.names)} and {', '.join(other.names)}"
+            )
+
+
 def _default_reference(fronts: Sequence[Front], signs: np.ndarray) -> np.ndarray:
     stored = {tuple(front.result.run["reference"]) for front in fronts if front.result}
     if len(stored) == 1:
@@ -55,7 +67,9 @@ def compare_fronts(
     knapsack: Knapsack | None = None,
     minimized: Sequence[int] = (),
 ) -> Comparison:
-    widths = {front.points.shape[1] for front in [*fronts, *filter(None, [exact])]}
+    given = [*fronts, *filter(None, [exact])]
+    _check_column_order(given)
+    widths = {front.points.shape[1] for front in given}
     widths |= {len(knapsack.profits)} if knapsack else set()
     if len(widths) > 1:
         raise InputError(f"the inputs differ in their number of objectives: {sorted(widths)}")

@@ -1,6 +1,7 @@
 """Fronts from result folders, and from the plain text of other tools."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,12 +13,14 @@ from pcp_jax.knapsack.formats.numbers import read_number
 from pcp_jax.knapsack.formats.text import decode, quoted, read_bytes
 
 PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+Rows = list[tuple[int, list[str]]]  # line numbers and cells
 
 
 class Front(NamedTuple):
     label: str
     points: np.ndarray
     result: Result | None = None
+    names: Sequence[str] = ()  # of the objectives, where they are stated
 
 
 def _cells(line: str) -> list[str]:
@@ -29,9 +32,10 @@ def _cells(line: str) -> list[str]:
     return [cell.strip().strip('"').strip() for cell in cells]
 
 
-def _rows(text: str) -> list[tuple[int, list[str]]]:
-    """Numbered lines from the first point on. A title or header is mostly words."""
-    rows: list[tuple[int, list[str]]] = []
+def _rows(text: str) -> tuple[list[str], Rows]:
+    """The line above the first point, and all from there on. A title or header is mostly words."""
+    header: list[str] = []
+    rows: Rows = []
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip(" \t,;") or re.match(r"\s*#(?![A-Z/0]+[!?]|N/A)", line):
             continue
@@ -39,15 +43,30 @@ def _rows(text: str) -> list[tuple[int, list[str]]]:
         numeric = (bool(read_number(cell).values) for cell in cells)
         if rows or (len(cells) > 1 and 2 * sum(numeric) >= len(cells)):
             rows.append((number, cells))
+        else:
+            header = cells
     if not rows:
         raise InputError("the file holds no points: lines of two or more numbers")
-    return rows
+    return header, rows
 
 
-def _parse(text: str) -> np.ndarray:
-    rows = _rows(text)
+def _check_points_are_decimal(rows: Rows) -> None:
+    """Where semicolons part the cells, a point often groups thousands: 1.234 needs a clue."""
+    dotted = [(line, cell) for line, cells in rows for cell in cells if "." in cell]
+    if dotted and all(read_number(cell).ambiguous for _, cell in dotted):
+        line, cell = dotted[0]
+        raise InputError(
+            f"line {line}: the point in {quoted(cell)} may mark decimals or thousands; "
+            "leave out thousands marks, or separate the numbers by spaces"
+        )
+
+
+def _parse(text: str) -> tuple[list[str], np.ndarray]:
+    header, rows = _rows(text)
     clues = {read_number(cell).clue for _, cells in rows for cell in cells if "," in cell}
     mark = "comma" if "comma" in clues else "point"
+    if mark == "point" and ";" in text.split("\n")[rows[0][0] - 1].strip().rstrip(";"):
+        _check_points_are_decimal(rows)
 
     def value(cell: str, line: int) -> float:
         if mark == "point" and PLAIN_NUMBER.fullmatch(cell):
@@ -63,7 +82,7 @@ def _parse(text: str) -> np.ndarray:
     for line, cells in rows:
         if len(cells) != len(rows[0][1]):
             raise InputError(f"line {line}: expected {len(rows[0][1])} numbers, found {len(cells)}")
-    return np.array([[value(cell, line) for cell in cells] for line, cells in rows])
+    return header, np.array([[value(cell, line) for cell in cells] for line, cells in rows])
 
 
 def read_front(path: Path) -> Front:
@@ -72,8 +91,11 @@ def read_front(path: Path) -> Front:
         result = load_result(path if path.is_dir() else path.parent)
         if len(result.objectives) == 0:
             raise InputError(f"{path} holds an empty front")
-        return Front(str(path), result.objectives.astype(float), result)
+        return Front(
+            str(path), result.objectives.astype(float), result, result.run["objective_names"]
+        )
     try:
-        return Front(str(path), _parse(decode(read_bytes(path))))
+        header, points = _parse(decode(read_bytes(path)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    return Front(str(path), points, names=header)
