@@ -10,7 +10,7 @@ import numpy as np
 from pcp_jax.analysis import indicators
 from pcp_jax.analysis.fronts import Front
 from pcp_jax.analysis.result import signs_of
-from pcp_jax.core.errors import InputError
+from pcp_jax.core.errors import InputError, fold_name
 from pcp_jax.core.volume import is_exact, reference_below
 from pcp_jax.knapsack.instance import Knapsack
 
@@ -42,7 +42,7 @@ def _signs(fronts: Sequence[Front], minimized: Sequence[int], k: int) -> np.ndar
 def _check_column_order(fronts: Sequence[Front]) -> None:
     """Columns are matched by position, which is wrong if the same names come in another order."""
     for one, other in itertools.combinations(fronts, 2):
-        first, second = ([name.casefold() for name in front.names] for front in (one, other))
+        first, second = (list(map(fold_name, front.names)) for front in (one, other))
         if first != second and sorted(first) == sorted(second):
             raise InputError(
                 f"{one.label} and {other.label} list the same objectives in different orders: "

@@ -32,11 +32,11 @@ def _cells(line: str) -> list[str]:
     return [cell.strip().strip('"').strip() for cell in cells]
 
 
-def _rows(text: str) -> tuple[list[str], Rows]:
+def _rows(lines: list[str]) -> tuple[list[str], Rows]:
     """The line above the first point, and all from there on. A title or header is mostly words."""
     header: list[str] = []
     rows: Rows = []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(lines, 1):
         if not line.strip(" \t,;") or re.match(r"\s*#(?![A-Z/0]+[!?]|N/A)", line):
             continue
         cells = _cells(line.strip().rstrip(",;"))
@@ -62,10 +62,12 @@ def _check_points_are_decimal(rows: Rows) -> None:
 
 
 def _parse(text: str) -> tuple[list[str], np.ndarray]:
-    header, rows = _rows(text)
+    lines = text.split("\n")
+    header, rows = _rows(lines)
+    first_point = lines[rows[0][0] - 1]
     clues = {read_number(cell).clue for _, cells in rows for cell in cells if "," in cell}
     mark = "comma" if "comma" in clues else "point"
-    if mark == "point" and ";" in text.split("\n")[rows[0][0] - 1].strip().rstrip(";"):
+    if mark == "point" and ";" in first_point.strip().rstrip(";"):
         _check_points_are_decimal(rows)
 
     def value(cell: str, line: int) -> float:
