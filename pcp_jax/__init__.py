@@ -12,21 +12,21 @@ _HOMES = {
     "make_algorithm": "runs.algorithms",
     "Result": "analysis.result",
     "load_result": "analysis.result",
-    "InputError": "core.errors",
-    "compiler_options": "core.compiler",
-    "CustomProblem": "core.custom",
-    "Bits": "core.spaces",
-    "Box": "core.spaces",
-    "Knapsack": "knapsack.instance",
-    "read_knapsack": "knapsack.formats.reader",
+    "InputError": "common.errors",
+    "compiler_options": "runs.compiler",
+    "CustomProblem": "problems.custom",
+    "Bits": "problems.spaces",
+    "Box": "problems.spaces",
+    "Knapsack": "knapsack.model",
+    "read_knapsack": "formats.reader",
     "knapsack_from_columns": "knapsack.columns",
     "generate_knapsack": "knapsack.generator",
-    "PCP": "pcp.algorithm",
-    "PCPCore": "knapsack.core_search",
-    "NSGA2": "baselines.nsga2",
-    "SPEA2": "baselines.spea2",
-    "MOEAD": "baselines.moead",
-    "MOFPA": "baselines.mofpa",
+    "PCP": "algorithms.pcp.algorithm",
+    "PCPCore": "algorithms.pcp_core.algorithm",
+    "NSGA2": "algorithms.rivals.nsga2",
+    "SPEA2": "algorithms.rivals.spea2",
+    "MOEAD": "algorithms.rivals.moead",
+    "MOFPA": "algorithms.rivals.mofpa",
 }
 __all__ = [
     "MOEAD",
@@ -55,20 +55,20 @@ __all__ = [
 if TYPE_CHECKING:
     from pcp_jax.analysis import indicators
     from pcp_jax.analysis.result import Result, load_result
-    from pcp_jax.baselines.moead import MOEAD
-    from pcp_jax.baselines.mofpa import MOFPA
-    from pcp_jax.baselines.nsga2 import NSGA2
-    from pcp_jax.baselines.spea2 import SPEA2
-    from pcp_jax.core.compiler import compiler_options
-    from pcp_jax.core.custom import CustomProblem
-    from pcp_jax.core.errors import InputError
-    from pcp_jax.core.spaces import Bits, Box
+    from pcp_jax.algorithms.rivals.moead import MOEAD
+    from pcp_jax.algorithms.rivals.mofpa import MOFPA
+    from pcp_jax.algorithms.rivals.nsga2 import NSGA2
+    from pcp_jax.algorithms.rivals.spea2 import SPEA2
+    from pcp_jax.runs.compiler import compiler_options
+    from pcp_jax.problems.custom import CustomProblem
+    from pcp_jax.common.errors import InputError
+    from pcp_jax.problems.spaces import Bits, Box
     from pcp_jax.knapsack.columns import knapsack_from_columns
-    from pcp_jax.knapsack.core_search import PCPCore
-    from pcp_jax.knapsack.formats.reader import read_knapsack
+    from pcp_jax.algorithms.pcp_core.algorithm import PCPCore
+    from pcp_jax.formats.reader import read_knapsack
     from pcp_jax.knapsack.generator import generate_knapsack
-    from pcp_jax.knapsack.instance import Knapsack
-    from pcp_jax.pcp.algorithm import PCP
+    from pcp_jax.knapsack.model import Knapsack
+    from pcp_jax.algorithms.pcp.algorithm import PCP
     from pcp_jax.runs.algorithms import make_algorithm
     from pcp_jax.runs.ask_tell import AskTell
     from pcp_jax.runs.solve import solve

@@ -5,7 +5,7 @@ import jax
 import pytest
 
 from pcp_jax.cli.main import run
-from pcp_jax.core.compiler import COMPILER
+from pcp_jax.runs.compiler import COMPILER
 
 jax.config.update("jax_num_cpu_devices", 4)
 jax.devices()  # Started now, or a command run by a test would choose the number of devices.

@@ -10,9 +10,9 @@ import numpy as np
 
 import pcp_jax
 from pcp_jax.analysis.result import Result, save_result
-from pcp_jax.core.archive import Archive
-from pcp_jax.core.budget import Tally
-from pcp_jax.core.capacity import occupied
+from pcp_jax.kernels.archive import Archive
+from pcp_jax.runs.budget import Tally
+from pcp_jax.runs.capacity import occupied
 from pcp_jax.runs.outcome import make_result
 from pcp_jax.runs.task import Task
 
@@ -87,7 +87,7 @@ def stored_result(knapsack, solutions, folder) -> Result:
     genomes = np.packbits(padded, axis=1, bitorder="little").view("<u4")
     rows = Archive(genomes=genomes, objectives=solutions @ knapsack.gains.T, mask=None)
     task, (k, p) = Task(knapsack), (len(knapsack.profits), len(knapsack.weights))
-    prices = pcp_jax.knapsack.prices.Prices(np.eye(k) + 0.5, np.ones((k, p)), None)
+    prices = pcp_jax.algorithms.pcp_core.prices.Prices(np.eye(k) + 0.5, np.ones((k, p)), None)
     tally = Tally(evaluations=1, search_seconds=1.0, reference=task.reference(None))
     details = {"stopped_by": "seconds", "settings": {"algorithm": "pcp", "seed": 0}}
     result = make_result(task, rows, tally, details, prices)

@@ -7,8 +7,8 @@ from fractions import Fraction
 import numpy as np
 
 from pcp_jax.analysis.result import Result, knapsack_of, signs_of
-from pcp_jax.core.errors import InputError, find_name
-from pcp_jax.knapsack.instance import Knapsack
+from pcp_jax.common.errors import InputError, find_name
+from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.units import decimal_text
 
 Bounds = Sequence[tuple[str, Decimal]]

@@ -10,9 +10,9 @@ import numpy as np
 from pcp_jax.analysis import indicators
 from pcp_jax.analysis.fronts import Front
 from pcp_jax.analysis.result import signs_of
-from pcp_jax.core.errors import InputError, fold_name
-from pcp_jax.core.volume import is_exact, reference_below
-from pcp_jax.knapsack.instance import Knapsack
+from pcp_jax.common.errors import InputError, fold_name
+from pcp_jax.common.volume import is_exact, reference_below
+from pcp_jax.knapsack.model import Knapsack
 
 IDEAL_SECONDS = 30.0
 

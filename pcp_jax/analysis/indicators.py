@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial import KDTree
 
-from pcp_jax.core.errors import InputError
-from pcp_jax.core.volume import volume
-from pcp_jax.knapsack.instance import Knapsack
+from pcp_jax.common.errors import InputError
+from pcp_jax.common.volume import volume
+from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.units import in_user_units
 
 __all__ = [

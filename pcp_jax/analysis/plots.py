@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from pcp_jax.analysis.result import Result, signs_of
 from pcp_jax.analysis.subset import even_subset
 from pcp_jax.analysis.tables import printable
-from pcp_jax.core.files import replacing
+from pcp_jax.common.files import replacing
 
 MOST_POINTS = {2: 50_000, 3: 6_000}
 MOST_LINES = 1_000

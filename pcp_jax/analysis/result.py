@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from pcp_jax.analysis.tables import write_csv
-from pcp_jax.core.errors import InputError
-from pcp_jax.core.files import check_version, read_arrays, read_versioned, replacing, write_arrays
-from pcp_jax.knapsack.instance import Knapsack
+from pcp_jax.common.errors import InputError
+from pcp_jax.common.files import check_version, read_arrays, read_versioned, replacing, write_arrays
+from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.units import decimal_text
 
 FORMAT_VERSION = 1

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from pcp_jax.core.errors import InputError
+from pcp_jax.common.errors import InputError
 
 PATH = click.Path(path_type=Path, readable=False)
 

@@ -38,7 +38,7 @@ def compare(
     from pcp_jax.analysis.comparison import compare_fronts
     from pcp_jax.analysis.fronts import read_front
     from pcp_jax.analysis.tables import aligned
-    from pcp_jax.knapsack.formats.reader import read_knapsack
+    from pcp_jax.formats.reader import read_knapsack
 
     with _native_output_hidden():
         comparison = compare_fronts(

@@ -8,7 +8,7 @@ def fetch(source: str | None) -> None:
 
     They are checked by SHA-256 and kept in your cache, where `solve knapsack.250.2` finds them.
     """
-    from pcp_jax.knapsack import originals
+    from pcp_jax.formats import originals
 
     for name in originals.CHECKSUMS:
         downloaded = originals.fetch(name, source or originals.SOURCE)

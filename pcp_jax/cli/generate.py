@@ -16,8 +16,8 @@ def generate(
     items: int, objectives: int, constraints: int | None, seed: int, out: Path, overwrite: bool
 ) -> None:
     """Write a random instance by Zitzler and Thiele's recipe."""
-    from pcp_jax.core.files import replacing
-    from pcp_jax.knapsack.formats.reader import benchmark_text
+    from pcp_jax.common.files import replacing
+    from pcp_jax.formats.reader import benchmark_text
     from pcp_jax.knapsack.generator import generate_knapsack
 
     content = benchmark_text(generate_knapsack(items, objectives, constraints, seed=seed)).encode()

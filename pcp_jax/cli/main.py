@@ -15,7 +15,7 @@ from pcp_jax.cli.generate import generate
 from pcp_jax.cli.pick import pick
 from pcp_jax.cli.report import report
 from pcp_jax.cli.solve import solve
-from pcp_jax.core.errors import InputError, InputNote
+from pcp_jax.common.errors import InputError, InputNote
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from pcp_jax.cli.arguments import PATH, assignments, free_path, numbers
-from pcp_jax.core.errors import InputError
+from pcp_jax.common.errors import InputError
 
 
 def _weights(texts: Sequence[str], names: Sequence[str]) -> dict[str, float] | None:
@@ -24,7 +24,7 @@ def _weights(texts: Sequence[str], names: Sequence[str]) -> dict[str, float] | N
 
 
 def _bounds(option: str, texts: Sequence[str]) -> list[tuple[str, Decimal]]:
-    from pcp_jax.knapsack.formats.numbers import typed_number
+    from pcp_jax.common.numbers import typed_number
 
     bounds = []
     for name, text in assignments(option, texts).items():

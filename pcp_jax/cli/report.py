@@ -13,7 +13,7 @@ def report(folder: Path, out: Path | None, overwrite: bool) -> None:
     """Write one HTML page that explores a result offline."""
     from pcp_jax.analysis.report import report_html
     from pcp_jax.analysis.result import load_result
-    from pcp_jax.core.files import replacing
+    from pcp_jax.common.files import replacing
 
     page = report_html(load_result(folder))
     target = folder / "report.html" if out is None else free_path(out, overwrite)

@@ -6,7 +6,7 @@ import math
 import os
 from typing import Any, NamedTuple
 
-from pcp_jax.core.errors import InputError, check_count
+from pcp_jax.common.errors import InputError, check_count
 
 MAX_DEVICES = 1024
 HEARTBEAT_SECONDS = 30
@@ -54,8 +54,8 @@ def start_jax(cpu_devices: int, cluster: Cluster, cache: bool, brief: bool) -> N
     import jax
     from jax._src.xla_bridge import backends_are_initialized
 
-    from pcp_jax.core.compiler import COMPILER
-    from pcp_jax.knapsack.originals import cache_folder
+    from pcp_jax.runs.compiler import COMPILER
+    from pcp_jax.formats.originals import cache_folder
 
     jax.config.update("jax_traceback_in_locations_limit", 0)
     COMPILER.cache_folder = cache_folder() / "programs" if cache else None

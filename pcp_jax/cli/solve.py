@@ -10,7 +10,7 @@ import click
 
 from pcp_jax.cli.arguments import PATH, assignments
 from pcp_jax.cli.runtime import MAX_DEVICES, Cluster, cpu_devices_for, is_brief, start_jax
-from pcp_jax.core.errors import InputError, check_count
+from pcp_jax.common.errors import InputError, check_count
 
 ALGORITHMS = ("pcp-core", "pcp", "nsga2", "spea2", "moead", "mofpa")
 TABLE_OPTIONS = (
@@ -90,7 +90,7 @@ def solve(
     from pcp_jax.analysis.result import load_result
     from pcp_jax.analysis.summary import summary_rows
     from pcp_jax.analysis.tables import printable
-    from pcp_jax.knapsack.formats.reader import read_knapsack
+    from pcp_jax.formats.reader import read_knapsack
 
     def taken(*names: str) -> dict[str, Any]:
         return {name: value for name in names if (value := options.pop(name)) is not None}

@@ -1,1 +1,1 @@
-"""The multiobjective multidimensional knapsack."""
+"""The model of a multiobjective multidimensional knapsack. Imports no JAX."""

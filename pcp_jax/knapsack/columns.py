@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from pcp_jax.core.errors import InputError, find_name
-from pcp_jax.knapsack.formats.numbers import from_float, typed_number
-from pcp_jax.knapsack.formats.text import quoted
-from pcp_jax.knapsack.instance import MAX_DECIMALS, MAX_TOTAL, Knapsack, check_sizes
+from pcp_jax.common.errors import InputError, find_name
+from pcp_jax.common.numbers import from_float, typed_number
+from pcp_jax.formats.text import quoted
+from pcp_jax.knapsack.model import MAX_DECIMALS, MAX_TOTAL, Knapsack, check_sizes
 
 
 def as_names(names: str | Iterable[Any]) -> list[str]:

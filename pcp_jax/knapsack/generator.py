@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pcp_jax.core.errors import check_count
-from pcp_jax.knapsack.instance import Knapsack, check_sizes
+from pcp_jax.common.errors import check_count
+from pcp_jax.knapsack.model import Knapsack, check_sizes
 
 
 def generate_knapsack(

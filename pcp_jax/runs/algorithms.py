@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from pcp_jax.baselines.moead import MOEAD
-from pcp_jax.baselines.mofpa import MOFPA
-from pcp_jax.baselines.nsga2 import NSGA2
-from pcp_jax.baselines.spea2 import SPEA2
-from pcp_jax.core.algorithm import Algorithm
-from pcp_jax.core.errors import InputError, check_choice
-from pcp_jax.core.problem import Problem
-from pcp_jax.knapsack.core_search import PCPCore
-from pcp_jax.knapsack.problem import KnapsackProblem
-from pcp_jax.pcp.algorithm import PCP
+from pcp_jax.algorithms.rivals.moead import MOEAD
+from pcp_jax.algorithms.rivals.mofpa import MOFPA
+from pcp_jax.algorithms.rivals.nsga2 import NSGA2
+from pcp_jax.algorithms.rivals.spea2 import SPEA2
+from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.common.errors import InputError, check_choice
+from pcp_jax.problems.problem import Problem
+from pcp_jax.algorithms.pcp_core.algorithm import PCPCore
+from pcp_jax.problems.knapsack.problem import KnapsackProblem
+from pcp_jax.algorithms.pcp.algorithm import PCP
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     kind.name: kind for kind in (PCPCore, PCP, NSGA2, SPEA2, MOEAD, MOFPA)

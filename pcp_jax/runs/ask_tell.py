@@ -8,16 +8,16 @@ import jax
 import numpy as np
 
 from pcp_jax.analysis.result import Result
-from pcp_jax.core.algorithm import Algorithm, Period, State
-from pcp_jax.core.budget import Tally
-from pcp_jax.core.capacity import DEFAULT_CAPACITY, MAX_CAPACITY, Capacity, occupied
-from pcp_jax.core.compiler import COMPILER
-from pcp_jax.core.devices import Placement
-from pcp_jax.core.errors import InputError, check_count
-from pcp_jax.core.loop import first_state, record, seed_key
-from pcp_jax.core.problem import Problem, evaluated
-from pcp_jax.core.volume import reference_below
-from pcp_jax.knapsack.instance import Knapsack
+from pcp_jax.algorithms.algorithm import Algorithm, Period, State
+from pcp_jax.runs.budget import Tally
+from pcp_jax.runs.capacity import DEFAULT_CAPACITY, MAX_CAPACITY, Capacity, occupied
+from pcp_jax.runs.compiler import COMPILER
+from pcp_jax.runs.devices import Placement
+from pcp_jax.common.errors import InputError, check_count
+from pcp_jax.runs.loop import first_state, record, seed_key
+from pcp_jax.problems.problem import Problem, evaluated
+from pcp_jax.common.volume import reference_below
+from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.runs.algorithms import settings_of, settle
 from pcp_jax.runs.outcome import make_result
 from pcp_jax.runs.task import Task

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pcp_jax.analysis.result import RESULT_FILES
-from pcp_jax.core.errors import InputError
-from pcp_jax.core.files import PARTIAL
+from pcp_jax.common.errors import InputError
+from pcp_jax.common.files import PARTIAL
 
 CHECKPOINT = "checkpoint.npz"
 

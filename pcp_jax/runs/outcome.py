@@ -8,12 +8,12 @@ import jax
 import numpy as np
 
 from pcp_jax.analysis.result import FORMAT_VERSION, Result
-from pcp_jax.core.archive import Archive
-from pcp_jax.core.budget import Tally
-from pcp_jax.core.compiler import COMPILER
-from pcp_jax.core.volume import is_exact, reference_below, volume
-from pcp_jax.knapsack.certificate import MAX_OBJECTIVES, certify
-from pcp_jax.knapsack.prices import Prices, find_prices
+from pcp_jax.kernels.archive import Archive
+from pcp_jax.runs.budget import Tally
+from pcp_jax.runs.compiler import COMPILER
+from pcp_jax.common.volume import is_exact, reference_below, volume
+from pcp_jax.exact.certificate import MAX_OBJECTIVES, certify
+from pcp_jax.algorithms.pcp_core.prices import Prices, find_prices
 from pcp_jax.runs.task import Task
 
 HISTORY_COLUMNS = ("seconds", "evaluations", "points", "hypervolume")

@@ -11,16 +11,16 @@ import jax
 import numpy as np
 
 from pcp_jax.analysis.result import Result, save_result
-from pcp_jax.core.algorithm import Algorithm
-from pcp_jax.core.budget import Budget
-from pcp_jax.core.capacity import DEFAULT_CAPACITY, MAX_CAPACITY, occupied
-from pcp_jax.core.checkpoint import Checkpoint
-from pcp_jax.core.custom import CustomProblem
-from pcp_jax.core.devices import Placement
-from pcp_jax.core.errors import InputError, check_count
-from pcp_jax.core.loop import Progress, Search
-from pcp_jax.core.problem import Problem
-from pcp_jax.knapsack.instance import Knapsack
+from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.runs.budget import Budget
+from pcp_jax.runs.capacity import DEFAULT_CAPACITY, MAX_CAPACITY, occupied
+from pcp_jax.runs.checkpoint import Checkpoint
+from pcp_jax.problems.custom import CustomProblem
+from pcp_jax.runs.devices import Placement
+from pcp_jax.common.errors import InputError, check_count
+from pcp_jax.runs.loop import Progress, Search
+from pcp_jax.problems.problem import Problem
+from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.runs.algorithms import settings_of, settle
 from pcp_jax.runs.folder import CHECKPOINT, claim
 from pcp_jax.runs.interrupts import on_interrupt

@@ -8,10 +8,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from pcp_jax.core.errors import InputError
-from pcp_jax.core.problem import Problem
-from pcp_jax.knapsack.instance import Knapsack
-from pcp_jax.knapsack.problem import KnapsackProblem
+from pcp_jax.common.errors import InputError
+from pcp_jax.problems.problem import Problem
+from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.problems.knapsack.problem import KnapsackProblem
 from pcp_jax.knapsack.units import in_user_units
 
 

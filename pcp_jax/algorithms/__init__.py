@@ -1,0 +1,1 @@
+"""The `Algorithm` interface, the one `init` and `step`, and the algorithms."""

@@ -1,0 +1,32 @@
+"""Algorithm 2: divide the front by quantiles."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from pcp_jax.kernels.archive import Archive, extent
+from pcp_jax.kernels.arrays import count_true, highest, lockstep
+
+
+def quantiles(archive: Archive, alpha: Array | float) -> Array:
+    """For each objective, the value at index ⌊α·|P|⌋ of the front sorted upward by it."""
+    padded = jnp.where(archive.mask, archive.objectives.T, highest(archive.objectives.dtype))
+    # Nudged up by two float32 steps, so that 0.35 × 20 is 7 however 0.35 was rounded.
+    share = jnp.float32(alpha) * count_true(archive.mask).astype(jnp.float32) * (1 + 2.0**-22)
+    index = jnp.minimum(share.astype(jnp.int32), archive.size - 1)
+
+    def sort_first(rows: int) -> Callable[[], Array]:
+        return lambda: lax.sort(padded[:, :rows], is_stable=False)[:, index]
+
+    # Sorting is slow, so the padding behind the last row is left out where it is long.
+    lengths = sorted(
+        {min(archive.size, max(archive.size >> shift, 2048)) for shift in (0, 1, 2, 4)}
+    )
+    needed = count_true(lockstep(extent(archive.mask)) > jnp.array(lengths))
+    return lax.switch(needed, [sort_first(rows) for rows in lengths])
+
+
+def part(archive: Archive, cuts: Array, criterion: Array) -> Array:
+    """The mask of the part for one criterion. Points that tie with the quantile all belong."""
+    return archive.mask & (archive.objectives[:, criterion] >= cuts[criterion])

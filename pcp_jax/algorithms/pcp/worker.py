@@ -1,0 +1,109 @@
+"""Algorithm 1: one worker's parents and survivors."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from pcp_jax.kernels import noise
+from pcp_jax.kernels.archive import Archive, extent, judge
+from pcp_jax.kernels.arrays import (
+    WORD,
+    Census,
+    ceil_div,
+    choose,
+    count_true,
+    indices,
+    join,
+    pad_to,
+    put,
+    repeat,
+    running_counts,
+    store,
+    take,
+)
+from pcp_jax.kernels.dominance import earlier, equal_to
+from pcp_jax.problems.problem import Population
+
+DISPLACED_CHUNK = 64
+
+
+class LocalArchive(NamedTuple):
+    """A worker's part of the front, followed by the rows it has added in this period."""
+
+    rows: Archive
+    first_new: Array
+    end: Array
+
+
+def open_archive(front: Archive, part: Array, room: int) -> LocalArchive:
+    """With `room` for every child of the period, a worker's archive cannot overflow."""
+    size = WORD * ceil_div(front.size + room, WORD)
+    rows = jax.tree.map(lambda leaf: pad_to(leaf, size), front.with_mask(part))
+    end = extent(front.mask)
+    return LocalArchive(rows, end, end)
+
+
+def new_rows(archive: LocalArchive, room: int) -> Archive:
+    return jax.tree.map(
+        lambda leaf: lax.dynamic_slice_in_dim(leaf, archive.first_new, room), archive.rows
+    )
+
+
+def _as_population(rows: Archive, mask: Array) -> Population:
+    violation = jnp.where(mask, jnp.float32(0), jnp.inf)
+    return Population(genomes=rows.genomes, objectives=rows.objectives, violation=violation)
+
+
+def draw_parents(key: Array, archive: Archive, dominated: Population, count: int) -> Population:
+    """Every individual of the archive and of the dominated set is equally likely."""
+    census = Census(archive.mask)
+    ranks = store(noise.below(key, (count,), census.total + count_true(dominated.mask)))
+    elite = take(archive, store(census.find(ranks)))
+    # The occupied rows of the dominated set come first.
+    other = take(dominated, ranks - census.total)
+    return choose(ranks < census.total, _as_population(elite, elite.mask), other)
+
+
+def best_by_criterion(pool: Population, criterion: Array, count: int) -> Population:
+    """The best `count` distinct rows, in order: least violation, then most of the criterion.
+
+    Ranks are counted pair by pair, which at this size is several times faster than XLA's sort.
+    """
+    before = earlier(len(pool.violation))
+    alike = pool.violation == pool.violation[:, None]
+    pool = store(pool.only(~(equal_to(pool.objectives, pool.objectives) & alike & before).any(1)))
+    value, violation = pool.objectives[:, criterion], pool.violation
+    better = (value > value[:, None]) | ((value == value[:, None]) & before)
+    ahead = (violation < violation[:, None]) | ((violation == violation[:, None]) & better)
+    order = put(indices(count), store(count_true(ahead, axis=1)), indices(len(value)))
+    return take(pool, order)
+
+
+def survive(
+    archive: LocalArchive, dominated: Population, children: Population, criterion: Array
+) -> tuple[LocalArchive, Population]:
+    """Keep every non-dominated individual, and the N best of the rest by the criterion."""
+    verdict = judge(archive.rows, children.objectives, children.feasible)
+    slots = jnp.where(
+        verdict.enters, archive.end + running_counts(verdict.enters), archive.rows.size
+    )
+    entering = Archive(
+        genomes=children.genomes, objectives=children.objectives, mask=verdict.enters
+    )
+    rows = put(archive.rows.with_mask(archive.rows.mask & ~verdict.displaced), slots, entering)
+    displaced = Census(verdict.displaced)
+    losers = verdict.dominated | ~children.feasible
+
+    def admit(number: Array, dominated: Population) -> Population:
+        ranks = number * DISPLACED_CHUNK + indices(DISPLACED_CHUNK)
+        fallen = _as_population(take(rows, displaced.find(ranks)), ranks < displaced.total)
+        pool = join(children.only(losers & (number == 0)), fallen, dominated)
+        kept = best_by_criterion(pool, criterion, len(dominated.violation))
+        # Trips that only another worker needs must not even reorder the empty rows.
+        return choose((number == 0) | (ranks[0] < displaced.total), kept, dominated)
+
+    trips = jnp.maximum(1, ceil_div(displaced.total, DISPLACED_CHUNK))
+    archive = archive._replace(rows=rows, end=archive.end + count_true(verdict.enters))
+    return archive, repeat(trips, admit, dominated)

@@ -1,0 +1,1 @@
+"""Core search: PCPMOEA with the knapsack's own seeding and variation."""

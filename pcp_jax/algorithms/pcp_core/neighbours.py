@@ -1,0 +1,198 @@
+"""Search around one solution by joining two tables of moves on their weights.
+
+The core is the 48 items whose reduced profit is nearest zero, give or take some noise. It is dealt
+into four hands, each hand yields its 64 cheapest sets of flips, and two hands make a table of
+4,096 moves. Of the 16 million pairs of moves from the two tables nearly all overfill the knapsack
+or waste room. So one table is hashed by weight, and each move of the other looks up the partner
+that fills the room it leaves. Only those 4,096 pairs are scored.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pcp_jax.kernels import noise
+from pcp_jax.kernels.arrays import WORD, all_of, count_true, indices, pack, store, sum_of, take, unpack
+from pcp_jax.algorithms.pcp_core.prices import Prices, weigh
+from pcp_jax.problems.knapsack.problem import KnapsackProblem
+from pcp_jax.algorithms.pcp_core.screen import Staircase, is_new, rises_above
+
+HANDS = 4
+HAND_SIZE = 12
+CORE_SIZE = HANDS * HAND_SIZE
+FLIP_SETS = 64
+MOVES = FLIP_SETS**2
+SLOTS = 2 * MOVES
+PRIORITY_LEVELS = 2**30 // MOVES
+
+# Shares of the joins: in a random direction, not the parent's; and, of the others, starting from
+# the parent, not from the solution that the prices favour.
+ROAMING, FROM_PARENT = 0.35, 0.3
+# Costs are multiplied by a uniform number to a random power: from the first of these up to the
+# sum of the first two, or of all three once the search has stalled.
+LEAST_BLUR, BLUR, STALLED_BLUR = 0.08, 0.2, 1.0
+
+
+def _cheapest_flip_sets() -> np.ndarray:
+    """[FLIP_SETS, HAND_SIZE] flips, taking an item's cost to grow with its place in the hand."""
+    subsets = (np.arange(2**HAND_SIZE)[:, None] >> np.arange(HAND_SIZE)) & 1
+    costs = subsets @ (np.arange(HAND_SIZE) + 0.6)
+    return subsets[np.argsort(costs, kind="stable")[:FLIP_SETS]].astype(bool)
+
+
+FLIPS = _cheapest_flip_sets()
+
+
+class Briefing(NamedTuple):
+    prices: Prices
+    staircase: Staircase
+    width: Array  # from 0 while the front grows, towards 1 once it stalls
+
+
+class Plan(NamedTuple):
+    """Where one join searches."""
+
+    start: Array  # [32·W] booleans
+    core: Array  # [CORE_SIZE] items
+    reduced: Array  # [32·W] reduced profits
+    direction: Array  # [k]
+    prices: Array  # [p]
+    gap: Array  # how far the parent lies below the bound
+
+
+class Finds(NamedTuple):
+    genomes: Array  # [S, W]
+    objectives: Array  # [S, k]
+    mask: Array  # [S]
+
+
+def plan_search(
+    key: Array, parent: Array, objectives: Array, problem: KnapsackProblem, briefing: Briefing
+) -> Plan:
+    profits, weights, _ = problem.scaled()
+    known, items = briefing.prices, len(problem.free)
+    dice_key, direction_key, item_key = noise.split(key, 3)
+    roam, anchor, blur, pull = store(noise.uniform(dice_key, (4,)))
+
+    point = jnp.float32(objectives - problem.base) / problem.profit_scales
+    gaps = jnp.maximum(known.heights - weigh(point, known.directions.T), 1e-4)
+    jitter = noise.uniform(direction_key, gaps.shape)
+    roams = roam < ROAMING
+    near = gaps * (1 + 0.3 * jitter)
+    chosen = jnp.where(roams, jitter, near).argmin()
+    direction, prices, gap = store((*take((known.directions, known.prices), chosen), gaps.min()))
+    reduced = store(weigh(direction, profits) - weigh(prices, weights))
+
+    seed, own = reduced > 0, unpack(parent, items)
+    start = jnp.where(roams | (anchor > FROM_PARENT), seed, own) & problem.free
+    chance = noise.uniform(item_key, (items,))
+    spread = LEAST_BLUR + blur * (BLUR + STALLED_BLUR * blur**2 * briefing.width)
+    cost = (jnp.abs(reduced) + 0.02 * gap) * jnp.exp(jnp.log(chance) * spread)
+    # Where the parent defies the prices, its neighbours on the front may well do so too.
+    cost = jnp.where(own != seed, cost * pull**3, cost)
+    padding = max(CORE_SIZE - items, 0)
+    merit = jnp.pad(
+        jnp.where(problem.free, -cost, -jnp.inf), (0, padding), constant_values=-jnp.inf
+    )
+    return store(Plan(start, lax.top_k(merit, CORE_SIZE)[1], reduced, direction, prices, gap))
+
+
+def _hand_totals(changes: Array) -> Array:
+    """What each flip set of each hand changes: [c, CORE_SIZE] gives [c, HANDS, FLIP_SETS]."""
+    hands = changes.reshape(len(changes), HAND_SIZE, HANDS).transpose(0, 2, 1)
+    return jnp.sum(jnp.where(FLIPS, hands[:, :, None], 0), axis=-1, dtype=changes.dtype)
+
+
+def _moves(hands: Array, first: int) -> Array:
+    return hands[..., first, :, None] + hands[..., first + 1, None, :]
+
+
+def _with_index(priority: Array) -> Array:
+    """A priority in [0, 1] with the move's number in its low bits, so a max finds both."""
+    level = (jnp.clip(priority, 0, 1) * (PRIORITY_LEVELS - 1)).astype(jnp.int32)
+    return level * MOVES + indices(MOVES).reshape(level.shape)
+
+
+def _cell_density(key: Array, plan: Plan, changes: Array, problem: KnapsackProblem) -> Array:
+    """Cells per unit of weight: finer where room is dearer, yet so coarse that few stay empty."""
+    price = plan.prices / problem.weight_scales
+    spread = jnp.sqrt(jnp.square(jnp.float32(changes)).sum(1))
+    # A cell is worth between a fifth of the gap and twice the gap, unless that makes too many.
+    fineness = 5 * jnp.exp2(-3.3 * noise.uniform(key, ()) - np.arange(32, dtype=np.float32) / 2)
+    densities = jnp.minimum(fineness[:, None] / plan.gap * price, 1)
+    cells = jnp.log2(jnp.maximum(densities * spread, 1)).sum(1)
+    return take(densities, count_true(cells > math.log2(8 * MOVES)))
+
+
+def _partners(key: Array, loads: Array, gains: Array, room: Array, density: Array) -> Array:
+    """For each move of the first table, the best move of the second in the cell that it needs."""
+    offset_key, factor_key = noise.split(key, 2)
+    offset, aim = noise.uniform(offset_key, (2, len(room)))
+    factors = noise.words(factor_key, room.shape) | 1
+
+    def slot(positions: Array) -> Array:
+        cells = jnp.floor(positions).astype(jnp.int32).astype(jnp.uint32)
+        mixed = sum_of(cells * factors[:, None, None])
+        return store((mixed >> (32 - SLOTS.bit_length() + 1)).astype(jnp.int32))
+
+    target = jnp.float32(room) * density + offset - 0.3 * aim
+    scaled = jnp.float32(loads) * density[:, None, None]
+    scaled, offset, target, factors = store((scaled, offset, target, factors))
+    have = _moves(scaled, 2) + offset[:, None, None]
+    need = target[:, None, None] - _moves(scaled, 0)
+    # An empty slot leads to move 0, which flips nothing.
+    table = (
+        jnp.zeros(SLOTS, jnp.int32)
+        .at[slot(have)]
+        .max(store(_with_index(gains)), mode="promise_in_bounds", wrap_negative_indices=False)
+    )
+    return store(take(table, slot(need)) & (MOVES - 1))
+
+
+def search(
+    key: Array, plan: Plan, problem: KnapsackProblem, staircase: Staircase, memo: Array, count: int
+) -> Finds:
+    """Up to `count` feasible neighbours that may be new to the front."""
+    k, items = problem.num_objectives, len(plan.start)
+    density_key, join_key = noise.split(key, 2)
+    values = jnp.concatenate([problem.profits, problem.weights])
+    present = jnp.sum(jnp.where(plan.start, values, 0), axis=1, dtype=values.dtype)
+    real = (plan.core < items) & take(problem.free, plan.core)
+    signs = jnp.where(real, jnp.where(take(plan.start, plan.core), -1, 1), 0).astype(values.dtype)
+    changes, signs, real = store((take(values.T, plan.core).T * signs, signs, real))
+    hands = _hand_totals(changes)
+    gains = _hand_totals((take(plan.reduced, plan.core) * jnp.float32(signs))[None])[0]
+    low, high = gains.min(1), gains.max(1)
+    gains = _moves(store((gains - low[:, None]) / ((high - low)[2:].sum() + 1e-20)), 2)
+
+    room = problem.capacities - present[k:]
+    density = _cell_density(density_key, plan, changes[k:], problem)
+    partner = _partners(join_key, hands[k:], gains, room, density)
+    seconds = store([_moves(row, 2) for row in hands])
+    change = [
+        _moves(row, 0) + take(second.ravel(), partner)
+        for row, second in zip(hands, seconds, strict=True)
+    ]
+    fits = all_of(load <= left for load, left in zip(change[k:], room, strict=True))
+    change, fits = store((change[:k], fits))
+    origin = present[:k] + problem.base
+    point = [change[i] + origin[i] for i in range(k)]
+
+    hopeful = is_new(memo, point, fits & rises_above(staircase, point))
+    unit = store(plan.direction / problem.profit_scales / plan.gap)
+    merit = sum_of(jnp.float32(change[i]) * unit[i] for i in range(k))
+    priority = _with_index(0.5 + 0.5 * merit / (jnp.abs(merit) + 4))
+    best = store(jnp.where(hopeful, priority, -1)).reshape(count, -1).max(1)
+
+    move = best & (MOVES - 1)
+    mate = take(partner.ravel(), move)
+    flip_sets = jnp.stack([*jnp.divmod(move, FLIP_SETS), *jnp.divmod(mate, FLIP_SETS)], axis=1)
+    flips = store(take(FLIPS, flip_sets).transpose(0, 2, 1).reshape(count, CORE_SIZE) & real)
+    bit = jnp.where(flips, np.uint32(1) << (plan.core % WORD).astype(jnp.uint32), np.uint32(0))
+    in_word = plan.core // WORD == indices(items // WORD)[:, None]
+    flipped = jnp.sum(jnp.where(in_word, bit[:, None], np.uint32(0)), axis=2, dtype=jnp.uint32)
+    gained = jnp.sum(jnp.where(flips[:, None], changes[:k], 0), axis=2, dtype=values.dtype)
+    return Finds(pack(plan.start) ^ flipped, origin + gained, best >= 0)

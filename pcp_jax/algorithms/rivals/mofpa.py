@@ -1,0 +1,123 @@
+"""A reconstruction of MOFPA (Zouache, Moussaoui and Ben Abdelaziz, 2018).
+
+From its description: individuals move in pairs; one that dominates the other takes a
+particle-swarm step, and otherwise a firefly step towards it; tanh turns positions into bits; the
+external archive is bounded by ε-dominance. The equations are the textbook ones. Added to make it
+strong: each individual has a direction, which guides its repair and picks its personal best,
+its partner and its leader.
+"""
+
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pcp_jax.algorithms.rivals.decomposition import DirectedRival
+from pcp_jax.algorithms.rivals.moead import best_offer
+from pcp_jax.algorithms.rivals.rival import best_first, unit_scaled
+from pcp_jax.kernels import noise
+from pcp_jax.algorithms.algorithm import Context
+from pcp_jax.kernels.archive import Archive
+from pcp_jax.kernels.arrays import choose, indices, join, store, take
+from pcp_jax.kernels.dominance import dominated_by, earlier, equal_to
+from pcp_jax.problems.problem import Population, Problem
+from pcp_jax.kernels.pytree import pytree
+from pcp_jax.problems.spaces import Bits, Space
+
+INERTIA = 0.4
+ACCELERATION = 1.0  # towards the personal best, and towards the leader
+ABSORPTION = 1.0
+LEADER_DRAWS = 4
+
+
+class Swarm(NamedTuple):
+    current: Population
+    velocity: Array  # [N, n]
+    best: Population  # personal bests
+    leaders: Population  # the ε-archive
+    guide: Any
+
+
+def _position(space: Space, genomes: Array) -> Array:
+    """Every coordinate between -1 and 1."""
+    if isinstance(space, Bits):
+        return 2 * jnp.float32(space.decode(genomes)) - 1
+    return jnp.float32(
+        2 * (genomes - space.lower) / jnp.maximum(space.upper - space.lower, 1e-30) - 1
+    )
+
+
+def _genomes(key: Array, space: Space, position: Array, randomness: Any) -> Array:
+    """Bits by the tanh transfer, steep enough that about `randomness` settled bits flip."""
+    chance = 2 * noise.uniform(key, position.shape) - 1
+    if isinstance(space, Bits):
+        steepness = store(0.5 * jnp.log(space.length / (jnp.float32(randomness) + 1e-6) + 1))
+        return space.encode(chance < jnp.tanh(steepness * position))
+    # An odd power keeps most of the random steps small.
+    position += 0.2 * randomness * chance**31
+    return space.encode(space.lower + (position + 1) / 2 * (space.upper - space.lower))
+
+
+def epsilon_archive(pool: Population, count: int) -> Population:
+    """One point from each non-dominated box, with ε such that about `count` boxes remain."""
+    pool = pool.only(pool.feasible)
+    pool = pool.only(~(dominated_by(pool.objectives, pool.objectives) & pool.mask).any(1))
+    points = unit_scaled(pool) * (count ** (1 / (pool.objectives.shape[1] - 1)))
+    boxes, depth = store((jnp.floor(points), points.sum(1)))
+    deeper = (depth > depth[:, None]) | ((depth == depth[:, None]) & earlier(len(depth)))
+    ousted = dominated_by(boxes, boxes) | (equal_to(boxes, boxes) & deeper)
+    pool = store(pool.only(~(ousted & pool.mask).any(1)))
+    return take(pool, best_first(pool.violation, -depth, count))
+
+
+@pytree
+class MOFPA(DirectedRival):
+    """The reconstruction. It has no crossover; `mutation_rate` sets the size of its random step."""
+
+    name: ClassVar[str] = "mofpa"
+
+    mutation_rate: Any = 0.5
+
+    def _first_memory(self, problem: Problem, number: Array, blank: Population) -> Swarm:
+        velocity = jnp.zeros((len(blank.violation), problem.space.length), jnp.float32)
+        return Swarm(blank, velocity, blank, blank, self._guides(problem))
+
+    def _breed(
+        self, key: Array, memory: Swarm, scratch: Archive, context: Context
+    ) -> tuple[Swarm, Array, int]:
+        problem, space, size = context.problem, context.problem.space, len(memory.velocity)
+        partner_key, leader_key, pull_key, transfer_key = noise.split(key, 4)
+        partners = take(memory.best, self._draw_neighbours(partner_key, problem))
+        own = memory.best.objectives
+        dominates = (own >= partners.objectives).all(1) & (own > partners.objectives).any(1)
+        alike = memory.best.violation == partners.violation
+        dominates = jnp.where(alike, dominates, memory.best.violation < partners.violation)
+        draws = noise.below(leader_key, (size, LEADER_DRAWS), memory.leaders.mask.sum())
+        leaders = best_offer(memory.leaders, draws, self._directions(problem), "weighted-sum")
+
+        dominates, leaders = store((dominates, leaders))
+        guides = choose(dominates, take(memory.leaders.genomes, leaders), partners.genomes)
+        here, best, target = (
+            _position(space, genomes)
+            for genomes in store((memory.current.genomes, memory.best.genomes, guides))
+        )
+        pulls = store(ACCELERATION * noise.uniform(pull_key, (2, size, 1)))
+        velocity = INERTIA * memory.velocity + pulls[0] * (best - here) + pulls[1] * (target - here)
+        distance = jnp.square(target - best).mean(1, keepdims=True)
+        attraction = store(pulls[1] * jnp.exp(-ABSORPTION * distance))
+        position = choose(
+            dominates, jnp.clip(here + velocity, -1, 1), best + attraction * (target - best)
+        )
+        position = store(position)
+        genomes = _genomes(transfer_key, space, position, self._operators(problem).mutation_rate)
+        return memory._replace(velocity=position - here), genomes, 0
+
+    def _select(self, memory: Swarm, children: Population, context: Context) -> Swarm:
+        problem, size = context.problem, len(memory.velocity)
+        pool = join(children, memory.best)
+        offers = indices(size)[:, None] + np.array([0, size], np.int32)
+        scalarisation = "weighted-sum" if isinstance(problem.space, Bits) else "tchebycheff"
+        best = take(pool, best_offer(pool, offers, self._directions(problem), scalarisation))
+        leaders = epsilon_archive(join(memory.leaders, children), size)
+        return memory._replace(current=children, best=best, leaders=leaders)

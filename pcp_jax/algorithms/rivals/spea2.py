@@ -1,0 +1,86 @@
+"""SPEA2 (Zitzler, Laumanns and Thiele, 2001), with an archive as large as the population."""
+
+import math
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from pcp_jax.algorithms.rivals.rival import RankingRival, beaten_by, best_first, unit_scaled
+from pcp_jax.kernels.arrays import (
+    INFINITY,
+    as_ordered_ints,
+    count_true,
+    indices,
+    lockstep,
+    store,
+    sum_of,
+)
+from pcp_jax.problems.problem import Population
+from pcp_jax.kernels.pytree import pytree
+
+
+def raw_fitness(pool: Population) -> Array:
+    """The summed strengths of all that beat a row; a strength is how many a row beats."""
+    beaten = store(beaten_by(pool) & pool.mask[:, None])
+    return jnp.sum(jnp.where(beaten, store(count_true(beaten, axis=0)), 0), axis=1, dtype=jnp.int32)
+
+
+def squared_distances(points: Array, mask: Array) -> Array:
+    """As ordered integers; infinite to a row itself and to empty rows."""
+    squares = sum_of(jnp.square(value - value[:, None]) for value in store(points.T))
+    rows = indices(len(mask))
+    return store(jnp.where(mask & (rows != rows[:, None]), as_ordered_ints(squares), INFINITY))
+
+
+def kth_least(distances: Array, k: int) -> Array:
+    """Of each row, to about four digits: the column's number in the low bits breaks ties.
+
+    Taking the next minimum k times is several times faster than `top_k`.
+    """
+    low = (1 << len(distances).bit_length()) - 1
+    distinct = store((distances & ~low) | indices(len(distances)))
+
+    def next_least(least: Array, _: None) -> tuple[Array, None]:
+        return jnp.where(distinct > least[:, None], distinct, INFINITY | low).min(1), None
+
+    return lax.scan(next_least, jnp.full(len(distances), -1, jnp.int32), length=k)[0] & ~low
+
+
+def truncate(distances: Array, kept: Array, count: int) -> Array:
+    """While too many are kept, remove from the closest pair the one with the nearer next neighbour.
+
+    Removals only lengthen distances, so a row's nearest is brought up to date when it comes up.
+    """
+    rows = indices(len(kept))
+
+    def remove(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        kept, nearest, _ = carry
+        one = jnp.where(kept, nearest, INFINITY).argmin()
+        from_one = jnp.where(kept, distances[one], INFINITY)
+        other, closest = from_one.argmin(), from_one.min()
+        third = kept & (rows != one) & (rows != other)
+        next_nearest = jnp.where(third, distances[jnp.stack([one, other])], INFINITY).min(1)
+        going = jnp.where(next_nearest[0] <= next_nearest[1], one, other)
+        current = (closest <= nearest[one]) & (count_true(kept) > count)
+        kept &= ~(current & (rows == going))
+        return kept, nearest.at[one].set(closest), lockstep(count_true(kept) > count)
+
+    start = kept, jnp.where(kept, distances, INFINITY).min(1), lockstep(count_true(kept) > count)
+    return lax.while_loop(lambda carry: carry[2], remove, start)[0]
+
+
+@pytree
+class SPEA2(RankingRival):
+    """Survival by strength sums and k-th neighbour density, with iterative truncation."""
+
+    name: ClassVar[str] = "spea2"
+
+    def _rank(self, pool: Population, count: int) -> Array:
+        raw = raw_fitness(pool)
+        distances = squared_distances(unit_scaled(pool), pool.mask)
+        kth_neighbour = kth_least(distances, math.isqrt(len(raw)))
+        best = pool.mask & (raw == 0)
+        out = ~pool.mask | (best & ~truncate(distances, best, count))
+        # Density is below 1 and falls with distance, so this is the order of raw + density.
+        return best_first(*store((jnp.where(out, 2**31 - 1, raw), -kth_neighbour)), count)

@@ -1,0 +1,1 @@
+"""Errors, atomic files, numbers, direction lattices and volumes. Imports no JAX."""

@@ -1,0 +1,1 @@
+"""What can be proven about a knapsack's front. Imports no JAX."""

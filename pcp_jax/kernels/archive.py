@@ -1,0 +1,155 @@
+"""The padded archive of non-dominated points.
+
+Work follows the occupied rows, not the padding, and never holds more than batch × block pairs.
+"""
+
+from typing import NamedTuple
+
+import chex
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from pcp_jax.kernels.arrays import (
+    Census,
+    all_of,
+    any_of,
+    ceil_div,
+    count_true,
+    indices,
+    put,
+    repeat,
+    running_counts,
+    store,
+    take,
+)
+from pcp_jax.kernels.dominance import covered_by, earlier, equal_to
+from pcp_jax.kernels.pytree import record
+
+MERGE_CHUNK = 128
+ENTRANTS_PER_PASS = 16
+
+
+@record
+class Archive:
+    genomes: Array  # [A, ...]
+    objectives: Array  # [A, k]
+    mask: Array  # [A]
+
+    @property
+    def size(self) -> int:
+        return self.mask.shape[-1]
+
+    def with_mask(self, mask: Array) -> "Archive":
+        return Archive(genomes=self.genomes, objectives=self.objectives, mask=mask)
+
+
+class Verdict(NamedTuple):
+    enters: Array  # [N] candidates that belong in the archive
+    dominated: Array  # [N] candidates that the archive or another candidate beats outright
+    displaced: Array  # [A] members that an entering candidate beats
+
+
+def empty_archive(size: int, genomes: Array, objectives: Array) -> Archive:
+    """An archive for rows shaped like those of the two batches."""
+    return Archive(
+        genomes=jnp.zeros((size, *genomes.shape[1:]), genomes.dtype),
+        objectives=jnp.zeros((size, *objectives.shape[1:]), objectives.dtype),
+        mask=jnp.zeros(size, bool),
+    )
+
+
+def extent(mask: Array) -> Array:
+    """One past the last occupied row."""
+    return jnp.max(jnp.where(mask, indices(len(mask)) + 1, 0))
+
+
+def _block_size(archive: Archive) -> int:
+    return min(archive.size, max(512, (1 << archive.size.bit_length()) // 64))
+
+
+def _block(rows: Array, number: Array, size: int) -> Array:
+    # The last block is clamped and overlaps its neighbour, which does no harm to a max or an or.
+    return lax.dynamic_slice_in_dim(rows, number * size, size, allow_negative_indices=False)
+
+
+def _covering_rows(archive: Archive, points: Array, blocks: Array) -> Array:
+    """For each point, the last member that is at least as good in everything, or -1."""
+    size = _block_size(archive)
+
+    def visit(number: Array, found: Array) -> Array:
+        rows = jnp.minimum(number * size, archive.size - size) + indices(size)
+        rows = jnp.where(_block(archive.mask, number, size), rows, -1)
+        rows, columns = store((rows, list(_block(archive.objectives, number, size).T)))
+        covers = all_of(
+            column >= own[:, None] for column, own in zip(columns, points.T, strict=True)
+        )
+        return jnp.maximum(found, jnp.where(covers, rows, -1).max(1))
+
+    return repeat(blocks, visit, jnp.full(len(points), -1, jnp.int32))
+
+
+def _displaced(archive: Archive, points: Array, enters: Array, blocks: Array) -> Array:
+    """The members that the entering points cover. Few enter, so only those are compared."""
+    size = _block_size(archive)
+    passes = ceil_div(len(points), ENTRANTS_PER_PASS)
+    slots = jnp.where(enters, running_counts(enters), passes * ENTRANTS_PER_PASS)
+    # Spare slots repeat the first entrant.
+    spare = jnp.broadcast_to(points[enters.argmax()], (passes * ENTRANTS_PER_PASS, points.shape[1]))
+    entrants = put(spare, slots, points)
+
+    def one_pass(turn: Array, displaced: Array) -> Array:
+        group = _block(entrants, turn, ENTRANTS_PER_PASS)
+
+        def visit(number: Array, displaced: Array) -> Array:
+            members = _block(archive.objectives, number, size).T
+            beaten = any_of(all_of(members <= entrant[:, None]) for entrant in group)
+            beaten |= _block(displaced, number, size)
+            return lax.dynamic_update_slice_in_dim(
+                displaced, beaten, number * size, 0, allow_negative_indices=False
+            )
+
+        return repeat(blocks, visit, displaced)
+
+    needed = ceil_div(count_true(enters), ENTRANTS_PER_PASS)
+    return repeat(needed, one_pass, jnp.zeros_like(archive.mask)) & archive.mask & enters.any()
+
+
+def judge(archive: Archive, points: Array, mask: Array) -> Verdict:
+    """Set a batch of candidates against the archive and against one another.
+
+    Of equal points the member stays, or else the first candidate.
+    """
+    chex.assert_shape(points, (len(mask), archive.objectives.shape[1]))
+    chex.assert_type(points, archive.objectives.dtype)
+    blocks = ceil_div(extent(archive.mask), _block_size(archive))
+    cover = _covering_rows(archive, points, blocks)
+    # No member covers another, so one that equals a point is the only one to cover it.
+    beaten = (cover >= 0) & (take(archive.objectives, cover) != points).any(1)
+    same = equal_to(points, points)
+    rivals = covered_by(points, points) & mask
+    # 2: beaten by another candidate; 1: only a copy of an earlier one.
+    among = jnp.where(rivals, jnp.where(same, earlier(len(mask)), jnp.int32(2)), 0).max(1)
+    enters = mask & (cover < 0) & (among == 0)
+    dominated = mask & (beaten | (among == 2))
+    return Verdict(enters, dominated, _displaced(archive, points, enters, blocks))
+
+
+def merge(archive: Archive, arrivals: Archive) -> tuple[Archive, Array, Array]:
+    """The front of both, with the counts of rows added and of rows dropped for lack of room."""
+    census = Census(arrivals.mask)
+
+    def merge_chunk(number: Array, carry: tuple[Archive, Array, Array]) -> tuple:
+        archive, added, dropped = carry
+        ranks = number * MERGE_CHUNK + indices(MERGE_CHUNK)
+        chunk = take(arrivals, census.find(ranks))
+        enters, _, displaced = judge(archive, chunk.objectives, ranks < census.total)
+        archive = archive.with_mask(archive.mask & ~displaced)
+        holes, turn = Census(~archive.mask), running_counts(enters)
+        placed = enters & (turn < holes.total)
+        slots = jnp.where(placed, holes.find(turn), archive.size)
+        archive = put(archive, slots, chunk.with_mask(placed))
+        return archive, added + count_true(placed), dropped + count_true(enters & ~placed)
+
+    start = jax.tree.map(jnp.asarray, archive), jnp.int32(0), jnp.int32(0)
+    return repeat(ceil_div(census.total, MERGE_CHUNK), merge_chunk, start)

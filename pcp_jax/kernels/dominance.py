@@ -1,0 +1,31 @@
+"""Pareto dominance between small sets of points, as masks."""
+
+import chex
+from jax import Array
+
+from pcp_jax.kernels.arrays import all_of, indices
+
+
+def covered_by(points: Array, others: Array) -> Array:
+    """[i, j] is true where `others[j]` is at least as good as `points[i]` in every objective."""
+    chex.assert_rank([points, others], 2)
+    chex.assert_equal_shape_suffix([points, others], 1)
+    return all_of(other >= own[:, None] for own, other in zip(points.T, others.T, strict=True))
+
+
+def equal_to(points: Array, others: Array) -> Array:
+    return all_of(other == own[:, None] for own, other in zip(points.T, others.T, strict=True))
+
+
+def dominated_by(points: Array, others: Array) -> Array:
+    return covered_by(points, others) & ~equal_to(points, others)
+
+
+def earlier(count: int) -> Array:
+    """[i, j] is true where j comes before i."""
+    return indices(count) < indices(count)[:, None]
+
+
+def first_copies(points: Array, mask: Array) -> Array:
+    """The occupied rows that repeat no earlier occupied row."""
+    return mask & ~(equal_to(points, points) & earlier(len(points)) & mask).any(1)

@@ -1,0 +1,58 @@
+"""Counter-based random numbers.
+
+A key is two uint32 words, which `jax.random` accepts too. Each draw hashes its own position with
+MurmurHash3's finaliser. On a CPU that fuses into the kernel that uses it, where every Threefry
+call compiles and runs a loop of its own.
+"""
+
+import math
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pcp_jax.kernels.arrays import store
+
+
+def as_key(key: Array) -> Array:
+    """Two words from any JAX key, typed or raw."""
+    typed = jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
+    return jnp.asarray(jax.random.key_data(key) if typed else key)[-2:]
+
+
+def scramble(word: Array) -> Array:
+    word = (word ^ (word >> 16)) * np.uint32(0x85EBCA6B)
+    word = (word ^ (word >> 13)) * np.uint32(0xC2B2AE35)
+    return word ^ (word >> 16)
+
+
+def _hash(key: Array, counter: Array) -> Array:
+    return scramble(scramble(counter * np.uint32(0x9E3779B9) + key[0]) ^ key[1])
+
+
+@jax.jit
+def fold(key: Array, number: Array | int) -> Array:
+    """The key of stream `number`. Counts downward, so it shares no word with `words(key)`."""
+    return store(_hash(key, ~(2 * jnp.uint32(number) + jnp.arange(2, dtype=jnp.uint32))))
+
+
+@partial(jax.jit, static_argnums=1)
+def words(key: Array, shape: tuple[int, ...]) -> Array:
+    return _hash(key, jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape))
+
+
+def split(key: Array, count: int) -> Array:
+    return store(words(key, (count, 2)))
+
+
+@partial(jax.jit, static_argnums=1)
+def uniform(key: Array, shape: tuple[int, ...]) -> Array:
+    """Float32 in the open interval (0, 1)."""
+    return ((words(key, shape) >> 9).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-23
+
+
+def below(key: Array, shape: tuple[int, ...], bound: Array | int) -> Array:
+    """Int32 in [0, bound); zero where the bound is zero."""
+    return (words(key, shape) % jnp.maximum(bound, 1).astype(jnp.uint32)).astype(jnp.int32)

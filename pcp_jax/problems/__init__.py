@@ -1,0 +1,1 @@
+"""What is optimised: the `Problem` protocol, its spaces, and the problems themselves."""

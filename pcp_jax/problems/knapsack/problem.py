@@ -1,0 +1,115 @@
+"""The knapsack as a pytree of integer arrays."""
+
+from typing import Any
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pcp_jax.kernels.arrays import WORD, ceil_div, pack
+from pcp_jax.common.errors import InputError
+from pcp_jax.problems.problem import Population, Problem
+from pcp_jax.kernels.pytree import pytree, static
+from pcp_jax.problems.spaces import Bits
+from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.problems.knapsack.repair import Guide, make_guide, repair, weight_levels
+from pcp_jax.problems.knapsack.totals import totals
+
+# Core search adds and subtracts a few totals, so int32 is used with room to spare.
+NARROW_TOTAL = 2**29
+
+
+@pytree
+class KnapsackProblem(Problem):
+    """Made by `KnapsackProblem.of(knapsack)`. Items are padded to whole words.
+
+    Only free items are searched. The others have zero profits and weights here, and what the
+    required ones add is in `base` and already taken from the capacities.
+    """
+
+    space: Bits
+    profits: Any  # [k, 32·W]
+    weights: Any  # [p, 32·W]
+    capacities: Any  # [p]
+    base: Any  # [k]
+    free: Any  # [32·W]
+    required: Any  # [n]
+    levels: Any  # [p, levels]
+    profit_scales: Any  # [k] typical sizes, which make objectives and constraints comparable
+    weight_scales: Any  # [p]
+    goal_signs: tuple[int, ...] = static()
+    wide: bool = static()  # totals need 64 bits
+
+    @classmethod
+    def of(cls, knapsack: Knapsack) -> "KnapsackProblem":
+        free = knapsack.free
+        profits, weights = knapsack.gains * free, knapsack.weights * free
+        reach = max(np.abs(knapsack.gains).sum(1).max(), weights.sum(1).max())
+        dtype = np.int64 if reach >= NARROW_TOTAL else np.int32
+        padding = ceil_div(len(free), WORD) * WORD - len(free)
+
+        def scales(rows: np.ndarray) -> np.ndarray:
+            typical = np.abs(rows).sum(1) / max(free.sum(), 1)
+            return np.where(typical > 0, typical, 1).astype(np.float32)
+
+        return cls(
+            space=Bits(len(free)),
+            profits=np.pad(profits, ((0, 0), (0, padding))).astype(dtype),
+            weights=np.pad(weights, ((0, 0), (0, padding))).astype(dtype),
+            capacities=np.minimum(knapsack.room, weights.sum(1)).astype(dtype),
+            base=(knapsack.gains @ knapsack.required).astype(dtype),
+            free=np.pad(free, (0, padding)),
+            required=knapsack.required,
+            levels=weight_levels(weights).astype(dtype),
+            profit_scales=scales(profits),
+            weight_scales=scales(weights),
+            goal_signs=knapsack.signs,
+            wide=dtype is np.int64,
+        )
+
+    @property
+    def signs(self) -> tuple[int, ...]:
+        return self.goal_signs
+
+    def scaled(self) -> tuple[Array, Array, Array]:
+        """Profits, weights and capacities in float32, each row in units of its typical size."""
+        return (
+            jnp.float32(self.profits) / self.profit_scales[:, None],
+            jnp.float32(self.weights) / self.weight_scales[:, None],
+            jnp.float32(self.capacities) / self.weight_scales,
+        )
+
+    def evaluate(self, genomes: Array) -> Population:
+        if self.wide and not jax.config.read("jax_enable_x64"):
+            raise InputError(
+                "this knapsack's totals need 64 bits: use `with jax.enable_x64(True):`"
+            )
+        chex.assert_shape(genomes, (None, len(self.free) // WORD))
+        chex.assert_type(genomes, jnp.uint32)
+        objectives = totals(jnp.asarray(self.profits), genomes) + self.base
+        violation = jnp.zeros(len(genomes), jnp.float32)
+        return Population(genomes=genomes, objectives=objectives, violation=violation)
+
+    def guide(self, direction: Array | None) -> Guide:
+        """By weighted profit ÷ summed weights; with no direction, by Zitzler and Thiele's ratio."""
+        profits, weights, _ = self.scaled()
+        load = weights.sum(0) + 1e-12
+        if direction is not None:
+            merit = (direction[:, None] * profits).sum(0) / load
+        elif len(profits) == len(weights):
+            merit = (profits / (weights + 1e-12)).max(0)
+        else:
+            merit = profits.max(0) / load
+        harmless = self.free & (profits >= 0).all(0)
+        return make_guide(merit, jnp.asarray(self.weights), self.levels, harmless)
+
+    def mend(self, genomes: Array, guide: Guide, fill: bool) -> Array:
+        return repair(genomes & pack(self.free), guide, self.capacities, self.levels, fill)
+
+    def decode(self, genomes: Array) -> Array:
+        return super().decode(genomes) | self.required
+
+    def decode_on_host(self, genomes: np.ndarray) -> np.ndarray:
+        return super().decode_on_host(genomes) | np.asarray(self.required)

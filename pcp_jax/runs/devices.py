@@ -1,0 +1,82 @@
+"""Where a run's arrays live: on one device, on several, or in several processes."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from pcp_jax.algorithms.algorithm import State, state_layout
+from pcp_jax.common.errors import InputError, check_count
+
+
+class Placement:
+    def __init__(self, devices: int) -> None:
+        check_count("devices", devices, 1)
+        if devices > jax.device_count():
+            raise InputError(
+                f"{devices} devices were asked for and JAX has {jax.device_count()}; on a CPU, "
+                f"set JAX_NUM_CPU_DEVICES={devices} before JAX starts"
+            )
+        # One device means a run of this process alone, whatever others it is joined to.
+        self.processes = jax.process_count() if devices > 1 else 1
+        if self.processes > 1 and devices != jax.device_count():
+            raise InputError(f"a run across processes uses all {jax.device_count()} devices")
+        self.mesh = Mesh(np.array(jax.devices()[:devices]), ("workers",)) if devices > 1 else None
+        self.local = jax.device_put(np.int32(0), jax.local_devices()[0]).sharding
+
+    @property
+    def leads(self) -> bool:
+        """Whether this is the process that writes files."""
+        return self.processes == 1 or jax.process_index() == 0
+
+    def _shardings(self, tree: Any) -> Any:
+        if self.mesh is None:
+            return jax.tree.map(lambda _: self.local, tree)
+        layout = state_layout(self.mesh) if isinstance(tree, State) else PartitionSpec()
+        mesh = self.mesh
+        return jax.tree.map(
+            lambda spec: NamedSharding(mesh, spec), jax.tree.broadcast(layout, tree)
+        )
+
+    def describe(self, shapes: Any) -> Any:
+        """Stand-ins to compile for before the arrays exist."""
+        return jax.tree.map(
+            lambda leaf, where: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=where),
+            shapes,
+            self._shardings(shapes),
+        )
+
+    def put(self, tree: Any) -> Any:
+        """Place values that every process holds alike. Arrays already in place stay there."""
+
+        def place(leaf: Any, where: Any) -> jax.Array:
+            if getattr(leaf, "sharding", None) == where and not leaf.weak_type:
+                return leaf
+            array = on_host(leaf)
+            return jax.make_array_from_callback(array.shape, where, lambda index: array[index])
+
+        return jax.tree.map(place, tree, self._shardings(tree))
+
+    def fetch(self, tree: Any) -> Any:
+        """Whole NumPy copies. Every process must call this together."""
+
+        def gather(leaf: jax.Array) -> np.ndarray:
+            if leaf.is_fully_addressable or leaf.is_fully_replicated:
+                return np.asarray(leaf)
+            return multihost_utils.process_allgather(leaf, tiled=True)
+
+        return jax.tree.map(gather, tree)
+
+    def largest(self, *values: float) -> list[float]:
+        """The most that any process reports, so that all take the same decision."""
+        if self.processes == 1:
+            return list(values)
+        return multihost_utils.process_allgather(np.array(values, np.float32)).max(0).tolist()
+
+
+def on_host(leaf: Any) -> np.ndarray:
+    """A NumPy array of the dtype that JAX would give the value."""
+    array = np.asarray(leaf)
+    return array.astype(jax.dtypes.canonicalize_dtype(array.dtype), copy=False)

@@ -1,0 +1,230 @@
+"""The one host loop: budget, growth, history, progress and checkpoints for every algorithm."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh
+
+from pcp_jax.algorithms.algorithm import Algorithm, Info, State
+from pcp_jax.kernels.archive import Archive
+from pcp_jax.runs.budget import Budget, Tally
+from pcp_jax.runs.capacity import Capacity, occupied
+from pcp_jax.runs.checkpoint import Checkpoint
+from pcp_jax.runs.compiler import COMPILER
+from pcp_jax.runs.devices import Placement, on_host
+from pcp_jax.problems.problem import Problem
+from pcp_jax.common.volume import reference_below, volume
+
+HISTORY_GROWTH = 1.25
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback sees after each period."""
+
+    evaluations: int
+    generations: int
+    seconds: float
+    points: int
+    share: float  # of the budget, from 0 to 1
+    objectives: Callable[[], np.ndarray] = field(repr=False)  # fetches the front so far
+
+
+def first_state(size: int, algorithm: Algorithm, key: Array, problem: Problem, start: Any) -> State:
+    return algorithm.init(key, problem, start=start, archive_size=size)
+
+
+def _step(
+    mesh: Mesh | None, algorithm: Algorithm, state: State, problem: Problem, generations: Array
+) -> tuple[State, Info]:
+    return algorithm.step(state, problem, generations=generations, mesh=mesh)
+
+
+def seed_key(seed: int) -> np.ndarray:
+    """What `jax.random.key(seed)` holds, with all 64 bits of the seed."""
+    return np.array(divmod(seed, 2**32), np.uint32)
+
+
+def record(tally: Tally, info: Info) -> None:
+    tally.periods += 1
+    tally.evaluations += int(info.evaluations)
+    tally.screened += int(info.screened)
+    tally.invalid += int(info.invalid)
+    tally.dropped += int(info.dropped)
+    tally.points = int(info.points)
+    tally.idle = 0 if info.added else tally.idle + 1
+
+
+class Search:
+    """One run. Call `begin` or `resume`, then `run`, then `front`."""
+
+    state: State
+
+    def __init__(
+        self, algorithm: Algorithm, problem: Problem, capacity: int, placement: Placement
+    ) -> None:
+        self.algorithm, self.problem, self.placement = algorithm, problem, placement
+        self.capacity = Capacity(capacity, algorithm._inflow(problem))
+        self.tally = Tally()
+        self.interrupted = False
+        self._batch = algorithm._batch(problem)
+        self._inputs = placement.put((algorithm, problem))
+        self._whole_period = placement.put(np.int32(algorithm.period))
+        self._lap = time.perf_counter()
+        self._period_seconds = 0.0
+
+    def _charge(self) -> None:
+        """Add the time since the last lap to the search."""
+        now = time.perf_counter()
+        self.tally.search_seconds += now - self._lap
+        self._lap = now
+
+    @contextmanager
+    def _off_the_clock(self) -> Iterator[None]:
+        self._charge()
+        yield
+        self._lap = time.perf_counter()
+
+    @contextmanager
+    def _compiling(self) -> Iterator[None]:
+        with self._off_the_clock():
+            yield
+            self.tally.compile_seconds += time.perf_counter() - self._lap
+
+    def _compile_step(self, shapes: State) -> None:
+        algorithm, problem = self._inputs
+        arguments = algorithm, self.placement.describe(shapes), problem, self._whole_period
+        self._program = COMPILER.compile(_step, (self.placement.mesh,), *arguments)
+
+    def _init_arguments(self, seed: int, start: np.ndarray | None) -> tuple[int, Any]:
+        size = self.capacity.first_size(self.algorithm._first_archive_size(self.problem))
+        arguments = jax.tree.map(on_host, (self.algorithm, seed_key(seed), self.problem, start))
+        return size, jax.device_put(arguments, self.placement.local)
+
+    def begin(self, seed: int, start: np.ndarray | None, reference: list | None) -> None:
+        self.tally.reference = reference
+        size, arguments = self._init_arguments(seed, start)
+        with self._compiling():
+            init = COMPILER.start(first_state, (size,), *arguments)
+            self._compile_step(init.outputs)
+            build = COMPILER.wait(init)
+        self.state = self.placement.put(build(*arguments))
+
+    def resume(self, checkpoint: Checkpoint, seed: int, start: np.ndarray | None) -> None:
+        self.tally = checkpoint.open()
+        self._lap = time.perf_counter()
+        with self._compiling():
+            size, arguments = self._init_arguments(seed, start)
+            stored = checkpoint.state(COMPILER.start(first_state, (size,), *arguments).outputs)
+            self._compile_step(stored)
+            self.state = self.placement.put(stored)
+
+    def run(
+        self,
+        budget: Budget,
+        checkpoint: Checkpoint | None,
+        callback: Callable[[Progress], Any] | None,
+    ) -> str:
+        """Search until a budget is met or the run is stopped, and say which it was."""
+        saved_at, halted = time.perf_counter(), False
+        while True:
+            self._charge()
+            due = checkpoint is not None and time.perf_counter() - saved_at >= checkpoint.seconds
+            self.tally.search_seconds, pace, interrupted, halt, save = self.placement.largest(
+                self.tally.search_seconds, self._period_seconds, self.interrupted, halted, due
+            )
+            reason = budget.reason_to_stop(self.tally, self._batch)
+            reason = reason or ("interrupt" if interrupted else "callback" if halt else None)
+            length, limit = self._next_length(budget, pace)
+            # A period that is cut short is never saved, so that a run with a larger budget goes
+            # on exactly as an unbroken one would.
+            last = reason is not None or length < self.algorithm.period
+            if checkpoint is not None and (save or last):
+                self._save(checkpoint)
+                saved_at = time.perf_counter()
+            if reason is not None:
+                return reason
+            self._advance(length)
+            if callback is not None:
+                with self._off_the_clock():
+                    halted = bool(callback(self._progress(budget)))
+            if last:
+                return limit
+
+    def _next_length(self, budget: Budget, period_seconds: float) -> tuple[int, str]:
+        period = self.algorithm.period
+        length, limit = budget.generations_left(self.tally, self._batch)
+        seconds_left = budget.time_limit - self.tally.search_seconds
+        if 0 < seconds_left < period_seconds:
+            affordable = math.ceil(period * seconds_left / period_seconds)
+            length, limit = min((length, limit), (affordable, budget.time_reason))
+        return min(length, period), limit
+
+    def _save(self, checkpoint: Checkpoint) -> None:
+        with self._off_the_clock():
+            state = self.placement.fetch(self.state)
+            if self.placement.leads:
+                checkpoint.save(state, self.tally)
+
+    def _advance(self, length: int) -> None:
+        if self.capacity.needs_work(self.tally.points, self.state.archive.size):
+            self._make_room()
+        began = time.perf_counter()
+        algorithm, problem = self._inputs
+        whole = length == self.algorithm.period
+        generations = self._whole_period if whole else self.placement.put(np.int32(length))
+        self.state, info = self._program(algorithm, self.state, problem, generations)
+        record(self.tally, jax.device_get(info))
+        self._period_seconds = time.perf_counter() - began
+        self.tally.generations += length
+        history = self.tally.history
+        if not history or self.tally.evaluations >= HISTORY_GROWTH * history[-1][1]:
+            self._note_history()
+        self._charge()
+
+    def _make_room(self) -> None:
+        size = self.state.archive.size
+        archive, dropped = self.capacity.make_room(self.state.archive, self.tally.reference)
+        self.tally.dropped += dropped
+        self.tally.points -= dropped
+        self.state = dataclasses.replace(self.state, archive=self.placement.put(archive))
+        if archive.size != size:
+            with self._compiling():
+                self._compile_step(self.state)
+
+    def _objectives(self) -> np.ndarray:
+        archive = self.state.archive
+        return np.asarray(archive.objectives)[np.asarray(archive.mask)]
+
+    def _note_history(self) -> None:
+        tally, points = self.tally, self._objectives()
+        if len(points) == 0:
+            return
+        self._charge()
+        if tally.reference is None:
+            tally.reference = reference_below(points).tolist()
+        size = volume(points, np.array(tally.reference), rough=True)
+        tally.history.append([tally.search_seconds, tally.evaluations, len(points), size])
+
+    def _progress(self, budget: Budget) -> Progress:
+        tally = self.tally
+        return Progress(
+            tally.evaluations,
+            tally.generations,
+            tally.search_seconds,
+            tally.points,
+            budget.share_used(tally),
+            self._objectives,
+        )
+
+    def front(self) -> tuple[Archive, int]:
+        """The occupied rows within the cap, and how many more points that dropped."""
+        return self.capacity.cut(occupied(self.state.archive), self.tally.reference)
