@@ -6,6 +6,7 @@ Names are imported when first used, so importing the package imports no JAX.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+_MODULES = {"blocks": "blocks", "indicators": "analysis.indicators"}
 _HOMES = {
     "solve": "runs.solve",
     "AskTell": "runs.ask_tell",
@@ -21,6 +22,7 @@ _HOMES = {
     "read_knapsack": "formats.reader",
     "knapsack_from_columns": "knapsack.columns",
     "generate_knapsack": "knapsack.generator",
+    "Algorithm": "algorithms.algorithm",
     "PCP": "algorithms.pcp.algorithm",
     "PCPCore": "algorithms.pcp_core.algorithm",
     "NSGA2": "algorithms.rivals.nsga2",
@@ -34,6 +36,7 @@ __all__ = [
     "NSGA2",
     "PCP",
     "SPEA2",
+    "Algorithm",
     "AskTell",
     "Bits",
     "Box",
@@ -42,6 +45,7 @@ __all__ = [
     "Knapsack",
     "PCPCore",
     "Result",
+    "blocks",
     "compiler_options",
     "generate_knapsack",
     "indicators",
@@ -53,30 +57,32 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from pcp_jax.analysis import indicators
-    from pcp_jax.analysis.result import Result, load_result
+    from pcp_jax import blocks
+    from pcp_jax.algorithms.algorithm import Algorithm
+    from pcp_jax.algorithms.pcp.algorithm import PCP
+    from pcp_jax.algorithms.pcp_core.algorithm import PCPCore
     from pcp_jax.algorithms.rivals.moead import MOEAD
     from pcp_jax.algorithms.rivals.mofpa import MOFPA
     from pcp_jax.algorithms.rivals.nsga2 import NSGA2
     from pcp_jax.algorithms.rivals.spea2 import SPEA2
-    from pcp_jax.runs.compiler import compiler_options
-    from pcp_jax.problems.custom import CustomProblem
+    from pcp_jax.analysis import indicators
+    from pcp_jax.analysis.result import Result, load_result
     from pcp_jax.common.errors import InputError
-    from pcp_jax.problems.spaces import Bits, Box
-    from pcp_jax.knapsack.columns import knapsack_from_columns
-    from pcp_jax.algorithms.pcp_core.algorithm import PCPCore
     from pcp_jax.formats.reader import read_knapsack
+    from pcp_jax.knapsack.columns import knapsack_from_columns
     from pcp_jax.knapsack.generator import generate_knapsack
     from pcp_jax.knapsack.model import Knapsack
-    from pcp_jax.algorithms.pcp.algorithm import PCP
+    from pcp_jax.problems.custom import CustomProblem
+    from pcp_jax.problems.spaces import Bits, Box
     from pcp_jax.runs.algorithms import make_algorithm
     from pcp_jax.runs.ask_tell import AskTell
+    from pcp_jax.runs.compiler import compiler_options
     from pcp_jax.runs.solve import solve
 
 
 def __getattr__(name: str) -> Any:
-    if name == "indicators":
-        return import_module(f"{__name__}.analysis.indicators")
+    if name in _MODULES:
+        return import_module(f"{__name__}.{_MODULES[name]}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -5,7 +5,8 @@ import jax
 import pytest
 
 from pcp_jax.cli.main import run
-from pcp_jax.runs.compiler import COMPILER
+from pcp_jax.runs import ask_tell, solve
+from pcp_jax.runs.compiler import CompilerSettings
 
 jax.config.update("jax_num_cpu_devices", 4)
 jax.devices()  # Started now, or a command run by a test would choose the number of devices.
@@ -17,7 +18,8 @@ def shared_cache(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
     os.environ["PCP_JAX_CACHE"] = str(folder)
-    COMPILER.cache_folder = folder / "programs"
+    for module in (solve, ask_tell):
+        module.CompilerSettings = lambda: CompilerSettings(folder / "programs")
 
 
 @pytest.fixture(scope="session")
@@ -33,7 +35,6 @@ def cli(capsys):
 
     def call(*arguments, status=0):
         actual = run([str(argument) for argument in arguments])
-        COMPILER.hurried = False  # A real command's process would have ended.
         out, err = capsys.readouterr()
         assert actual == status, err
         if status:

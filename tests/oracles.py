@@ -9,6 +9,7 @@ import moocore
 import numpy as np
 
 import pcp_jax
+from pcp_jax.algorithms.pcp_core.prices import Prices
 from pcp_jax.analysis.result import Result, save_result
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.runs.budget import Tally
@@ -87,10 +88,10 @@ def stored_result(knapsack, solutions, folder) -> Result:
     genomes = np.packbits(padded, axis=1, bitorder="little").view("<u4")
     rows = Archive(genomes=genomes, objectives=solutions @ knapsack.gains.T, mask=None)
     task, (k, p) = Task(knapsack), (len(knapsack.profits), len(knapsack.weights))
-    prices = pcp_jax.algorithms.pcp_core.prices.Prices(np.eye(k) + 0.5, np.ones((k, p)), None)
+    prices = Prices(np.eye(k) + 0.5, np.ones((k, p)), None)
     tally = Tally(evaluations=1, search_seconds=1.0, reference=task.reference(None))
     details = {"stopped_by": "seconds", "settings": {"algorithm": "pcp", "seed": 0}}
-    result = make_result(task, rows, tally, details, prices)
+    result = make_result(task, rows, tally, details, None, prices)
     folder.mkdir(exist_ok=True)
     save_result(result, folder)
     return result

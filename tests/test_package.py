@@ -2,6 +2,7 @@ import ast
 import doctest
 import importlib
 import os
+import re
 import zipfile
 
 import pcp_jax
@@ -10,37 +11,61 @@ from pcp_jax.runs.algorithms import ALGORITHMS
 from tests.oracles import ROOT, python
 
 PACKAGE = ROOT / "pcp_jax"
+NUMPY_WING = ("common", "knapsack", "formats", "exact", "analysis")
 MAY_IMPORT = {
-    "core": set(),
-    "pcp": {"core"},
-    "baselines": {"core"},
-    "knapsack": {"core", "pcp"},
-    "analysis": {"core", "knapsack"},
-    "runs": {"core", "pcp", "baselines", "knapsack", "analysis"},
-    "cli": {"core", "knapsack", "analysis", "runs", "__init__"},
+    "common": (),
+    "knapsack": ("common",),
+    "formats": ("common", "knapsack"),
+    "exact": ("common", "knapsack"),
+    "analysis": ("common", "knapsack", "formats", "exact"),
+    "kernels": ("common",),
+    "problems": ("common", "kernels"),
+    "problems/knapsack": ("common", "kernels", "problems", "knapsack"),
+    "algorithms": ("common", "kernels", "problems"),
+    "blocks.py": ("kernels", "algorithms"),
+    "runs": (*NUMPY_WING, "kernels", "problems", "algorithms"),
+    "cli": (*NUMPY_WING, "runs", "__init__"),
 }
+# Released convenience methods, each of which imports against the flow when it is called.
+LAZY = {"knapsack/model.py": {"problems"}}
+HOST_MODULES = {"os", "pathlib", "time", "threading", "concurrent", "signal"}
 
 
-def our_imports(path):
+def imported(path):
     for node in ast.walk(ast.parse(path.read_text())):
         names = [alias.name for alias in getattr(node, "names", ()) if isinstance(alias, ast.alias)]
         if isinstance(node, ast.ImportFrom):
             assert node.level == 0
             names = [f"{node.module}.{name}" for name in names]
-        yield from (
-            f"{name}.__init__".split(".")[1] for name in names if name.startswith("pcp_jax")
-        )
+        yield from names
 
 
-def test_imports_between_folders_run_one_way():
-    for path in PACKAGE.glob("*/**/*.py"):
-        folder = path.relative_to(PACKAGE).parts[0]
-        assert set(our_imports(path)) <= MAY_IMPORT[folder] | {folder}, path
+def our_imports(path):
+    ours = (name for name in imported(path) if name.startswith("pcp_jax"))
+    return {f"{name}.__init__".split(".")[1] for name in ours}
+
+
+def test_imports_run_one_way():
+    for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("__*.py")):
+        name = path.relative_to(PACKAGE).as_posix()
+        home = max((home for home in MAY_IMPORT if name.startswith(home)), key=len)
+        assert our_imports(path) <= {home, *MAY_IMPORT[home], *LAZY.get(name, ())}, name
+        assert not [each for each in imported(path) if re.match(r"pcp_jax.*\._", each)], name
+        if home.startswith(("kernels", "problems", "algorithms")):
+            assert not {each.split(".")[0] for each in imported(path)} & HOST_MODULES, name
+
+
+def test_the_numpy_wing_loads_no_jax():
+    paths = [path for folder in NUMPY_WING for path in (PACKAGE / folder).rglob("*.py")]
+    modules = (".".join(path.relative_to(ROOT).with_suffix("").parts) for path in paths)
+    assert (
+        python("-c", f"import sys, {', '.join(modules)}; print('jax' in sys.modules)") == "False\n"
+    )
 
 
 def test_experiments_use_public_names_only():
     for path in (ROOT / "experiments").rglob("*.py"):
-        assert set(our_imports(path)) <= {"__init__", *pcp_jax.__all__}, path
+        assert our_imports(path) <= {"__init__", *pcp_jax.__all__}, path
 
 
 def test_every_public_name_is_documented_and_every_algorithm_offered():

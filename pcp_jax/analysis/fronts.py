@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pcp_jax.analysis.result import Result, load_result
-from pcp_jax.common.errors import InputError
+from pcp_jax.common.errors import InputError, quoted
 from pcp_jax.common.numbers import read_number
-from pcp_jax.formats.text import decode, quoted, read_bytes
+from pcp_jax.formats.text import decode, read_bytes
 
 PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 Rows = list[tuple[int, list[str]]]  # line numbers and cells

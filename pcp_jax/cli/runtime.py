@@ -1,7 +1,6 @@
 """Set JAX up for one command-line run. A library may not do any of this; a command may."""
 
 import gc
-import importlib
 import math
 import os
 from typing import Any, NamedTuple
@@ -43,24 +42,13 @@ def is_brief(budget: dict[str, Any]) -> bool:
     return not counted and budget.get("seconds", math.inf) <= BRIEF_SECONDS
 
 
-def _import_for_later() -> None:
-    for module in ("pcp_jax.analysis.plots", "scipy.spatial"):
-        importlib.import_module(module)
-
-
-def start_jax(cpu_devices: int, cluster: Cluster, cache: bool, brief: bool) -> None:
+def start_jax(cpu_devices: int, cluster: Cluster) -> None:
     # Importing and tracing make millions of objects and little garbage.
     gc.set_threshold(200_000, 50, 50)
     import jax
     from jax._src.xla_bridge import backends_are_initialized
 
-    from pcp_jax.runs.compiler import COMPILER
-    from pcp_jax.formats.originals import cache_folder
-
     jax.config.update("jax_traceback_in_locations_limit", 0)
-    COMPILER.cache_folder = cache_folder() / "programs" if cache else None
-    COMPILER.hurried = brief
-    COMPILER.meanwhile = _import_for_later
     if not backends_are_initialized():
         jax.config.update("jax_num_cpu_devices", math.ceil(cpu_devices / cluster.processes))
     if cluster.coordinator is not None:

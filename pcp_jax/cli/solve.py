@@ -112,10 +112,21 @@ def solve(
         cpu_devices_for(settings.get("workers", k)) if spreads and work < MOST_WORK_TO_SPREAD else 1
     )
     cpu_devices = devices or (cluster.processes if cluster.coordinator else spare)
-    start_jax(cpu_devices, cluster, cache, is_brief(run))
+    start_jax(cpu_devices, cluster)
     import jax
 
     import pcp_jax
+    from pcp_jax.formats.originals import cache_folder
+    from pcp_jax.runs.budget import Budget
+    from pcp_jax.runs.compiler import CompilerSettings
+    from pcp_jax.runs.solve import execute
+
+    compiling = CompilerSettings(
+        cache_folder() / "programs" if cache else None,
+        is_brief(run),
+        ("pcp_jax.analysis.plots", "scipy.spatial"),
+    )
+    budget = Budget(*(run.pop(name, None) for name in ("evaluations", "generations", "seconds")))
 
     if devices is None and cluster.coordinator:
         devices = jax.device_count()
@@ -131,8 +142,16 @@ def solve(
     method = pcp_jax.make_algorithm(algorithm, **settings)
     out = out or _default_folder(f"{knapsack.name}-{algorithm}-seed{run['seed']}", run)
     with _progress_bar() as callback:
-        result = pcp_jax.solve(
-            knapsack, method, start=first, devices=devices, out=out, callback=callback, **run
+        result = execute(
+            knapsack,
+            method,
+            budget,
+            compiling,
+            start=first,
+            devices=devices,
+            out=out,
+            callback=callback,
+            **run,
         )
     if cluster.coordinator:
         jax.distributed.shutdown()

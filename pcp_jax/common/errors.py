@@ -54,3 +54,9 @@ def find_name(wanted: str, names: Iterable[str], kind: str) -> int:
 
 def fold_name(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def quoted(text: object) -> str:
+    """Short enough for a message."""
+    text = str(text).strip()
+    return repr(text if len(text) <= 40 else text[:37] + "...")

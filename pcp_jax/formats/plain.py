@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcp_jax.common.errors import InputError
-from pcp_jax.formats.text import quoted
+from pcp_jax.common.errors import InputError, quoted
 from pcp_jax.knapsack.model import Knapsack, check_sizes
 
 WHOLE = re.compile(r"([-+]?\d{1,30})(?:\.0{0,2})?")

@@ -6,16 +6,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pcp_jax.common.errors import InputError, check_choice, fold_name
-from pcp_jax.knapsack.columns import as_names, fix_items, knapsack_from_columns
-from pcp_jax.formats.grid import text_grid, workbook_grid
+from pcp_jax.common.errors import InputError, check_choice, fold_name, quoted
 from pcp_jax.common.numbers import DIGITS, typed_number
+from pcp_jax.formats.grid import text_grid, workbook_grid
+from pcp_jax.formats.originals import locate
 from pcp_jax.formats.plain import parse_plain, voptlib_text
 from pcp_jax.formats.table import Table, read_table
-from pcp_jax.formats.text import decode, quoted, read_bytes
+from pcp_jax.formats.text import decode, read_bytes
 from pcp_jax.formats.zitzler import SIGNATURE, parse_zitzler, zitzler_text
+from pcp_jax.knapsack.columns import as_names, fix_items, knapsack_from_columns
 from pcp_jax.knapsack.model import Knapsack
-from pcp_jax.formats.originals import locate
 
 ZIP_MARK, OLD_EXCEL_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from pcp_jax.common.errors import InputError, find_name, fold_name
-from pcp_jax.formats.grid import Grid, Row
+from pcp_jax.common.errors import InputError, find_name, fold_name, quoted
 from pcp_jax.common.numbers import Reading, read_number
-from pcp_jax.formats.text import quoted
+from pcp_jax.formats.grid import Grid, Row
 
 TOTAL_WORDS = (
     r"(grand |sub[- ]?)?(totals?|sum|summe|gesamt|gesamtsumme|somme|totale|totaal|summa|suma"

@@ -65,8 +65,8 @@ def _decode_legacy(data: bytes, wanted: Sequence[str]) -> tuple[str, str]:
     """The text, and how it was read. Names that the user typed are the best clue."""
     mixed = data.decode(errors="surrogateescape")
     if len(STRAY_BYTES.findall(mixed)) < len(re.findall("[\xa0-\u017f]", mixed)):
-        mended = STRAY_BYTES.sub(lambda stray: chr(ord(stray[0]) - 0xDC00), mixed)
-        return mended, "UTF-8 with stray Latin-1 bytes"
+        text = STRAY_BYTES.sub(lambda stray: chr(ord(stray[0]) - 0xDC00), mixed)
+        return text, "UTF-8 with stray Latin-1 bytes"
     clues = [fold_name(name) for name in wanted if not name.isascii()]
     fits = {}
     for page in _likely_pages(data):
@@ -108,9 +108,3 @@ def decode(data: bytes, encoding: str | None = None, wanted: Sequence[str] = ())
     if not text.strip():
         raise InputError("the file is empty")
     return unicodedata.normalize("NFC", text)
-
-
-def quoted(text: object) -> str:
-    """Short enough for a message."""
-    text = str(text).strip()
-    return repr(text if len(text) <= 40 else text[:37] + "...")

@@ -3,8 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from pcp_jax.common.errors import InputError
-from pcp_jax.formats.text import quoted
+from pcp_jax.common.errors import InputError, quoted
 from pcp_jax.knapsack.model import Knapsack, check_sizes
 
 SIGNATURE = re.compile(r"knapsack\s+problem\s+specification", re.IGNORECASE)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from pcp_jax.kernels.arrays import (
-    Census,
+    TrueRows,
     all_of,
     any_of,
     ceil_div,
@@ -24,6 +24,7 @@ from pcp_jax.kernels.arrays import (
     take,
 )
 from pcp_jax.kernels.dominance import covered_by, earlier, equal_to
+from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import record
 
 MERGE_CHUNK = 128
@@ -36,6 +37,13 @@ class Archive:
     objectives: Array  # [A, k]
     mask: Array  # [A]
 
+    @classmethod
+    def of(cls, population: Population) -> "Archive":
+        """The feasible rows, as candidates to be merged into an archive."""
+        return cls(
+            genomes=population.genomes, objectives=population.objectives, mask=population.feasible
+        )
+
     @property
     def size(self) -> int:
         return self.mask.shape[-1]
@@ -44,14 +52,14 @@ class Archive:
         return Archive(genomes=self.genomes, objectives=self.objectives, mask=mask)
 
 
-class Verdict(NamedTuple):
+class Comparison(NamedTuple):
     enters: Array  # [N] candidates that belong in the archive
     dominated: Array  # [N] candidates that the archive or another candidate beats outright
     displaced: Array  # [A] members that an entering candidate beats
 
 
 def empty_archive(size: int, genomes: Array, objectives: Array) -> Archive:
-    """An archive for rows shaped like those of the two batches."""
+    """An archive of `size` empty rows, shaped like those of the two batches."""
     return Archive(
         genomes=jnp.zeros((size, *genomes.shape[1:]), genomes.dtype),
         objectives=jnp.zeros((size, *objectives.shape[1:]), objectives.dtype),
@@ -115,7 +123,7 @@ def _displaced(archive: Archive, points: Array, enters: Array, blocks: Array) ->
     return repeat(needed, one_pass, jnp.zeros_like(archive.mask)) & archive.mask & enters.any()
 
 
-def judge(archive: Archive, points: Array, mask: Array) -> Verdict:
+def compare(archive: Archive, points: Array, mask: Array) -> Comparison:
     """Set a batch of candidates against the archive and against one another.
 
     Of equal points the member stays, or else the first candidate.
@@ -132,24 +140,28 @@ def judge(archive: Archive, points: Array, mask: Array) -> Verdict:
     among = jnp.where(rivals, jnp.where(same, earlier(len(mask)), jnp.int32(2)), 0).max(1)
     enters = mask & (cover < 0) & (among == 0)
     dominated = mask & (beaten | (among == 2))
-    return Verdict(enters, dominated, _displaced(archive, points, enters, blocks))
+    return Comparison(enters, dominated, _displaced(archive, points, enters, blocks))
 
 
-def merge(archive: Archive, arrivals: Archive) -> tuple[Archive, Array, Array]:
-    """The front of both, with the counts of rows added and of rows dropped for lack of room."""
-    census = Census(arrivals.mask)
+def merge(archive: Archive, migrants: Archive) -> tuple[Archive, Array, Array]:
+    """The front of both, with the counts of rows added and of rows dropped for lack of room.
+
+    `archive` must be a front already; `migrants` may be any rows. Of equal points the first stays.
+    O(occupied rows × migrants × k).
+    """
+    migrant_rows = TrueRows(migrants.mask)
 
     def merge_chunk(number: Array, carry: tuple[Archive, Array, Array]) -> tuple:
         archive, added, dropped = carry
         ranks = number * MERGE_CHUNK + indices(MERGE_CHUNK)
-        chunk = take(arrivals, census.find(ranks))
-        enters, _, displaced = judge(archive, chunk.objectives, ranks < census.total)
+        chunk = take(migrants, migrant_rows.find(ranks))
+        enters, _, displaced = compare(archive, chunk.objectives, ranks < migrant_rows.total)
         archive = archive.with_mask(archive.mask & ~displaced)
-        holes, turn = Census(~archive.mask), running_counts(enters)
+        holes, turn = TrueRows(~archive.mask), running_counts(enters)
         placed = enters & (turn < holes.total)
         slots = jnp.where(placed, holes.find(turn), archive.size)
         archive = put(archive, slots, chunk.with_mask(placed))
         return archive, added + count_true(placed), dropped + count_true(enters & ~placed)
 
     start = jax.tree.map(jnp.asarray, archive), jnp.int32(0), jnp.int32(0)
-    return repeat(ceil_div(census.total, MERGE_CHUNK), merge_chunk, start)
+    return repeat(ceil_div(migrant_rows.total, MERGE_CHUNK), merge_chunk, start)

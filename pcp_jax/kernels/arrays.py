@@ -90,6 +90,7 @@ def put(rows: Tree, index: Array, values: Tree) -> Tree:
 
 
 def join(*parts: Tree) -> Tree:
+    """Concatenate along the first axis of every leaf."""
     return jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *parts)
 
 
@@ -146,7 +147,7 @@ def running_counts(mask: Array) -> Array:
     return count_true(mask & (position < position[:, None]), axis=1)
 
 
-class Census:
+class TrueRows:
     """Finds the positions of a mask's true entries by rank, in log time for each."""
 
     def __init__(self, mask: Array) -> None:

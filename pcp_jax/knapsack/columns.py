@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pcp_jax.common.errors import InputError, find_name
+from pcp_jax.common.errors import InputError, find_name, quoted
 from pcp_jax.common.numbers import from_float, typed_number
-from pcp_jax.formats.text import quoted
 from pcp_jax.knapsack.model import MAX_DECIMALS, MAX_TOTAL, Knapsack, check_sizes
 
 

@@ -3,14 +3,11 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pcp_jax.common.errors import InputError, check_choice
-
-if TYPE_CHECKING:
-    from pcp_jax.problems.knapsack.problem import KnapsackProblem
 
 MAX_ITEMS = 100_000
 MAX_OBJECTIVES = 16
@@ -167,7 +164,7 @@ class Knapsack:
             digest.update(np.asarray(part, "<i8").tobytes())
         return digest.hexdigest()
 
-    def problem(self) -> "KnapsackProblem":
+    def problem(self) -> Any:
         """The pytree that `init` and `step` take."""
         from pcp_jax.problems.knapsack.problem import KnapsackProblem
 

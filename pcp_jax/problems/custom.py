@@ -7,10 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from pcp_jax.kernels import noise
 from pcp_jax.common.errors import InputError, check_choice
-from pcp_jax.problems.problem import Population, Problem, evaluated
+from pcp_jax.kernels import noise
+from pcp_jax.kernels.population import Population, evaluated
 from pcp_jax.kernels.pytree import pytree, static
+from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces import Bits, Box, Operators, Space
 
 
@@ -19,7 +20,7 @@ class CustomProblem(Problem):
     """A problem given by functions.
 
     `objectives(x)` returns one value for each of `goals`, which are "max" or "min"; leave it out
-    for ask/tell. `repair(x)` returns a mended x. `violation(x)` returns one or more numbers, and
+    for ask/tell. `repair(x)` returns a repaired x. `violation(x)` returns one or more numbers, and
     x is feasible if none is positive. `variation(key, mother, father)` returns a child. If `data`
     is given it is traced, and each function gets it as a last argument.
 
@@ -87,7 +88,7 @@ class CustomProblem(Problem):
         children = self._map(self.variation, keys, self.decode(mothers), self.decode(fathers))
         return self._encode(children, "the variation")
 
-    def mend(self, genomes: Array, guide: Any, fill: bool) -> Array:
+    def repair_genomes(self, genomes: Array, guide: Any, fill: bool) -> Array:
         if self.repair is None:
             return genomes
         return self._encode(self._map(self.repair, self.decode(genomes)), "the repair")

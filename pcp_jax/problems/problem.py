@@ -1,6 +1,5 @@
 """What an algorithm asks of a problem."""
 
-import dataclasses
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -9,38 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pcp_jax.kernels.pytree import record
+from pcp_jax.kernels.population import Population
 from pcp_jax.problems.spaces import Operators, Space
-
-
-@record
-class Population:
-    genomes: Array  # [N, ...]
-    objectives: Array  # [N, k]
-    violation: Array  # [N] zero if feasible; infinite if the row is empty or its values invalid
-
-    @property
-    def mask(self) -> Array:
-        return self.violation < jnp.inf
-
-    @property
-    def feasible(self) -> Array:
-        return self.violation == 0
-
-    def only(self, mask: Array) -> "Population":
-        return dataclasses.replace(self, violation=jnp.where(mask, self.violation, jnp.inf))
-
-
-def evaluated(genomes: Array, objectives: Array, violation: Array) -> Population:
-    """Rows with a NaN or infinite objective, or a NaN violation, become empty rows."""
-    valid = jnp.isfinite(objectives).all(1) & ~jnp.isnan(violation)
-    limits = np.finfo(np.float32)
-    amount = jnp.clip(violation.astype(jnp.float32), limits.tiny, limits.max)
-    return Population(
-        genomes=genomes,
-        objectives=jnp.where(valid[:, None], objectives, 0),
-        violation=jnp.where(valid, jnp.where(violation > 0, amount, 0), jnp.inf),
-    )
 
 
 class Problem(ABC):
@@ -65,10 +34,10 @@ class Problem(ABC):
         return self.space.vary(key, mothers, fathers, operators)
 
     def guide(self, direction: Array | None) -> Any:
-        """What `mend` needs to favour a weighting of the objectives, or none in particular."""
+        """What the repair needs to favour a weighting of the objectives, or none in particular."""
         return None
 
-    def mend(self, genomes: Array, guide: Any, fill: bool) -> Array:
+    def repair_genomes(self, genomes: Array, guide: Any, fill: bool) -> Array:
         """Repair genomes; with `fill`, also use up any room that is left."""
         return genomes
 

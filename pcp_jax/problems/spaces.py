@@ -7,9 +7,9 @@ import numpy as np
 from jax import Array
 from jax.core import Tracer
 
+from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.arrays import WORD, ceil_div, choose, indices, low_bits, pack, store, unpack
-from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.kernels.pytree import pytree, static
 
 CROSSOVERS = ("uniform", "one-point")

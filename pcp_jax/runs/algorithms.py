@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.algorithms.pcp.algorithm import PCP
+from pcp_jax.algorithms.pcp_core.algorithm import PCPCore
 from pcp_jax.algorithms.rivals.moead import MOEAD
 from pcp_jax.algorithms.rivals.mofpa import MOFPA
 from pcp_jax.algorithms.rivals.nsga2 import NSGA2
 from pcp_jax.algorithms.rivals.spea2 import SPEA2
-from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.common.errors import InputError, check_choice
-from pcp_jax.problems.problem import Problem
-from pcp_jax.algorithms.pcp_core.algorithm import PCPCore
 from pcp_jax.problems.knapsack.problem import KnapsackProblem
-from pcp_jax.algorithms.pcp.algorithm import PCP
+from pcp_jax.problems.problem import Problem
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     kind.name: kind for kind in (PCPCore, PCP, NSGA2, SPEA2, MOEAD, MOFPA)
@@ -40,7 +40,7 @@ def settle(algorithm: Algorithm | str | None, problem: Problem) -> Algorithm:
         algorithm = "pcp-core" if isinstance(problem, KnapsackProblem) else "pcp"
     if not isinstance(algorithm, Algorithm):
         algorithm = make_algorithm(algorithm)
-    return algorithm._settled(problem)
+    return algorithm.with_defaults(problem)
 
 
 def settings_of(algorithm: Algorithm) -> dict[str, Any]:

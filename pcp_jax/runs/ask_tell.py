@@ -7,18 +7,21 @@ from typing import Any
 import jax
 import numpy as np
 
+from pcp_jax.algorithms import workers
+from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.algorithms.state import Period, State
 from pcp_jax.analysis.result import Result
-from pcp_jax.algorithms.algorithm import Algorithm, Period, State
+from pcp_jax.common.errors import InputError, check_count
+from pcp_jax.common.volume import reference_below
+from pcp_jax.kernels.population import evaluated
+from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.problems.problem import Problem
+from pcp_jax.runs.algorithms import settings_of, settle
 from pcp_jax.runs.budget import Tally
 from pcp_jax.runs.capacity import DEFAULT_CAPACITY, MAX_CAPACITY, Capacity, occupied
-from pcp_jax.runs.compiler import COMPILER
+from pcp_jax.runs.compiler import Compiler, CompilerSettings
 from pcp_jax.runs.devices import Placement
-from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.runs.loop import first_state, record, seed_key
-from pcp_jax.problems.problem import Problem, evaluated
-from pcp_jax.common.volume import reference_below
-from pcp_jax.knapsack.model import Knapsack
-from pcp_jax.runs.algorithms import settings_of, settle
 from pcp_jax.runs.outcome import make_result
 from pcp_jax.runs.task import Task
 
@@ -31,7 +34,7 @@ def _tell(
     values: Any,
     violation: Any,
 ) -> Period:
-    return algorithm._tell(period, jax.vmap(evaluated)(genomes, values, violation), problem)
+    return workers.tell(algorithm, period, jax.vmap(evaluated)(genomes, values, violation), problem)
 
 
 class AskTell:
@@ -54,10 +57,10 @@ class AskTell:
         check_count("archive_capacity", archive_capacity, len(task.signs), MAX_CAPACITY)
         self._algorithm = method = settle(algorithm, task.problem)
         self._settings = settings_of(method) | {"seed": seed, "archive_capacity": archive_capacity}
-        self._capacity = Capacity(archive_capacity, method._inflow(task.problem))
+        self._capacity = Capacity(archive_capacity, workers.inflow(method))
         self._tally = Tally(reference=task.reference(None))
-        self._placement = Placement(1)
-        size = self._capacity.first_size(method._first_archive_size(task.problem))
+        self._placement, self._compiler = Placement(1), Compiler(CompilerSettings())
+        size = self._capacity.first_size(method.archive_size(task.problem))
         start = task.starting_solutions(start)
         self._state = self._call(
             first_state, seed_key(seed), task.problem, start, constants=(size,)
@@ -69,7 +72,7 @@ class AskTell:
         with self._task.precision():
             began = time.perf_counter()
             placed = self._placement.put((self._algorithm, *arguments))
-            program = COMPILER.compile(function, constants, *placed)
+            program = self._compiler.compile(function, constants, *placed)
             compiled = time.perf_counter()
             outputs = jax.block_until_ready(program(*placed))
         self._tally.compile_seconds += compiled - began
@@ -79,7 +82,7 @@ class AskTell:
     def ask(self) -> np.ndarray:
         """The solutions [m, n] to evaluate; the same ones again until they are told."""
         if self._asked is None:
-            self._asked = self._call(Algorithm._ask, self._period, self._task.problem)
+            self._asked = self._call(workers.ask, self._period, self._task.problem)
         genomes = np.array(self._asked[1])
         return self._task.problem.decode_on_host(genomes.reshape(-1, genomes.shape[-1]))
 
@@ -140,4 +143,4 @@ class AskTell:
         tally.dropped += dropped
         with self._task.precision():
             details = {"stopped_by": "caller", "settings": self._settings}
-            return make_result(self._task, rows, tally, details)
+            return make_result(self._task, rows, tally, details, self._compiler)

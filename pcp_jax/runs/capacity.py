@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from pcp_jax.common.volume import reference_below
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.thinning import thin
-from pcp_jax.common.volume import reference_below
 
 DEFAULT_CAPACITY = 100_000
 MAX_CAPACITY = 10_000_000

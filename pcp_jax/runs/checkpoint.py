@@ -8,18 +8,28 @@ from typing import Any
 import jax
 import numpy as np
 
-from pcp_jax.algorithms.algorithm import State
-from pcp_jax.runs.budget import Tally
+from pcp_jax.algorithms.state import State
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.files import read_versioned, write_arrays
+from pcp_jax.runs.budget import Tally
+from pcp_jax.runs.stored_keys import named_leaves
 
 FORMAT_VERSION = 1
-
-
-def named_leaves(state: State) -> dict[str, Any]:
-    """These names are part of the format: renaming a field of the state needs a migration."""
-    leaves, _ = jax.tree.flatten_with_path(state)
-    return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}
+# One key for each field of `Tally`, in order.
+TALLY_KEYS = (
+    "periods",
+    "generations",
+    "evaluations",
+    "screened",
+    "invalid",
+    "dropped",
+    "points",
+    "idle",
+    "search_seconds",
+    "compile_seconds",
+    "reference",
+    "history",
+)
 
 
 class Checkpoint:
@@ -35,7 +45,7 @@ class Checkpoint:
             "kind": "checkpoint",
             "format_version": FORMAT_VERSION,
             "identity": self._identity,
-            "tally": dataclasses.asdict(tally),
+            "tally": dict(zip(TALLY_KEYS, dataclasses.astuple(tally), strict=True)),
         }
         write_arrays(self.path, named_leaves(state), header)
 
@@ -43,7 +53,8 @@ class Checkpoint:
         """Read and check the file; `state` then gives its arrays."""
         self._arrays, header = read_versioned(self.path, "checkpoint", FORMAT_VERSION)
         try:
-            stored, tally = dict(header["identity"]), Tally(**header["tally"])
+            stored = dict(header["identity"])
+            tally = Tally(*(header["tally"][key] for key in TALLY_KEYS))
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{self.path} is damaged") from None
         for name, value in self._identity.items():

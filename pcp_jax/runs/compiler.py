@@ -8,6 +8,8 @@ import platform
 import zlib
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -78,52 +80,67 @@ class Program(NamedTuple):
     compiled: Future
 
 
+@dataclass(frozen=True)
+class CompilerSettings:
+    # JAX's own cache would still trace, which takes seconds.
+    cache_folder: Path | None = None
+    # For a search so short that compiling is nearly all of the wait.
+    hurried: bool = False
+    # Modules that will be needed later, and are imported while XLA compiles or loads a program.
+    preload: tuple[str, ...] = ()
+
+
+# A program depends on its key alone, so all runs of a process can share these.
+_PROGRAMS: dict[Any, Program] = {}
+
+
 class Compiler:
     """Compiles in the background, once for each function and shape of arguments."""
 
-    def __init__(self) -> None:
-        # Set by the command line alone. JAX's own cache would still trace, which takes seconds.
-        self.cache_folder: Path | None = None
-        # Work worth doing while XLA compiles or loads a program.
-        self.meanwhile: Callable[[], None] = lambda: None
-        # For a search so short that compiling is nearly all of the wait.
-        self.hurried = False
-        self._programs: dict[Any, Program] = {}
-        self._chore: Future | None = None
+    def __init__(self, settings: CompilerSettings) -> None:
+        self.settings = settings
+        self._preloading: Future | None = None
 
     def start(self, function: Callable, constants: tuple, *arguments: Any) -> Program:
         """Begin to compile `function(*constants, *arguments)` as a function of the arguments."""
         leaves, structure = jax.tree.flatten(arguments)
         shapes = tuple((leaf.shape, leaf.dtype, leaf.sharding) for leaf in leaves)
         key = (function, constants, structure, shapes, jax.config.read("jax_enable_x64"))
-        hurried = self.hurried and jax.default_backend() == "cpu" and not self._has((*key, False))
+        hurried = (
+            self.settings.hurried
+            and jax.default_backend() == "cpu"
+            and not self._has((*key, False))
+        )
         entry = (*key, hurried)
-        program = self._programs.pop(entry, None) or self._build(entry, arguments)
-        self._programs[entry] = program
-        if len(self._programs) > KEPT_IN_MEMORY:
-            del self._programs[next(iter(self._programs))]
+        program = _PROGRAMS.pop(entry, None) or self._build(entry, arguments)
+        _PROGRAMS[entry] = program
+        if len(_PROGRAMS) > KEPT_IN_MEMORY:
+            del _PROGRAMS[next(iter(_PROGRAMS))]
         return program
 
     def wait(self, program: Program) -> Callable:
-        self._begin_chore().result()  # It must not slow the search.
+        self._preload().result()  # It must not slow the search.
         return program.compiled.result()
 
     def compile(self, function: Callable, constants: tuple, *arguments: Any) -> Callable:
         return self.wait(self.start(function, constants, *arguments))
 
-    def _begin_chore(self) -> Future:
-        self._chore = self._chore or _in_background(self.meanwhile)
-        return self._chore
+    def _preload(self) -> Future:
+        modules = self.settings.preload
+        self._preloading = self._preloading or _in_background(
+            lambda: list(map(import_module, modules))
+        )
+        return self._preloading
 
     def _has(self, key: tuple) -> bool:
         path = self._path(key)
-        return key in self._programs or (path is not None and os.path.exists(path))
+        return key in _PROGRAMS or (path is not None and os.path.exists(path))
 
     def _build(self, key: tuple, arguments: tuple) -> Program:
         function, constants, *_, hurried = key
         path = self._path(key)
         if path is not None and os.path.exists(path):
-            self._begin_chore()
+            self._preload()
             if (stored := _load(path, arguments)) is not None:
                 done: Future = Future()
                 done.set_result(stored)
@@ -140,12 +157,14 @@ class Compiler:
         return Program(lowered.out_info, _in_background(finish))
 
     def _path(self, key: tuple) -> Path | None:
-        if self.cache_folder is None or jax.process_count() > 1:
+        if self.settings.cache_folder is None or jax.process_count() > 1:
             return None
         name = repr((_build_identity(), key[0].__qualname__, key[1:]))
         if " at 0x" in name:  # A user's function, which has no name that lasts.
             return None
-        return self.cache_folder / f"{hashlib.sha256(name.encode()).hexdigest()[:32]}.program"
+        return (
+            self.settings.cache_folder / f"{hashlib.sha256(name.encode()).hexdigest()[:32]}.program"
+        )
 
 
 def _in_background(work: Callable[[], Any]) -> Future:
@@ -177,6 +196,3 @@ def _save(path: Path, program: Any) -> None:
             old.unlink()
     except Exception:  # A run does not depend on its cache.
         return
-
-
-COMPILER = Compiler()

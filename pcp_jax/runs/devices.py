@@ -7,7 +7,8 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from pcp_jax.algorithms.algorithm import State, state_layout
+from pcp_jax.algorithms.state import State
+from pcp_jax.algorithms.workers import state_layout
 from pcp_jax.common.errors import InputError, check_count
 
 

@@ -13,15 +13,19 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh
 
-from pcp_jax.algorithms.algorithm import Algorithm, Info, State
+from pcp_jax.algorithms import workers
+from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.algorithms.pcp_core.algorithm import PCPCore
+from pcp_jax.algorithms.pcp_core.prices import Prices
+from pcp_jax.algorithms.state import Info, State
+from pcp_jax.common.volume import reference_below, volume
 from pcp_jax.kernels.archive import Archive
+from pcp_jax.problems.problem import Problem
 from pcp_jax.runs.budget import Budget, Tally
 from pcp_jax.runs.capacity import Capacity, occupied
 from pcp_jax.runs.checkpoint import Checkpoint
-from pcp_jax.runs.compiler import COMPILER
+from pcp_jax.runs.compiler import Compiler
 from pcp_jax.runs.devices import Placement, on_host
-from pcp_jax.problems.problem import Problem
-from pcp_jax.common.volume import reference_below, volume
 
 HISTORY_GROWTH = 1.25
 
@@ -69,13 +73,19 @@ class Search:
     state: State
 
     def __init__(
-        self, algorithm: Algorithm, problem: Problem, capacity: int, placement: Placement
+        self,
+        algorithm: Algorithm,
+        problem: Problem,
+        capacity: int,
+        placement: Placement,
+        compiler: Compiler,
     ) -> None:
+        self.compiler = compiler
         self.algorithm, self.problem, self.placement = algorithm, problem, placement
-        self.capacity = Capacity(capacity, algorithm._inflow(problem))
+        self.capacity = Capacity(capacity, workers.inflow(algorithm))
         self.tally = Tally()
         self.interrupted = False
-        self._batch = algorithm._batch(problem)
+        self._batch = workers.batch(algorithm)
         self._inputs = placement.put((algorithm, problem))
         self._whole_period = placement.put(np.int32(algorithm.period))
         self._lap = time.perf_counter()
@@ -102,10 +112,10 @@ class Search:
     def _compile_step(self, shapes: State) -> None:
         algorithm, problem = self._inputs
         arguments = algorithm, self.placement.describe(shapes), problem, self._whole_period
-        self._program = COMPILER.compile(_step, (self.placement.mesh,), *arguments)
+        self._program = self.compiler.compile(_step, (self.placement.mesh,), *arguments)
 
     def _init_arguments(self, seed: int, start: np.ndarray | None) -> tuple[int, Any]:
-        size = self.capacity.first_size(self.algorithm._first_archive_size(self.problem))
+        size = self.capacity.first_size(self.algorithm.archive_size(self.problem))
         arguments = jax.tree.map(on_host, (self.algorithm, seed_key(seed), self.problem, start))
         return size, jax.device_put(arguments, self.placement.local)
 
@@ -113,9 +123,9 @@ class Search:
         self.tally.reference = reference
         size, arguments = self._init_arguments(seed, start)
         with self._compiling():
-            init = COMPILER.start(first_state, (size,), *arguments)
+            init = self.compiler.start(first_state, (size,), *arguments)
             self._compile_step(init.outputs)
-            build = COMPILER.wait(init)
+            build = self.compiler.wait(init)
         self.state = self.placement.put(build(*arguments))
 
     def resume(self, checkpoint: Checkpoint, seed: int, start: np.ndarray | None) -> None:
@@ -123,7 +133,7 @@ class Search:
         self._lap = time.perf_counter()
         with self._compiling():
             size, arguments = self._init_arguments(seed, start)
-            stored = checkpoint.state(COMPILER.start(first_state, (size,), *arguments).outputs)
+            stored = checkpoint.state(self.compiler.start(first_state, (size,), *arguments).outputs)
             self._compile_step(stored)
             self.state = self.placement.put(stored)
 
@@ -187,7 +197,7 @@ class Search:
         self.tally.generations += length
         history = self.tally.history
         if not history or self.tally.evaluations >= HISTORY_GROWTH * history[-1][1]:
-            self._note_history()
+            self._extend_history()
         self._charge()
 
     def _make_room(self) -> None:
@@ -204,7 +214,7 @@ class Search:
         archive = self.state.archive
         return np.asarray(archive.objectives)[np.asarray(archive.mask)]
 
-    def _note_history(self) -> None:
+    def _extend_history(self) -> None:
         tally, points = self.tally, self._objectives()
         if len(points) == 0:
             return
@@ -228,3 +238,8 @@ class Search:
     def front(self) -> tuple[Archive, int]:
         """The occupied rows within the cap, and how many more points that dropped."""
         return self.capacity.cut(occupied(self.state.archive), self.tally.reference)
+
+    @property
+    def prices(self) -> Prices | None:
+        """Core search's own prices, which spare the certificate from finding others."""
+        return self.state.shared.prices if isinstance(self.algorithm, PCPCore) else None

@@ -7,13 +7,13 @@ from typing import Any
 import jax
 import numpy as np
 
+from pcp_jax.algorithms.pcp_core.prices import Prices, find_prices
 from pcp_jax.analysis.result import FORMAT_VERSION, Result
-from pcp_jax.kernels.archive import Archive
-from pcp_jax.runs.budget import Tally
-from pcp_jax.runs.compiler import COMPILER
 from pcp_jax.common.volume import is_exact, reference_below, volume
 from pcp_jax.exact.certificate import MAX_OBJECTIVES, certify
-from pcp_jax.algorithms.pcp_core.prices import Prices, find_prices
+from pcp_jax.kernels.archive import Archive
+from pcp_jax.runs.budget import Tally
+from pcp_jax.runs.compiler import Compiler
 from pcp_jax.runs.task import Task
 
 HISTORY_COLUMNS = ("seconds", "evaluations", "points", "hypervolume")
@@ -29,13 +29,13 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def _certificate(task: Task, prices: Prices | None) -> dict[str, Any]:
+def _certificate(task: Task, compiler: Compiler, prices: Prices | None) -> dict[str, Any]:
     problem: Any = task.problem
     if task.knapsack is None or problem.num_objectives > MAX_OBJECTIVES:
         return {"hypervolume_bound": None}
     if prices is None:
         placed = jax.device_put(problem, jax.local_devices()[0])
-        prices, _ = COMPILER.compile(find_prices, (), placed)(placed)
+        prices, _ = compiler.compile(find_prices, (), placed)(placed)
     directions = np.asarray(prices.directions, float) / problem.profit_scales
     bound = certify(
         task.knapsack, directions, np.asarray(prices.prices, float) / problem.weight_scales
@@ -51,7 +51,12 @@ def _certificate(task: Task, prices: Prices | None) -> dict[str, Any]:
 
 
 def make_result(
-    task: Task, rows: Archive, tally: Tally, details: dict[str, Any], prices: Prices | None = None
+    task: Task,
+    rows: Archive,
+    tally: Tally,
+    details: dict[str, Any],
+    compiler: Compiler,
+    prices: Prices | None = None,
 ) -> Result:
     points = np.asarray(rows.objectives)
     order = np.lexsort((points * task.signs).T[::-1])
@@ -85,7 +90,7 @@ def make_result(
         "search_seconds": tally.search_seconds,
         "versions": _versions(),
         "device": f"{device.platform}: {device.device_kind}",
-        **_certificate(task, prices),
+        **_certificate(task, compiler, prices),
         "history": columns,
     }
     solutions = task.problem.decode_on_host(np.asarray(rows.genomes)[order])

@@ -10,20 +10,21 @@ from typing import Any
 import jax
 import numpy as np
 
-from pcp_jax.analysis.result import Result, save_result
 from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.analysis.result import Result, save_result
+from pcp_jax.common.errors import InputError, check_count
+from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.problems.custom import CustomProblem
+from pcp_jax.problems.problem import Problem
+from pcp_jax.runs.algorithms import settings_of, settle
 from pcp_jax.runs.budget import Budget
 from pcp_jax.runs.capacity import DEFAULT_CAPACITY, MAX_CAPACITY, occupied
 from pcp_jax.runs.checkpoint import Checkpoint
-from pcp_jax.problems.custom import CustomProblem
+from pcp_jax.runs.compiler import Compiler, CompilerSettings
 from pcp_jax.runs.devices import Placement
-from pcp_jax.common.errors import InputError, check_count
-from pcp_jax.runs.loop import Progress, Search
-from pcp_jax.problems.problem import Problem
-from pcp_jax.knapsack.model import Knapsack
-from pcp_jax.runs.algorithms import settings_of, settle
 from pcp_jax.runs.folder import CHECKPOINT, claim
 from pcp_jax.runs.interrupts import on_interrupt
+from pcp_jax.runs.loop import Progress, Search
 from pcp_jax.runs.outcome import make_result
 from pcp_jax.runs.task import Task, digest
 
@@ -55,7 +56,42 @@ def solve(
     With `out`, checkpoints and the result are written there, and Ctrl-C or SIGTERM ends the
     search with the front so far. `resume` goes on from the checkpoint, if there is one.
     """
-    task, budget = Task(problem), Budget(evaluations, generations, seconds)
+    budget = Budget(evaluations, generations, seconds)
+    return execute(
+        problem,
+        algorithm,
+        budget,
+        CompilerSettings(),
+        seed,
+        archive_capacity,
+        start,
+        reference,
+        devices,
+        out,
+        resume,
+        overwrite,
+        checkpoint_seconds,
+        callback,
+    )
+
+
+def execute(
+    problem: Any,
+    algorithm: Any,
+    budget: Budget,
+    compiling: CompilerSettings,
+    seed: int = 0,
+    archive_capacity: int = DEFAULT_CAPACITY,
+    start: Any = None,
+    reference: Any = None,
+    devices: int = 1,
+    out: Any = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    checkpoint_seconds: float = 60.0,
+    callback: Any = None,
+) -> Result:
+    task, compiler = Task(problem), Compiler(compiling)
     _check(task, seed, archive_capacity, out, resume, checkpoint_seconds)
     method, placement = settle(algorithm, task.problem), Placement(devices)
     start, floor = task.starting_solutions(start), task.reference(reference)
@@ -79,7 +115,7 @@ def solve(
                 stack.enter_context(claim(Path(out), resume, overwrite))
             identity = {"instance": task.describe()["checksum"]} | settings
             checkpoint = Checkpoint(Path(out) / CHECKPOINT, identity, checkpoint_seconds)
-        search = Search(method, task.problem, int(archive_capacity), placement)
+        search = Search(method, task.problem, int(archive_capacity), placement, compiler)
         if resume and checkpoint is not None and checkpoint.path.exists():
             search.resume(checkpoint, int(seed), start)
             _check_same_function(task, search, checkpoint)
@@ -96,8 +132,7 @@ def solve(
         tally = dataclasses.replace(search.tally, dropped=search.tally.dropped + dropped)
         limits = {name: np.asarray(value).tolist() for name, value in vars(budget).items()}
         details = {"stopped_by": stopped_by, "settings": settings | limits | {"devices": devices}}
-        prices = getattr(search.state.shared, "knowledge", None)
-        result = make_result(task, rows, tally, details, prices)
+        result = make_result(task, rows, tally, details, compiler, search.prices)
         if out is not None and placement.leads:
             _write(result, Path(out))
     return result

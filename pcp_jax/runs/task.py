@@ -9,10 +9,10 @@ import jax
 import numpy as np
 
 from pcp_jax.common.errors import InputError
-from pcp_jax.problems.problem import Problem
 from pcp_jax.knapsack.model import Knapsack
-from pcp_jax.problems.knapsack.problem import KnapsackProblem
 from pcp_jax.knapsack.units import in_user_units
+from pcp_jax.problems.knapsack.problem import KnapsackProblem
+from pcp_jax.problems.problem import Problem
 
 
 def digest(*arrays: Any) -> str:

@@ -10,16 +10,18 @@ import numpy as np
 import pytest
 
 import pcp_jax
-from pcp_jax.cli.solve import ALGORITHMS
-from tests.oracles import as_set, front_of, jit, members
+from experiments.examples.own_algorithm import EliteMothers
+from pcp_jax.runs import algorithms
+from tests.oracles import as_set, assert_same_run, front_of, jit, members
 
+ALGORITHMS = algorithms.ALGORITHMS | {"a user's own": EliteMothers}
 PROBLEMS = [pcp_jax.generate_knapsack(40, 2, 1, seed=seed).problem() for seed in (0, 1)]
 STEPS, ARCHIVE_SIZE = 6, 5
 
 
 def configured(name, rate):
     settings = {"alpha": rate} if name.startswith("pcp") else {}
-    return pcp_jax.make_algorithm(name, population=7, period=3, mutation_rate=rate, **settings)
+    return ALGORITHMS[name](population=7, period=3, mutation_rate=rate, **settings)
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
@@ -60,7 +62,7 @@ def test_scan_under_vmap_equals_separate_runs(name):
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_step_lowers_for_cuda_without_callbacks(name, monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    algorithm = pcp_jax.make_algorithm(name)
+    algorithm = ALGORITHMS[name]()
     state = jax.eval_shape(algorithm.init, jax.random.key(0), PROBLEMS[0])
     exported = jax.export.export(jax.jit(algorithm.step), platforms=["cuda"])(state, PROBLEMS[0])
     assert exported.platforms == ("cuda",)
@@ -80,7 +82,7 @@ def test_a_population_of_one_reports_all_that_it_evaluated(name):
 
     box = pcp_jax.Box(np.zeros(3), 1)
     problem = pcp_jax.CustomProblem(box, ("min", "min"), objectives, violation=lambda x: x[0] - 0.8)
-    algorithm = pcp_jax.make_algorithm(name, population=1, period=7)
+    algorithm = ALGORITHMS[name](population=1, period=7)
     start = [[0.3, 0.5, 0.9], [0.9, 0.0, 0.1], [0.5, 0.5, 0.1]]
     result = pcp_jax.solve(problem, algorithm, evaluations=100, start=start)
     log = np.array(seen)
@@ -115,7 +117,18 @@ def test_counts_for_core_search_are_the_true_ones(monkeypatch):
 
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_bad_settings_are_refused_by_name(name):
-    algorithm = pcp_jax.make_algorithm(name)
+    algorithm = ALGORITHMS[name]()
     for setting in ({"population": 0}, {"period": 1.5}, {"crossover_rate": 2}, {"repair": "x"}):
         with pytest.raises(pcp_jax.InputError, match=next(iter(setting))):
             dataclasses.replace(algorithm, **setting)
+
+
+def test_a_users_algorithm_works_with_checkpoints_and_ask_tell(tmp_path):
+    knapsack, algorithm = pcp_jax.generate_knapsack(40, 2, 1), EliteMothers(8, 4, elite=3)
+    pcp_jax.solve(knapsack, algorithm, generations=8, out=tmp_path)
+    resumed = pcp_jax.solve(knapsack, algorithm, generations=14, out=tmp_path, resume=True)
+    assert resumed.run["settings"]["algorithm"] == "EliteMothers"
+    search = pcp_jax.AskTell(knapsack, algorithm)
+    for _ in range(14):
+        search.tell(search.ask() @ knapsack.profits.T)
+    assert_same_run(search.result(), resumed)

@@ -4,8 +4,9 @@ import pytest
 
 import pcp_jax
 from experiments.peers import run_pymoo
-from pcp_jax.algorithms.rivals import moead, mofpa, nsga2, spea2
-from pcp_jax.problems.problem import Population
+from pcp_jax import blocks
+from pcp_jax.algorithms.rivals import moead, mofpa, spea2
+from pcp_jax.kernels.population import Population
 from tests.oracles import BUNDLED, as_set, dominates, front_of, jit
 
 
@@ -20,7 +21,7 @@ POINTS = np.random.default_rng(0).random((60, 3), np.float32)
 
 
 def test_fronts_and_crowding_follow_their_definitions():
-    fronts = np.asarray(jit(lambda pool: nsga2.front_numbers(pool, 60))(pool_of(POINTS)))
+    fronts = np.asarray(jit(lambda pool: blocks.non_dominated_ranks(pool))(pool_of(POINTS)))
     ranks = moocore.pareto_rank(POINTS, maximise=True)
     np.testing.assert_array_equal(fronts, ranks - ranks.min())
     expected = np.zeros(60)
@@ -30,7 +31,9 @@ def test_fronts_and_crowding_follow_their_definitions():
             order = rows[np.argsort(values[rows])]
             expected[order[[0, -1]]] = np.inf
             expected[order[1:-1]] += (values[order[2:]] - values[order[:-2]]) / np.ptp(values[rows])
-    np.testing.assert_allclose(jit(nsga2.crowding)(POINTS, fronts), expected, rtol=1e-4)
+    np.testing.assert_allclose(
+        jit(blocks.crowding_distance)(pool_of(POINTS), fronts), expected, rtol=1e-4
+    )
 
 
 def test_spea2_strengths_density_and_truncation_follow_their_definitions():

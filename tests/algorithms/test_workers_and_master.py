@@ -1,15 +1,13 @@
 import chex
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from pcp_jax.kernels import arrays, noise
-from pcp_jax.kernels.archive import Archive, merge
-from pcp_jax.problems.problem import Population
 from pcp_jax.algorithms.pcp.master import master_step
-from pcp_jax.algorithms.pcp.partition import part
+from pcp_jax.algorithms.pcp.partition import part, quantile_partition
 from pcp_jax.algorithms.pcp.worker import draw_parents, open_archive, survive
+from pcp_jax.kernels.archive import Archive, merge
+from pcp_jax.kernels.population import Population
 from tests.oracles import as_set, front_of, jit, members
 
 
@@ -51,10 +49,12 @@ def test_master_agrees_with_numpy(k):
         assert members(archive) == expected and archive.mask.sum() == len(expected)
         assert dropped == 0
         np.testing.assert_array_equal(archive.genomes, genomes_for(archive.objectives))
+        parts = jit(quantile_partition)(archive, percent / 100)
         for i in range(k):
             ordered = sorted(point[i] for point in expected)
             own = {p for p in expected if p[i] >= ordered[percent * len(ordered) // 100]}
             assert members(archive.with_mask(part(archive, cuts, i))) == own
+            assert members(archive.with_mask(parts[i])) == own
 
 
 def test_a_full_archive_reuses_displaced_rows_and_counts_the_rest():
@@ -118,20 +118,3 @@ def test_every_individual_is_an_equally_likely_parent():
     parents = jit(lambda key: draw_parents(key, archive, dominated, 20_000))(np.uint32([0, 1]))
     _, counts = np.unique(parents.objectives, axis=0, return_counts=True)
     assert len(counts) == 10 and np.abs(counts - 2000).max() < 200
-
-
-@pytest.mark.parametrize("backend", ["cpu", "gpu"])
-def test_census_finds_every_true_entry_rolled_or_unrolled(backend, monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: backend)
-    find = jax.jit(lambda mask: arrays.Census(mask).find(jnp.arange(333)))
-    for density in (0.01, 0.5, 1):
-        mask = np.random.default_rng(0).random(333) < density
-        np.testing.assert_array_equal(find(mask)[: mask.sum()], np.flatnonzero(mask))
-
-
-def test_streams_of_noise_are_uniform_and_unrelated():
-    keys = [noise.fold(np.uint32([0, seed]), number) for seed in (0, 1) for number in range(4)]
-    draws = np.array([noise.uniform(key, (50_000,)) for key in keys])
-    assert draws.min() > 0 and draws.max() < 1
-    assert np.abs(np.histogram(draws, 10)[0] / 40_000 - 1).max() < 0.02
-    assert np.abs(np.corrcoef([*draws[:, 1:], draws[0, :-1]]) - np.eye(9)).max() < 0.02

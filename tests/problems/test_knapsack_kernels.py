@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 
 from pcp_jax import Bits, Box, Knapsack, generate_knapsack
+from pcp_jax.algorithms.pcp_core.screen import (
+    build_staircase,
+    empty_memo,
+    is_new,
+    remember,
+    rises_above,
+)
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.problems.spaces import Operators
-from pcp_jax.exact.certificate import certify
-from pcp_jax.algorithms.pcp_core.screen import build_staircase, empty_memo, is_new, remember, rises_above
-from tests.oracles import brute_force, jit
+from tests.oracles import jit
 
 
 def plain_repair(solution, order, knapsack, fill):
@@ -27,9 +32,9 @@ def plain_repair(solution, order, knapsack, fill):
 @pytest.mark.parametrize(("count", "fill"), [(12, True), (12, False), (1, True)])
 def test_repair_and_totals_agree_with_numpy(count, fill):
     @jit
-    def mend(problem, solutions, direction):
+    def repair(problem, solutions, direction):
         guide = problem.guide(direction)
-        genomes = problem.mend(problem.space.encode(solutions), guide, fill)
+        genomes = problem.repair_genomes(problem.space.encode(solutions), guide, fill)
         return problem.decode(genomes), problem.evaluate(genomes).objectives, guide.order
 
     rng, n = np.random.default_rng(count), 200
@@ -43,9 +48,9 @@ def test_repair_and_totals_agree_with_numpy(count, fill):
         profits = rng.integers(least_profit, 100, (2, n))
         knapsack = Knapsack(profits, weights, (weights.sum(1) * share).astype(int))
         solutions = rng.random((count, n)) < rng.random((count, 1))
-        mended, totals, order = mend(knapsack.problem(), solutions, np.float32([1, 0]))
+        repaired, totals, order = repair(knapsack.problem(), solutions, np.float32([1, 0]))
         expected = [plain_repair(each, order.tolist(), knapsack, fill) for each in solutions]
-        np.testing.assert_array_equal(mended, expected)
+        np.testing.assert_array_equal(repaired, expected)
         np.testing.assert_array_equal(totals, np.array(expected) @ profits.T)
 
 
@@ -82,26 +87,6 @@ def test_memo_knows_only_what_it_was_told():
     told = np.arange(100) % 2 == 0
     fresh = jit(lambda: is_new(remember(empty_memo(), points, told), points, np.ones(100, bool)))()
     np.testing.assert_array_equal(fresh, ~told)
-
-
-@pytest.mark.parametrize("seed", range(40))
-def test_bound_holds_for_any_prices(seed):
-    rng = np.random.default_rng(seed)
-    k, p, n = rng.integers(2, 5), rng.integers(1, 4), rng.integers(1, 11)
-    weights = rng.integers(0, 30, (p, n))
-    profits = rng.integers(-10 * (seed % 2), 30, (k, n)) * 1000 ** rng.integers(0, 3, (k, 1))
-    knapsack = Knapsack(profits, weights, rng.integers(0, weights.sum(1) + 9))
-    directions = rng.dirichlet(np.ones(k), 50) / (np.abs(profits).mean(1) + 1)
-    prices = rng.exponential(0.03, (50, p)) * rng.choice([0, 1, 1, -1, np.nan], (50, 1))
-    front = brute_force(knapsack) @ knapsack.gains.T
-    best = moocore.hypervolume(front, ref=knapsack.reference_gains, maximise=True)
-    assert best <= certify(knapsack, directions, prices).volume < np.inf
-
-
-def test_bound_is_the_area_under_the_half_spaces():
-    # z1 + z2 ≤ 4 from the price, and z1, z2 ≤ 3 from the profits alone.
-    knapsack = Knapsack([[3, 0], [0, 3]], [[3, 3]], [4])
-    assert certify(knapsack, np.ones((1, 2)), np.ones((1, 1))).volume == pytest.approx(7)
 
 
 @pytest.mark.parametrize(

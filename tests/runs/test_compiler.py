@@ -7,8 +7,7 @@ import pytest
 
 import pcp_jax
 from pcp_jax.cli.runtime import is_brief
-from pcp_jax.kernels.arrays import over_rows
-from pcp_jax.runs.compiler import Compiler
+from pcp_jax.runs.compiler import Compiler, CompilerSettings
 from tests.oracles import BUNDLED, assert_valid
 
 TRACES = []
@@ -20,10 +19,10 @@ def scaled(factor, values):
 
 
 @pytest.fixture
-def traces_in_a_new_process(tmp_path):
+def traces_in_a_new_process(tmp_path, monkeypatch):
     def count(factor=3, size=4, hurried=False):
-        compiler, values = Compiler(), jnp.arange(size)
-        compiler.cache_folder, compiler.hurried = tmp_path, hurried
+        monkeypatch.setattr("pcp_jax.runs.compiler._PROGRAMS", {})
+        compiler, values = Compiler(CompilerSettings(tmp_path, hurried)), jnp.arange(size)
         TRACES.clear()
         program = compiler.compile(scaled, (factor,), values)
         np.testing.assert_array_equal(program(values), factor * np.arange(size))
@@ -61,11 +60,3 @@ def test_a_brief_run_gives_a_valid_front(cli, tmp_path):
     options = ("--algorithm", "pcp", "--devices", 2, "--seconds", 0.1, "--out", tmp_path)
     cli("solve", BUNDLED, *options)
     assert_valid(pcp_jax.read_knapsack(BUNDLED), pcp_jax.load_result(tmp_path))
-
-
-@pytest.mark.parametrize("rows", [1, 3])
-def test_over_rows_is_vmap(rows):
-    values = np.arange(rows * 4).reshape(rows, 4)
-    mapped = over_rows(lambda row, shift: {"sum": row.sum() + shift}, values, np.arange(rows))
-    np.testing.assert_array_equal(mapped["sum"], values.sum(1) + np.arange(rows))
-    assert mapped["sum"].shape == (rows,)

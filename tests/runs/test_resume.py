@@ -103,6 +103,27 @@ def test_files_of_format_version_1_still_open(tmp_path):
     assert pcp_jax.indicators.coverage(new.objectives, old.objectives) == 1
 
 
+def valley(x):
+    return [x @ x, (x - 1) @ (x - 1)]
+
+
+@pytest.mark.parametrize(
+    "stored", sorted((ROOT / "tests/stored/checkpoints-1").iterdir()), ids=lambda path: path.stem
+)
+def test_every_algorithms_checkpoint_of_version_1_resumes(stored, tmp_path):
+    """As the first release wrote them after eight generations, zipped smaller. Never make them anew."""
+    problem = pcp_jax.generate_knapsack(40, 2, seed=1)
+    if stored.stem.startswith("custom-"):
+        problem = pcp_jax.CustomProblem(pcp_jax.Box(np.zeros(3), 1), ("min", "min"), valley)
+    algorithm = pcp_jax.make_algorithm(stored.stem.removeprefix("custom-"), population=8, period=4)
+    arrays, header = read_versioned(stored, "checkpoint", 1)
+    path = shutil.copy(stored, tmp_path / "checkpoint.npz")
+    new = solve(problem, algorithm, generations=24, archive_capacity=50, out=tmp_path, resume=True)
+    assert new.run["history"]["seconds"][0] == header["tally"]["history"][0][0], "not anew"
+    assert new.evaluations == 3 * header["tally"]["evaluations"]
+    assert set(read_versioned(path, "checkpoint", 1)[0]) == set(arrays)
+
+
 def test_mismatched_or_newer_results_are_refused(tmp_path):
     solve(KNAPSACK, "pcp", generations=20, out=tmp_path)
     np.savez(tmp_path / "result.npz", objectives=np.zeros((1, 2)), solutions=np.zeros((1, 100)))

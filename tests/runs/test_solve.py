@@ -1,13 +1,11 @@
 import dataclasses
 
 import jax
-import moocore
 import numpy as np
 import pytest
 
 import pcp_jax
 from pcp_jax import PCP, InputError, Knapsack, generate_knapsack, solve
-from pcp_jax.kernels.thinning import thin
 from tests.oracles import BUNDLED, as_set, assert_same_run, assert_valid, brute_force, totals_of
 
 SMALL = generate_knapsack(14, 2, seed=5)
@@ -104,20 +102,6 @@ def test_a_capped_run_says_what_went_and_keeps_improving():
     assert len(late.objectives) == 20 and 0 < early.run["dropped"] < late.run["dropped"]
     assert free.run["dropped"] == 0
     assert early.hypervolume < late.hypervolume > 0.995 * free.hypervolume
-
-
-@pytest.mark.parametrize(("k", "share"), [(2, 0.999), (3, 0.995), (4, 0.975)])
-def test_thinning_keeps_the_extremes_and_nearly_all_volume(k, share):
-    rng = np.random.default_rng(k)
-    points = np.abs(rng.normal(size=(3000, k)))
-    points = 2 + points / np.linalg.norm(points, axis=1, keepdims=True)
-    kept = points[thin(points, 200, np.zeros(k))]
-    assert len(as_set(kept)) == 200 and (kept.max(0) == points.max(0)).all()
-    whole, thinned, sampled = (
-        moocore.hypervolume(front, ref=np.zeros(k), maximise=True)
-        for front in (points, kept, points[:200])
-    )
-    assert thinned > max(sampled, share * whole)
 
 
 @pytest.mark.parametrize(

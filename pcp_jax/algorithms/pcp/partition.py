@@ -27,6 +27,11 @@ def quantiles(archive: Archive, alpha: Array | float) -> Array:
     return lax.switch(needed, [sort_first(rows) for rows in lengths])
 
 
-def part(archive: Archive, cuts: Array, criterion: Array) -> Array:
+def part(archive: Archive, quantiles: Array, criterion: Array) -> Array:
     """The mask of the part for one criterion. Points that tie with the quantile all belong."""
-    return archive.mask & (archive.objectives[:, criterion] >= cuts[criterion])
+    return archive.mask & (archive.objectives[:, criterion] >= quantiles[criterion])
+
+
+def quantile_partition(archive: Archive, alpha: Array | float) -> Array:
+    """[k, A] masks: for each objective, the points from its α-quantile upward. O(k·A log A)."""
+    return archive.mask[None] & (quantiles(archive, alpha)[:, None] <= archive.objectives.T)

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.archive import Archive, extent, judge
+from pcp_jax.kernels.archive import Archive, compare, extent
 from pcp_jax.kernels.arrays import (
     WORD,
-    Census,
+    TrueRows,
     ceil_div,
     choose,
     count_true,
@@ -24,7 +24,7 @@ from pcp_jax.kernels.arrays import (
     take,
 )
 from pcp_jax.kernels.dominance import earlier, equal_to
-from pcp_jax.problems.problem import Population
+from pcp_jax.kernels.population import Population
 
 DISPLACED_CHUNK = 64
 
@@ -58,12 +58,12 @@ def _as_population(rows: Archive, mask: Array) -> Population:
 
 def draw_parents(key: Array, archive: Archive, dominated: Population, count: int) -> Population:
     """Every individual of the archive and of the dominated set is equally likely."""
-    census = Census(archive.mask)
-    ranks = store(noise.below(key, (count,), census.total + count_true(dominated.mask)))
-    elite = take(archive, store(census.find(ranks)))
+    members = TrueRows(archive.mask)
+    ranks = store(noise.below(key, (count,), members.total + count_true(dominated.mask)))
+    elite = take(archive, store(members.find(ranks)))
     # The occupied rows of the dominated set come first.
-    other = take(dominated, ranks - census.total)
-    return choose(ranks < census.total, _as_population(elite, elite.mask), other)
+    other = take(dominated, ranks - members.total)
+    return choose(ranks < members.total, _as_population(elite, elite.mask), other)
 
 
 def best_by_criterion(pool: Population, criterion: Array, count: int) -> Population:
@@ -82,28 +82,28 @@ def best_by_criterion(pool: Population, criterion: Array, count: int) -> Populat
 
 
 def survive(
-    archive: LocalArchive, dominated: Population, children: Population, criterion: Array
+    archive: LocalArchive, dominated: Population, offspring: Population, criterion: Array
 ) -> tuple[LocalArchive, Population]:
     """Keep every non-dominated individual, and the N best of the rest by the criterion."""
-    verdict = judge(archive.rows, children.objectives, children.feasible)
+    comparison = compare(archive.rows, offspring.objectives, offspring.feasible)
     slots = jnp.where(
-        verdict.enters, archive.end + running_counts(verdict.enters), archive.rows.size
+        comparison.enters, archive.end + running_counts(comparison.enters), archive.rows.size
     )
     entering = Archive(
-        genomes=children.genomes, objectives=children.objectives, mask=verdict.enters
+        genomes=offspring.genomes, objectives=offspring.objectives, mask=comparison.enters
     )
-    rows = put(archive.rows.with_mask(archive.rows.mask & ~verdict.displaced), slots, entering)
-    displaced = Census(verdict.displaced)
-    losers = verdict.dominated | ~children.feasible
+    rows = put(archive.rows.with_mask(archive.rows.mask & ~comparison.displaced), slots, entering)
+    displaced = TrueRows(comparison.displaced)
+    losers = comparison.dominated | ~offspring.feasible
 
     def admit(number: Array, dominated: Population) -> Population:
         ranks = number * DISPLACED_CHUNK + indices(DISPLACED_CHUNK)
         fallen = _as_population(take(rows, displaced.find(ranks)), ranks < displaced.total)
-        pool = join(children.only(losers & (number == 0)), fallen, dominated)
+        pool = join(offspring.only(losers & (number == 0)), fallen, dominated)
         kept = best_by_criterion(pool, criterion, len(dominated.violation))
         # Trips that only another worker needs must not even reorder the empty rows.
         return choose((number == 0) | (ranks[0] < displaced.total), kept, dominated)
 
     trips = jnp.maximum(1, ceil_div(displaced.total, DISPLACED_CHUNK))
-    archive = archive._replace(rows=rows, end=archive.end + count_true(verdict.enters))
+    archive = archive._replace(rows=rows, end=archive.end + count_true(comparison.enters))
     return archive, repeat(trips, admit, dominated)

@@ -1,7 +1,7 @@
 """Search around one solution by joining two tables of moves on their weights.
 
 The core is the 48 items whose reduced profit is nearest zero, give or take some noise. It is dealt
-into four hands, each hand yields its 64 cheapest sets of flips, and two hands make a table of
+into four groups, each group yields its 64 cheapest sets of flips, and two groups make a table of
 4,096 moves. Of the 16 million pairs of moves from the two tables nearly all overfill the knapsack
 or waste room. So one table is hashed by weight, and each move of the other looks up the partner
 that fills the room it leaves. Only those 4,096 pairs are scored.
@@ -14,15 +14,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import WORD, all_of, count_true, indices, pack, store, sum_of, take, unpack
 from pcp_jax.algorithms.pcp_core.prices import Prices, weigh
-from pcp_jax.problems.knapsack.problem import KnapsackProblem
 from pcp_jax.algorithms.pcp_core.screen import Staircase, is_new, rises_above
+from pcp_jax.kernels import noise
+from pcp_jax.kernels.arrays import (
+    WORD,
+    all_of,
+    count_true,
+    indices,
+    pack,
+    store,
+    sum_of,
+    take,
+    unpack,
+)
+from pcp_jax.problems.knapsack.problem import KnapsackProblem
 
-HANDS = 4
-HAND_SIZE = 12
-CORE_SIZE = HANDS * HAND_SIZE
+GROUPS = 4
+GROUP_SIZE = 12
+CORE_SIZE = GROUPS * GROUP_SIZE
 FLIP_SETS = 64
 MOVES = FLIP_SETS**2
 SLOTS = 2 * MOVES
@@ -30,23 +40,23 @@ PRIORITY_LEVELS = 2**30 // MOVES
 
 # Shares of the joins: in a random direction, not the parent's; and, of the others, starting from
 # the parent, not from the solution that the prices favour.
-ROAMING, FROM_PARENT = 0.35, 0.3
+RANDOM_DIRECTION, FROM_PARENT = 0.35, 0.3
 # Costs are multiplied by a uniform number to a random power: from the first of these up to the
 # sum of the first two, or of all three once the search has stalled.
 LEAST_BLUR, BLUR, STALLED_BLUR = 0.08, 0.2, 1.0
 
 
 def _cheapest_flip_sets() -> np.ndarray:
-    """[FLIP_SETS, HAND_SIZE] flips, taking an item's cost to grow with its place in the hand."""
-    subsets = (np.arange(2**HAND_SIZE)[:, None] >> np.arange(HAND_SIZE)) & 1
-    costs = subsets @ (np.arange(HAND_SIZE) + 0.6)
+    """[FLIP_SETS, GROUP_SIZE] flips, taking an item's cost to grow with its place in the group."""
+    subsets = (np.arange(2**GROUP_SIZE)[:, None] >> np.arange(GROUP_SIZE)) & 1
+    costs = subsets @ (np.arange(GROUP_SIZE) + 0.6)
     return subsets[np.argsort(costs, kind="stable")[:FLIP_SETS]].astype(bool)
 
 
 FLIPS = _cheapest_flip_sets()
 
 
-class Briefing(NamedTuple):
+class Broadcast(NamedTuple):
     prices: Prices
     staircase: Staircase
     width: Array  # from 0 while the front grows, towards 1 once it stalls
@@ -63,33 +73,33 @@ class Plan(NamedTuple):
     gap: Array  # how far the parent lies below the bound
 
 
-class Finds(NamedTuple):
+class Neighbours(NamedTuple):
     genomes: Array  # [S, W]
     objectives: Array  # [S, k]
     mask: Array  # [S]
 
 
 def plan_search(
-    key: Array, parent: Array, objectives: Array, problem: KnapsackProblem, briefing: Briefing
+    key: Array, parent: Array, objectives: Array, problem: KnapsackProblem, broadcast: Broadcast
 ) -> Plan:
     profits, weights, _ = problem.scaled()
-    known, items = briefing.prices, len(problem.free)
+    known, items = broadcast.prices, len(problem.free)
     dice_key, direction_key, item_key = noise.split(key, 3)
-    roam, anchor, blur, pull = store(noise.uniform(dice_key, (4,)))
+    aim, anchor, blur, pull = store(noise.uniform(dice_key, (4,)))
 
     point = jnp.float32(objectives - problem.base) / problem.profit_scales
     gaps = jnp.maximum(known.heights - weigh(point, known.directions.T), 1e-4)
     jitter = noise.uniform(direction_key, gaps.shape)
-    roams = roam < ROAMING
+    at_random = aim < RANDOM_DIRECTION
     near = gaps * (1 + 0.3 * jitter)
-    chosen = jnp.where(roams, jitter, near).argmin()
+    chosen = jnp.where(at_random, jitter, near).argmin()
     direction, prices, gap = store((*take((known.directions, known.prices), chosen), gaps.min()))
     reduced = store(weigh(direction, profits) - weigh(prices, weights))
 
     seed, own = reduced > 0, unpack(parent, items)
-    start = jnp.where(roams | (anchor > FROM_PARENT), seed, own) & problem.free
+    start = jnp.where(at_random | (anchor > FROM_PARENT), seed, own) & problem.free
     chance = noise.uniform(item_key, (items,))
-    spread = LEAST_BLUR + blur * (BLUR + STALLED_BLUR * blur**2 * briefing.width)
+    spread = LEAST_BLUR + blur * (BLUR + STALLED_BLUR * blur**2 * broadcast.width)
     cost = (jnp.abs(reduced) + 0.02 * gap) * jnp.exp(jnp.log(chance) * spread)
     # Where the parent defies the prices, its neighbours on the front may well do so too.
     cost = jnp.where(own != seed, cost * pull**3, cost)
@@ -100,14 +110,14 @@ def plan_search(
     return store(Plan(start, lax.top_k(merit, CORE_SIZE)[1], reduced, direction, prices, gap))
 
 
-def _hand_totals(changes: Array) -> Array:
-    """What each flip set of each hand changes: [c, CORE_SIZE] gives [c, HANDS, FLIP_SETS]."""
-    hands = changes.reshape(len(changes), HAND_SIZE, HANDS).transpose(0, 2, 1)
-    return jnp.sum(jnp.where(FLIPS, hands[:, :, None], 0), axis=-1, dtype=changes.dtype)
+def _group_totals(changes: Array) -> Array:
+    """What each flip set of each group changes: [c, CORE_SIZE] gives [c, GROUPS, FLIP_SETS]."""
+    groups = changes.reshape(len(changes), GROUP_SIZE, GROUPS).transpose(0, 2, 1)
+    return jnp.sum(jnp.where(FLIPS, groups[:, :, None], 0), axis=-1, dtype=changes.dtype)
 
 
-def _moves(hands: Array, first: int) -> Array:
-    return hands[..., first, :, None] + hands[..., first + 1, None, :]
+def _moves(groups: Array, first: int) -> Array:
+    return groups[..., first, :, None] + groups[..., first + 1, None, :]
 
 
 def _with_index(priority: Array) -> Array:
@@ -154,7 +164,7 @@ def _partners(key: Array, loads: Array, gains: Array, room: Array, density: Arra
 
 def search(
     key: Array, plan: Plan, problem: KnapsackProblem, staircase: Staircase, memo: Array, count: int
-) -> Finds:
+) -> Neighbours:
     """Up to `count` feasible neighbours that may be new to the front."""
     k, items = problem.num_objectives, len(plan.start)
     density_key, join_key = noise.split(key, 2)
@@ -163,18 +173,18 @@ def search(
     real = (plan.core < items) & take(problem.free, plan.core)
     signs = jnp.where(real, jnp.where(take(plan.start, plan.core), -1, 1), 0).astype(values.dtype)
     changes, signs, real = store((take(values.T, plan.core).T * signs, signs, real))
-    hands = _hand_totals(changes)
-    gains = _hand_totals((take(plan.reduced, plan.core) * jnp.float32(signs))[None])[0]
+    groups = _group_totals(changes)
+    gains = _group_totals((take(plan.reduced, plan.core) * jnp.float32(signs))[None])[0]
     low, high = gains.min(1), gains.max(1)
     gains = _moves(store((gains - low[:, None]) / ((high - low)[2:].sum() + 1e-20)), 2)
 
     room = problem.capacities - present[k:]
     density = _cell_density(density_key, plan, changes[k:], problem)
-    partner = _partners(join_key, hands[k:], gains, room, density)
-    seconds = store([_moves(row, 2) for row in hands])
+    partner = _partners(join_key, groups[k:], gains, room, density)
+    seconds = store([_moves(row, 2) for row in groups])
     change = [
         _moves(row, 0) + take(second.ravel(), partner)
-        for row, second in zip(hands, seconds, strict=True)
+        for row, second in zip(groups, seconds, strict=True)
     ]
     fits = all_of(load <= left for load, left in zip(change[k:], room, strict=True))
     change, fits = store((change[:k], fits))
@@ -195,4 +205,4 @@ def search(
     in_word = plan.core // WORD == indices(items // WORD)[:, None]
     flipped = jnp.sum(jnp.where(in_word, bit[:, None], np.uint32(0)), axis=2, dtype=jnp.uint32)
     gained = jnp.sum(jnp.where(flips[:, None], changes[:k], 0), axis=2, dtype=values.dtype)
-    return Finds(pack(plan.start) ^ flipped, origin + gained, best >= 0)
+    return Neighbours(pack(plan.start) ^ flipped, origin + gained, best >= 0)

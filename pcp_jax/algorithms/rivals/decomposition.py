@@ -8,14 +8,13 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.algorithms.rivals.rival import Rival
-from pcp_jax.kernels import noise
 from pcp_jax.common.directions import spread_directions
 from pcp_jax.common.errors import check_count
+from pcp_jax.kernels import noise
+from pcp_jax.kernels.pytree import static
 from pcp_jax.problems.problem import Problem
-from pcp_jax.kernels.pytree import pytree, static
 
 
-@pytree
 class DirectedRival(Rival):
     neighbours: int = static(default=20)
 
@@ -23,28 +22,30 @@ class DirectedRival(Rival):
         super().__post_init__()
         check_count("neighbours", self.neighbours, 1)
 
-    def _directions(self, problem: Problem) -> np.ndarray:
-        return spread_directions(problem.num_objectives, self._size(problem))
+    def directions(self, problem: Problem) -> np.ndarray:
+        return spread_directions(problem.num_objectives, self.population)
 
-    def _neighbourhoods(self, problem: Problem) -> np.ndarray:
+    def neighbourhoods(self, problem: Problem) -> np.ndarray:
         """[N, T] the nearest directions to each, itself first."""
-        directions = self._directions(problem)
+        directions = self.directions(problem)
         distances = (np.square(directions - own).sum(1) for own in directions)
         nearest = [np.argsort(row, kind="stable")[: self.neighbours] for row in distances]
         return np.array(nearest, np.int32)
 
-    def _draw_neighbours(self, key: Array, problem: Problem) -> Array:
+    def draw_neighbours(self, key: Array, problem: Problem) -> Array:
         """One random neighbour for each individual."""
-        near = jnp.asarray(self._neighbourhoods(problem))
+        near = jnp.asarray(self.neighbourhoods(problem))
         return jnp.take_along_axis(near, noise.below(key, (len(near), 1), near.shape[1]), 1)[:, 0]
 
-    def _guides(self, problem: Problem) -> Any:
+    def guides(self, problem: Problem) -> Any:
         if self.repair == "neutral":
             return problem.guide(None)
-        return jax.vmap(problem.guide)(jnp.asarray(self._directions(problem)))
+        return jax.vmap(problem.guide)(jnp.asarray(self.directions(problem)))
 
-    def _mend(self, genomes: Array, memory: Any, problem: Problem) -> Array:
+    def repair_offspring(self, genomes: Array, memory: Any, problem: Problem) -> Array:
         if self.repair == "neutral":
-            return problem.mend(genomes, memory.guide, self.fill)
-        mend_one = jax.vmap(lambda genome, guide: problem.mend(genome[None], guide, self.fill)[0])
-        return mend_one(genomes, memory.guide)
+            return problem.repair_genomes(genomes, memory.guide, self.fill)
+        repair_one = jax.vmap(
+            lambda genome, guide: problem.repair_genomes(genome[None], guide, self.fill)[0]
+        )
+        return repair_one(genomes, memory.guide)

@@ -1,21 +1,21 @@
 """MOEA/D (Zhang and Li, 2007), with all subproblems bred at once."""
 
 import dataclasses
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from pcp_jax.algorithms.rivals.decomposition import DirectedRival
-from pcp_jax.algorithms.rivals.rival import unit_scaled
-from pcp_jax.kernels import noise
-from pcp_jax.algorithms.algorithm import Algorithm, Context
-from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import indices, join, take
+from pcp_jax.algorithms.state import Context
 from pcp_jax.common.errors import check_choice
-from pcp_jax.problems.problem import Population, Problem
-from pcp_jax.kernels.pytree import pytree, static
+from pcp_jax.kernels import noise
+from pcp_jax.kernels.arrays import indices, join, take
+from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.pytree import static
+from pcp_jax.kernels.ranking import unit_scaled
+from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces import Bits
 
 SCALARISATIONS = ("weighted-sum", "tchebycheff")
@@ -40,7 +40,6 @@ def best_offer(
     return jnp.take_along_axis(offers, value.argmax(1)[:, None], 1)[:, 0]
 
 
-@pytree
 class MOEAD(DirectedRival):
     """One scalar subproblem for each individual, whose weights also guide its repair.
 
@@ -49,35 +48,30 @@ class MOEAD(DirectedRival):
 
     name: ClassVar[str] = "moead"
 
-    scalarisation: str | None = static(default=None)
+    scalarisation: Any = static(default=None)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.scalarisation is not None:
             check_choice("scalarisation", self.scalarisation, SCALARISATIONS)
 
-    def _scalarisation(self, problem: Problem) -> str:
-        return self.scalarisation or SCALARISATIONS[not isinstance(problem.space, Bits)]
+    def with_defaults(self, problem: Problem) -> Self:
+        chosen = self.scalarisation or SCALARISATIONS[not isinstance(problem.space, Bits)]
+        return dataclasses.replace(super().with_defaults(problem), scalarisation=chosen)
 
-    def _settled(self, problem: Problem) -> Algorithm:
-        settled: Any = super()._settled(problem)
-        return dataclasses.replace(settled, scalarisation=self._scalarisation(problem))
+    def init_memory(self, problem: Problem, number: Array, population: Population) -> Subproblems:
+        return Subproblems(population, self.guides(problem))
 
-    def _first_memory(self, problem: Problem, number: Array, blank: Population) -> Subproblems:
-        return Subproblems(blank, self._guides(problem))
-
-    def _breed(
-        self, key: Array, memory: Subproblems, scratch: Archive, context: Context
-    ) -> tuple[Subproblems, Array, int]:
+    def breed(self, key: Array, memory: Subproblems, context: Context) -> tuple[Subproblems, Array]:
         problem, genomes = context.problem, memory.population.genomes
         mother_key, father_key, vary_key = noise.split(key, 3)
-        mothers = take(genomes, self._draw_neighbours(mother_key, problem))
-        fathers = take(genomes, self._draw_neighbours(father_key, problem))
-        return memory, problem.vary(vary_key, mothers, fathers, self._operators(problem)), 0
+        mothers = take(genomes, self.draw_neighbours(mother_key, problem))
+        fathers = take(genomes, self.draw_neighbours(father_key, problem))
+        return memory, problem.vary(vary_key, mothers, fathers, self.operators)
 
-    def _select(self, memory: Subproblems, children: Population, context: Context) -> Subproblems:
-        problem, size = context.problem, len(children.violation)
-        pool = join(children, memory.population)
-        offers = jnp.concatenate([self._neighbourhoods(problem), size + indices(size)[:, None]], 1)
-        best = best_offer(pool, offers, self._directions(problem), self._scalarisation(problem))
+    def survive(self, memory: Subproblems, offspring: Population, context: Context) -> Subproblems:
+        problem, size = context.problem, len(offspring.violation)
+        pool = join(offspring, memory.population)
+        offers = jnp.concatenate([self.neighbourhoods(problem), size + indices(size)[:, None]], 1)
+        best = best_offer(pool, offers, self.directions(problem), self.scalarisation)
         return memory._replace(population=take(pool, best))

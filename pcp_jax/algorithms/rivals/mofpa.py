@@ -15,14 +15,13 @@ from jax import Array
 
 from pcp_jax.algorithms.rivals.decomposition import DirectedRival
 from pcp_jax.algorithms.rivals.moead import best_offer
-from pcp_jax.algorithms.rivals.rival import best_first, unit_scaled
+from pcp_jax.algorithms.state import Context
 from pcp_jax.kernels import noise
-from pcp_jax.algorithms.algorithm import Context
-from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.arrays import choose, indices, join, store, take
 from pcp_jax.kernels.dominance import dominated_by, earlier, equal_to
-from pcp_jax.problems.problem import Population, Problem
-from pcp_jax.kernels.pytree import pytree
+from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.ranking import best_first, unit_scaled
+from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces import Bits, Space
 
 INERTIA = 0.4
@@ -71,7 +70,6 @@ def epsilon_archive(pool: Population, count: int) -> Population:
     return take(pool, best_first(pool.violation, -depth, count))
 
 
-@pytree
 class MOFPA(DirectedRival):
     """The reconstruction. It has no crossover; `mutation_rate` sets the size of its random step."""
 
@@ -79,22 +77,20 @@ class MOFPA(DirectedRival):
 
     mutation_rate: Any = 0.5
 
-    def _first_memory(self, problem: Problem, number: Array, blank: Population) -> Swarm:
-        velocity = jnp.zeros((len(blank.violation), problem.space.length), jnp.float32)
-        return Swarm(blank, velocity, blank, blank, self._guides(problem))
+    def init_memory(self, problem: Problem, number: Array, population: Population) -> Swarm:
+        velocity = jnp.zeros((self.population, problem.space.length), jnp.float32)
+        return Swarm(population, velocity, population, population, self.guides(problem))
 
-    def _breed(
-        self, key: Array, memory: Swarm, scratch: Archive, context: Context
-    ) -> tuple[Swarm, Array, int]:
+    def breed(self, key: Array, memory: Swarm, context: Context) -> tuple[Swarm, Array]:
         problem, space, size = context.problem, context.problem.space, len(memory.velocity)
         partner_key, leader_key, pull_key, transfer_key = noise.split(key, 4)
-        partners = take(memory.best, self._draw_neighbours(partner_key, problem))
+        partners = take(memory.best, self.draw_neighbours(partner_key, problem))
         own = memory.best.objectives
         dominates = (own >= partners.objectives).all(1) & (own > partners.objectives).any(1)
         alike = memory.best.violation == partners.violation
         dominates = jnp.where(alike, dominates, memory.best.violation < partners.violation)
         draws = noise.below(leader_key, (size, LEADER_DRAWS), memory.leaders.mask.sum())
-        leaders = best_offer(memory.leaders, draws, self._directions(problem), "weighted-sum")
+        leaders = best_offer(memory.leaders, draws, self.directions(problem), "weighted-sum")
 
         dominates, leaders = store((dominates, leaders))
         guides = choose(dominates, take(memory.leaders.genomes, leaders), partners.genomes)
@@ -110,14 +106,14 @@ class MOFPA(DirectedRival):
             dominates, jnp.clip(here + velocity, -1, 1), best + attraction * (target - best)
         )
         position = store(position)
-        genomes = _genomes(transfer_key, space, position, self._operators(problem).mutation_rate)
-        return memory._replace(velocity=position - here), genomes, 0
+        genomes = _genomes(transfer_key, space, position, self.mutation_rate)
+        return memory._replace(velocity=position - here), genomes
 
-    def _select(self, memory: Swarm, children: Population, context: Context) -> Swarm:
+    def survive(self, memory: Swarm, offspring: Population, context: Context) -> Swarm:
         problem, size = context.problem, len(memory.velocity)
-        pool = join(children, memory.best)
+        pool = join(offspring, memory.best)
         offers = indices(size)[:, None] + np.array([0, size], np.int32)
         scalarisation = "weighted-sum" if isinstance(problem.space, Bits) else "tchebycheff"
-        best = take(pool, best_offer(pool, offers, self._directions(problem), scalarisation))
-        leaders = epsilon_archive(join(memory.leaders, children), size)
-        return memory._replace(current=children, best=best, leaders=leaders)
+        best = take(pool, best_offer(pool, offers, self.directions(problem), scalarisation))
+        leaders = epsilon_archive(join(memory.leaders, offspring), size)
+        return memory._replace(current=offspring, best=best, leaders=leaders)

@@ -6,7 +6,7 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array, lax
 
-from pcp_jax.algorithms.rivals.rival import RankingRival, beaten_by, best_first, unit_scaled
+from pcp_jax.algorithms.rivals.rival import RankingRival
 from pcp_jax.kernels.arrays import (
     INFINITY,
     as_ordered_ints,
@@ -16,8 +16,8 @@ from pcp_jax.kernels.arrays import (
     store,
     sum_of,
 )
-from pcp_jax.problems.problem import Population
-from pcp_jax.kernels.pytree import pytree
+from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.ranking import beaten_by, best_first, unit_scaled
 
 
 def raw_fitness(pool: Population) -> Array:
@@ -70,13 +70,12 @@ def truncate(distances: Array, kept: Array, count: int) -> Array:
     return lax.while_loop(lambda carry: carry[2], remove, start)[0]
 
 
-@pytree
 class SPEA2(RankingRival):
     """Survival by strength sums and k-th neighbour density, with iterative truncation."""
 
     name: ClassVar[str] = "spea2"
 
-    def _rank(self, pool: Population, count: int) -> Array:
+    def rank(self, pool: Population, count: int) -> Array:
         raw = raw_fitness(pool)
         distances = squared_distances(unit_scaled(pool), pool.mask)
         kth_neighbour = kth_least(distances, math.isqrt(len(raw)))

@@ -8,14 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pcp_jax.kernels.arrays import WORD, ceil_div, pack
 from pcp_jax.common.errors import InputError
-from pcp_jax.problems.problem import Population, Problem
+from pcp_jax.kernels.arrays import WORD, ceil_div, pack
+from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import pytree, static
-from pcp_jax.problems.spaces import Bits
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.problems.knapsack.repair import Guide, make_guide, repair, weight_levels
 from pcp_jax.problems.knapsack.totals import totals
+from pcp_jax.problems.problem import Problem
+from pcp_jax.problems.spaces import Bits
 
 # Core search adds and subtracts a few totals, so int32 is used with room to spare.
 NARROW_TOTAL = 2**29
@@ -105,7 +106,7 @@ class KnapsackProblem(Problem):
         harmless = self.free & (profits >= 0).all(0)
         return make_guide(merit, jnp.asarray(self.weights), self.levels, harmless)
 
-    def mend(self, genomes: Array, guide: Guide, fill: bool) -> Array:
+    def repair_genomes(self, genomes: Array, guide: Guide, fill: bool) -> Array:
         return repair(genomes & pack(self.free), guide, self.capacities, self.levels, fill)
 
     def decode(self, genomes: Array) -> Array:

@@ -1,0 +1,192 @@
+"""The one `init` and `step`: an algorithm's worker, mapped over all workers and over devices.
+
+Every function here takes an `Algorithm` whose defaults are filled in.
+"""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.sharding import Mesh, PartitionSpec
+
+from pcp_jax.algorithms.state import Info, Period, State, Worker
+from pcp_jax.common.errors import InputError
+from pcp_jax.kernels import noise
+from pcp_jax.kernels.archive import Archive, empty_archive
+from pcp_jax.kernels.arrays import ceil_div, count_true, indices, join, over_rows, store, take
+from pcp_jax.kernels.population import Population
+from pcp_jax.problems.problem import Problem
+
+MAX_ROWS_PER_PERIOD = 20_000_000
+
+
+def batch(algorithm: Any) -> int:
+    """Evaluations in one generation."""
+    return algorithm.worker_count * algorithm.population
+
+
+def inflow(algorithm: Any) -> int:
+    """The most points that one step can add."""
+    return batch(algorithm) * algorithm.period
+
+
+def init(
+    algorithm: Any, key: Array, problem: Problem, start: Any, archive_size: int | None
+) -> State:
+    count, size = algorithm.worker_count, algorithm.population
+    if inflow(algorithm) > MAX_ROWS_PER_PERIOD:
+        raise InputError(f"workers × population × period must be at most {MAX_ROWS_PER_PERIOD:,}")
+    sample_key, workers_key = noise.split(noise.as_key(key), 2)
+    shared, seeds = algorithm.init_shared(problem)
+    given = [] if seeds is None else [seeds]
+    if start is not None:
+        given.insert(0, problem.space.encode(jnp.asarray(start)))
+    known = sum(map(len, given))
+    rounds = max(1, ceil_div(known, count * size))
+    first = join(*given, problem.space.sample(sample_key, rounds * count * size - known))
+    # Dealt in turn, so that every worker gets its share of the given solutions.
+    queues = jnp.moveaxis(first.reshape(rounds, size, count, *first.shape[1:]), 2, 0)
+    blank = problem.blank(size)
+
+    def init_worker(number: Array, queue: Array) -> Worker:
+        population = dataclasses.replace(blank, genomes=queue[0])
+        memory = algorithm.init_memory(problem, number, population)
+        return Worker(key=noise.fold(workers_key, number), queue=queue, memory=memory)
+
+    archive_size = archive_size or algorithm.archive_size(problem)
+    return State(
+        archive=empty_archive(archive_size, blank.genomes, blank.objectives),
+        workers=jax.vmap(init_worker)(indices(count), queues),
+        shared=shared,
+        generation=jnp.int32(0),
+        idle=jnp.int32(0),
+    )
+
+
+def step(
+    algorithm: Any, state: State, problem: Problem, generations: Any, mesh: Mesh | None
+) -> tuple[State, Info]:
+    whole = algorithm.period
+    length = jnp.int32(whole if generations is None else jnp.minimum(generations, whole))
+
+    def run(algorithm: Any, state: State, problem: Problem, length: Array) -> tuple:
+        period = lax.fori_loop(
+            jnp.int32(0),
+            length,
+            lambda _, period: generation(algorithm, period, problem),
+            begin_period(algorithm, state, problem),
+        )
+        return end_period(algorithm, state, period, None if mesh is None else mesh.axis_names[0])
+
+    if mesh is None:
+        return run(algorithm, state, problem, length)
+    if (count := algorithm.worker_count) % mesh.size:
+        raise InputError(f"{count} workers cannot be divided among {mesh.size} devices")
+    everywhere, layout = PartitionSpec(), state_layout(mesh)
+    spread = jax.shard_map(
+        run,
+        mesh=mesh,
+        in_specs=(everywhere, layout, everywhere, everywhere),
+        out_specs=(layout, everywhere),
+        check_vma=False,
+    )
+    return spread(algorithm, state, problem, length)
+
+
+def state_layout(mesh: Mesh) -> Any:
+    """Workers are divided among the devices; every device holds all the rest."""
+    whole: Any = PartitionSpec()
+    divided: Any = PartitionSpec(mesh.axis_names[0])
+    return State(archive=whole, workers=divided, shared=whole, generation=whole, idle=whole)
+
+
+def begin_period(algorithm: Any, state: State, problem: Problem) -> Period:
+    def receive(worker: Worker) -> tuple[Worker, Archive | None, Array]:
+        memory, evaluated = algorithm.receive(worker.memory, state), None
+        if jax.eval_shape(algorithm.send, memory)[1] is None:
+            rows = algorithm.period * algorithm.population
+            evaluated = empty_archive(rows, state.archive.genomes, state.archive.objectives)
+        return dataclasses.replace(worker, memory=memory), evaluated, jnp.int32(0)
+
+    workers, evaluated, invalid = over_rows(receive, state.workers)
+    broadcast = algorithm.broadcast(state, problem)
+    return Period(workers, evaluated, invalid, broadcast, state.generation, jnp.int32(0))
+
+
+def ask(algorithm: Any, period: Period, problem: Problem) -> tuple[Period, Array]:
+    """The first half of a generation: [L, N, ...] repaired genomes."""
+    context = period.context(problem)
+
+    def breed(worker: Worker) -> tuple[Worker, Array]:
+        key = noise.fold(worker.key, context.generation)
+        memory, genomes = algorithm.breed(key, worker.memory, context)
+        queued = take(worker.queue, context.generation)
+        if genomes.shape != queued.shape:
+            raise InputError(f"breed must return genomes {queued.shape}, not {genomes.shape}")
+        genomes = store(jnp.where(context.queued, queued, genomes))
+        repaired = algorithm.repair_offspring(genomes, memory, problem)
+        return dataclasses.replace(worker, memory=memory), store(repaired)
+
+    workers, genomes = over_rows(breed, period.workers)
+    return period._replace(workers=workers), genomes
+
+
+def tell(algorithm: Any, period: Period, offspring: Population, problem: Problem) -> Period:
+    """The second half: survival."""
+    context, first = period.context(problem), period.elapsed * algorithm.population
+
+    def survive(worker: Worker, evaluated: Archive | None, offspring: Population) -> tuple:
+        if evaluated is not None:
+            evaluated = jax.tree.map(
+                lambda old, new: lax.dynamic_update_slice_in_dim(old, new, first, 0),
+                evaluated,
+                Archive.of(offspring),
+            )
+        memory = algorithm.survive(worker.memory, offspring, context)
+        return dataclasses.replace(worker, memory=memory), evaluated, count_true(~offspring.mask)
+
+    workers, evaluated, invalid = over_rows(survive, period.workers, period.evaluated, offspring)
+    return period._replace(
+        workers=workers,
+        evaluated=evaluated,
+        invalid=period.invalid + invalid,
+        elapsed=period.elapsed + 1,
+    )
+
+
+def generation(algorithm: Any, period: Period, problem: Problem) -> Period:
+    period, genomes = ask(algorithm, period, problem)
+    return tell(algorithm, period, over_rows(problem.evaluate, genomes), problem)
+
+
+def end_period(
+    algorithm: Any, state: State, period: Period, axis: str | None = None
+) -> tuple[State, Info]:
+    def send(worker: Worker) -> tuple[Worker, Archive | None]:
+        memory, migrants = algorithm.send(worker.memory)
+        return dataclasses.replace(worker, memory=memory), migrants
+
+    workers, chosen = over_rows(send, period.workers)
+    migrants, invalid = period.evaluated if chosen is None else chosen, period.invalid
+    if axis is not None:
+        migrants, invalid = lax.all_gather((migrants, invalid), axis, tiled=True)
+    migrants = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), migrants)
+    shared, archive, added, dropped = algorithm.master(state.shared, state.archive, migrants)
+    info = Info(
+        evaluations=period.elapsed * batch(algorithm),
+        screened=period.elapsed * algorithm.worker_count * algorithm.screened,
+        invalid=invalid.sum(dtype=jnp.int32),
+        added=added,
+        dropped=dropped,
+        points=count_true(archive.mask),
+    )
+    state = State(
+        archive=archive,
+        workers=workers,
+        shared=shared,
+        generation=period.start + period.elapsed,
+        idle=jnp.where(added > 0, 0, state.idle + 1),
+    )
+    return state, info

@@ -1,0 +1,89 @@
+"""Orders within a population, counted pair by pair: O(N²), and quicker than XLA's sort."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from pcp_jax.kernels.arrays import (
+    INFINITY,
+    as_floats,
+    as_ordered_ints,
+    count_true,
+    highest,
+    indices,
+    put,
+    store,
+    sum_of,
+)
+from pcp_jax.kernels.dominance import dominated_by, earlier
+from pcp_jax.kernels.population import Population
+
+
+def beaten_by(pool: Population) -> Array:
+    """[i, j] is true where j beats i: by less violation, or by dominance if both are feasible."""
+    both_feasible = pool.feasible & pool.feasible[:, None]
+    dominated = both_feasible & dominated_by(pool.objectives, pool.objectives)
+    return (pool.violation < pool.violation[:, None]) | dominated
+
+
+def unit_scaled(pool: Population) -> Array:
+    """Objectives in float32, from 0 at the pool's worst to 1 at its best."""
+    mask, top = pool.mask[:, None], highest(pool.objectives.dtype)
+    low = jnp.where(mask, pool.objectives, top).min(0)
+    above = jnp.where(mask, pool.objectives - low, 0).astype(jnp.float32)
+    return above / jnp.maximum(above.max(0), 1e-30)
+
+
+def best_first(major: Array, minor: Array, count: int) -> Array:
+    """The indices of the `count` least by two keys, in order."""
+    ahead = (minor < minor[:, None]) | ((minor == minor[:, None]) & earlier(len(minor)))
+    ahead = (major < major[:, None]) | ((major == major[:, None]) & ahead)
+    return put(indices(count), count_true(ahead, axis=1), indices(len(major)))
+
+
+def non_dominated_ranks(pool: Population, wanted: int | None = None) -> Array:
+    """Each row's front, from 0 (Deb and others, 2002); less violation comes before dominance.
+
+    Ranking stops once `wanted` rows have one. The others, and then the empty rows, rank last.
+    """
+    beaten, size = store(beaten_by(pool)), len(pool.violation)
+    wanted = size if wanted is None else wanted
+
+    def unfinished(carry: tuple[Array, Array]) -> Array:
+        return count_true(carry[0] < size) < jnp.minimum(wanted, count_true(pool.mask))
+
+    def peel(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        numbers, depth = carry
+        left = numbers == size
+        return jnp.where(left & ~(beaten & left).any(1), depth, numbers), depth + 1
+
+    numbers = jnp.where(pool.mask, jnp.int32(size), size + 1)
+    return lax.while_loop(unfinished, peel, (numbers, jnp.int32(0)))[0]
+
+
+def crowding(points: Array, fronts: Array) -> Array:
+    """The gap between a point's two neighbours in its front, summed over [N, k] values ≥ 0."""
+    same, before = fronts == fronts[:, None], earlier(len(fronts))
+    others = same & (indices(len(fronts)) != indices(len(fronts))[:, None])
+
+    def gap(value: Array) -> Array:
+        lower = (value < value[:, None]) | ((value == value[:, None]) & before)
+        below, above, top, bottom = store(
+            (
+                jnp.where(same & lower, value, -1).max(1),
+                jnp.where(others & ~lower, value, INFINITY).min(1),
+                jnp.where(same, value, 0).max(1),
+                jnp.where(same, value, INFINITY).min(1),
+            )
+        )
+        span = jnp.maximum(as_floats(top) - as_floats(bottom), 1e-30)
+        return jnp.where(below < 0, jnp.inf, (as_floats(above) - as_floats(below)) / span)
+
+    return sum_of(map(gap, store(as_ordered_ints(points.T))))
+
+
+def crowding_distance(pool: Population, ranks: Array) -> Array:
+    """How far each row's neighbours of equal rank lie apart (Deb and others, 2002).
+
+    The sum over objectives, each as a share of that front's range; infinite at a front's ends.
+    """
+    return crowding(unit_scaled(pool), ranks)

@@ -1,0 +1,32 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from pcp_jax.kernels import arrays, noise
+from pcp_jax.kernels.arrays import over_rows
+
+
+@pytest.mark.parametrize("backend", ["cpu", "gpu"])
+def test_every_true_entry_is_found_rolled_or_unrolled(backend, monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: backend)
+    find = jax.jit(lambda mask: arrays.TrueRows(mask).find(jnp.arange(333)))
+    for density in (0.01, 0.5, 1):
+        mask = np.random.default_rng(0).random(333) < density
+        np.testing.assert_array_equal(find(mask)[: mask.sum()], np.flatnonzero(mask))
+
+
+def test_streams_of_noise_are_uniform_and_unrelated():
+    keys = [noise.fold(np.uint32([0, seed]), number) for seed in (0, 1) for number in range(4)]
+    draws = np.array([noise.uniform(key, (50_000,)) for key in keys])
+    assert draws.min() > 0 and draws.max() < 1
+    assert np.abs(np.histogram(draws, 10)[0] / 40_000 - 1).max() < 0.02
+    assert np.abs(np.corrcoef([*draws[:, 1:], draws[0, :-1]]) - np.eye(9)).max() < 0.02
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+def test_over_rows_is_vmap(rows):
+    values = np.arange(rows * 4).reshape(rows, 4)
+    mapped = over_rows(lambda row, shift: {"sum": row.sum() + shift}, values, np.arange(rows))
+    np.testing.assert_array_equal(mapped["sum"], values.sum(1) + np.arange(rows))
+    assert mapped["sum"].shape == (rows,)
