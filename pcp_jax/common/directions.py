@@ -21,3 +21,13 @@ def spread_directions(objectives: int, count: int) -> np.ndarray:
     lattice = simplex_lattice(objectives, count)[:count]
     extra = np.random.default_rng(0).dirichlet(np.ones(objectives), count - len(lattice))
     return np.concatenate([lattice, extra]).astype(np.float32)
+
+
+def reference_directions(objectives: int, most: int) -> np.ndarray:
+    """Das and Dennis's lattice, with Deb and Jain's inner layer where it has no inner point."""
+    outer = simplex_lattice(objectives, most)
+    if (outer > 0).all(1).any() or most - len(outer) < objectives:
+        return outer
+    return np.concatenate(
+        [outer, (simplex_lattice(objectives, most - len(outer)) + 1 / objectives) / 2]
+    )

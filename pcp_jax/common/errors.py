@@ -2,6 +2,7 @@
 
 import difflib
 import unicodedata
+import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -36,20 +37,59 @@ def check_choice(name: str, value: object, choices: Collection[Any]) -> None:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
-def find_name(wanted: str, names: Iterable[str], kind: str) -> int:
-    """The position of a name, ignoring case and stray spaces where that leaves one match."""
-    names = list(names)
-    folded = [fold_name(name) for name in names]
-    matches = [i for i, name in enumerate(folded) if name == fold_name(wanted)]
-    if len(matches) > 1:
+class Names:
+    """Finds names, ignoring case and stray spaces where that leaves one match."""
+
+    def __init__(self, names: Iterable[str], kind: str) -> None:
+        self._names, self._kind = list(names), kind
+        self._places: dict[str, list[int]] = {}
+        for place, name in enumerate(self._names):
+            self._places.setdefault(fold_name(name), []).append(place)
+
+    def __contains__(self, wanted: str) -> bool:
+        return fold_name(wanted) in self._places
+
+    def find(self, wanted: str) -> int:
+        folded, names, kind = fold_name(wanted), self._names, self._kind
+        matches = self._places.get(folded, [])
         matches = [i for i in matches if names[i] == wanted] or matches
-    if len(matches) == 1:
-        return matches[0]
-    if matches:
-        raise InputError(f"the {kind} name {wanted!r} is used {len(matches)} times")
-    nearest = difflib.get_close_matches(fold_name(wanted), folded, n=1, cutoff=0)
-    hint = f"; the nearest is {names[folded.index(nearest[0])]!r}" if nearest else ""
-    raise InputError(f"there is no {kind} named {wanted!r}{hint}")
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            raise InputError(f"the {kind} name {wanted!r} is used {len(matches)} times")
+        if len(rows := [n for n in names if fold_name(n).startswith(f"{folded} (row ")]) > 1:
+            raise InputError(
+                f"the {kind} name {wanted!r} is used {len(rows)} times; name one of them, "
+                f"such as {rows[0]!r} or {rows[1]!r}"
+            )
+        nearest = difflib.get_close_matches(folded[:200], self._places, n=1, cutoff=0)
+        hint = f"; the nearest is {names[self._places[nearest[0]][0]]!r}" if nearest else ""
+        raise InputError(f"there is no {kind} named {wanted!r}{hint}")
+
+
+def find_name(wanted: str, names: Iterable[str], kind: str) -> int:
+    return Names(names, kind).find(wanted)
+
+
+def note(message: str) -> None:
+    warnings.warn(message, InputNote, stacklevel=3)
+
+
+def spans(numbers: Iterable[int], most: int = 6) -> str:
+    """Rising row numbers, in short.
+
+    >>> spans([2, 3, 4, 9])
+    'rows 2 to 4, 9'
+    """
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    text = ", ".join(str(a) if a == b else f"{a} to {b}" for a, b in runs[:most])
+    rest = sum(b - a + 1 for a, b in runs[most:])
+    return f"row{'' if text.isdigit() else 's'} {text}" + (f" and {rest:,} more" if rest else "")
 
 
 def fold_name(name: str) -> str:

@@ -74,8 +74,8 @@ def read_versioned(path: Path, kind: str, version: int) -> tuple[dict[str, np.nd
 
 
 def check_version(path: Path, header: dict, version: int) -> None:
-    if (found := header.get("format_version")) != version:
+    if (found := header.get("format_version")) not in range(1, version + 1):
         raise InputError(
-            f"{path} has format version {found}, and this release reads version {version}; "
+            f"{path} has format version {found}, and this release reads up to version {version}; "
             "upgrade pcp-jax"
         )

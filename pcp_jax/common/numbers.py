@@ -25,6 +25,8 @@ DIGITS = {
     "comma": re.compile(r"(\d*|[1-9]\d{0,2}([. '])\d{3}(?:\2\d{3})*)(?:,(?P<part>\d*))?"),
 }
 MOST_CHARACTERS = 80
+# What people and programs write for a value that they do not have.
+MISSING = frozenset(("", "nan", "n/a", "na", "n.a.", "#n/a", "<na>", "null", "none", "-", "–", "—"))
 
 
 class Reading(NamedTuple):
@@ -51,6 +53,8 @@ def read_number(cell: str | Decimal) -> Reading:
     """
     if isinstance(cell, Decimal):
         return Reading(dict.fromkeys(DIGITS, cell) if cell.is_finite() else {})
+    if cell.isascii() and cell.isdigit() and len(cell) <= MOST_CHARACTERS:
+        return Reading(dict.fromkeys(DIGITS, Decimal(cell)))
     # NFKC would turn a footnote mark or a fraction into digits.
     if any(unicodedata.category(letter) == "No" for letter in cell):
         return Reading({})
@@ -86,8 +90,19 @@ def typed_number(text: str, mark: str | None = None) -> tuple[Decimal, str] | No
     return next(((value, reading.unit) for value in reading.values.values()), None)
 
 
+def is_missing(cell: object) -> bool:
+    return str(cell).strip().casefold() in MISSING
+
+
+class Shown(Decimal):
+    """A float to the 15 digits that a spreadsheet shows, so that 0.1 + 0.2 is 0.3."""
+
+    stored: Decimal  # with all its digits
+
+
 def from_float(value: float) -> Decimal:
-    """The 15 digits that a spreadsheet shows, so that 0.1 + 0.2 is 0.3."""
-    return (
-        Decimal(int(value)) if abs(value) < 2**53 and value % 1 == 0 else Decimal(f"{value:.15g}")
-    )
+    if abs(value) < 2**53 and value % 1 == 0:
+        return Decimal(int(value))
+    shown = Shown(f"{value:.15g}")
+    shown.stored = Decimal(repr(value))
+    return shown

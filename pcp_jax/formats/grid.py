@@ -1,41 +1,61 @@
-"""The rows of a CSV, TSV or xlsx file, from its header on."""
+"""The rows of a table from its header on, whatever file they came from."""
 
-import csv
 import difflib
-import io
 import itertools
 import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from decimal import Decimal
 from typing import Any, NamedTuple
 
-from pcp_jax.common.errors import InputError, find_name, fold_name
-from pcp_jax.common.numbers import from_float
-from pcp_jax.formats.text import MAX_BYTES
+from pcp_jax.common.errors import InputError, fold_name, quoted
 from pcp_jax.knapsack.model import MAX_ITEMS
 
-DELIMITERS = ",;\t|"
-HEADER_SEARCH_ROWS = 50
+# A header is looked for closely in the first rows, and by its exact names further down.
+HEADER_SEARCH_ROWS, DEEP_SEARCH_ROWS = 50, 2000
 MAX_COLUMNS = 16_384
 MAX_CELLS = 20_000_000
-MAX_SHEET_ROWS = 2**20
-TOO_MANY_ROWS = f"the table has more than the limit of {MAX_ITEMS:,} items"
 
 
 class Row(NamedTuple):
     number: int
     cells: list[Any]  # text, or Decimal for a spreadsheet's own numbers
 
+    def cell(self, column: int) -> Any:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+class Uncomputed(str):
+    """The address of a cell whose formula no spreadsheet program has worked out."""
+
 
 class Grid(NamedTuple):
     header: Row
     rows: list[Row]
     delimiter: str | None
+    above: Sequence[int] = ()  # the filled rows before the header
+    bounded: bool = False  # whether the user or the format has said where the table ends
+    fault: str = ""  # why reading stopped, which matters only if the table goes on so far
+    hidden: frozenset[int] = frozenset()
+    zero_formulas: frozenset[int] = frozenset()  # columns whose formulas all gave 0
+    noun: str = "row"
+
+    def at(self, row: Row, column: int) -> str:
+        return f"{self.noun} {row.number}, column {column + 1} ({quoted(self.header.cell(column))})"
 
 
-def _filled(rows: Iterable[Row]) -> Iterator[Row]:
+def row_range(rows: str | Sequence[int | None] | None) -> range | None:
+    """FIRST:LAST or a pair, with both ends included and either left open."""
+    if rows is None:
+        return None
+    text = (
+        rows if isinstance(rows, str) else ":".join("" if end is None else str(end) for end in rows)
+    )
+    ends = re.fullmatch(r"\s*(\d{0,9})\s*:\s*(\d{0,9})\s*", text)
+    if not ends or not (span := range(int(ends[1] or 1), int(ends[2] or 10**9) + 1)):
+        raise InputError(f"--rows takes FIRST:LAST, the file's own row numbers, not {quoted(text)}")
+    return span
+
+
+def filled(rows: Iterable[Row]) -> Iterator[Row]:
     for row in rows:
         if len(row.cells) > MAX_COLUMNS:
             raise InputError(f"row {row.number}: more than the limit of {MAX_COLUMNS:,} columns")
@@ -43,109 +63,51 @@ def _filled(rows: Iterable[Row]) -> Iterator[Row]:
             yield row
 
 
-def _header_fit(rows: Iterator[Row], wanted: Sequence[str]) -> tuple[float, int]:
-    """How well the best of the first rows matches the wanted columns, and its number."""
-    best, names = (0.0, 0), [fold_name(name) for name in wanted]
-    for row in itertools.islice(rows, HEADER_SEARCH_ROWS):
+def header_fit(rows: Iterator[Row], wanted: Sequence[str], span: range | None) -> tuple[float, int]:
+    """How well the best row matches the wanted columns, and its number.
+
+    With a span, the header is the last one at or above its first row, or else one within it.
+    """
+    best, names, first = (0.0, 0), [fold_name(name) for name in wanted], span.start if span else 0
+    seen = 0
+    for row in rows:
+        seen += row.number > first
+        found = best[0] >= len(names)
+        if seen > (DEEP_SEARCH_ROWS, 0 if span else HEADER_SEARCH_ROWS)[found]:
+            break
         cells = [fold_name(str(cell)[:200]) for cell in row.cells]
-        # A near miss counts a little, so that a misspelt name still finds its header.
-        fit = sum(
-            1 if name in cells else 0.01 * len(difflib.get_close_matches(name, cells[:200], 1))
-            for name in names
-        )
-        fit += 1e-6 * len(set(cells) - {""}) * (not any(cell[:1].isdigit() for cell in cells))
-        best = max(best, (fit + 1e-9 * min(len(cells), 99), -row.number))
+        fit: float = sum(name in cells for name in names)
+        if fit == len(names) and row.number <= first:
+            best = fit + 1e-6 * len(cells), -row.number
+        elif fit == len(names) or (seen <= HEADER_SEARCH_ROWS and not first - 50 > row.number > 50):
+            # A near miss counts a little, so that a misspelt name still finds its header.
+            misses = (name for name in names if name not in cells)
+            fit += 0.01 * sum(
+                len(difflib.get_close_matches(name, cells[:200], 1)) for name in misses
+            )
+            fit += 1e-6 * len(set(cells) - {""}) * (not any(cell[:1].isdigit() for cell in cells))
+            best = max(best, (fit + 1e-9 * min(len(cells), 99), -row.number))
     return best[0], -best[1]
 
 
-def _grid(rows: Iterator[Row], header_number: int, delimiter: str | None) -> Grid:
-    kept, cells = [], 0
-    for row in itertools.dropwhile(lambda row: row.number < header_number, rows):
-        kept.append(row)
-        cells += len(row.cells)
-        if len(kept) > MAX_ITEMS + 1:
-            raise InputError(TOO_MANY_ROWS)
-        if cells > MAX_CELLS:
-            raise InputError(f"the table has more than the limit of {MAX_CELLS:,} cells")
+def make_grid(rows: Iterator[Row], header: int, delimiter: str | None, span: range | None) -> Grid:
+    kept: list[Row] = []
+    above, cells, fault = [], 0, ""
+    try:
+        for row in itertools.takewhile(lambda row: not span or row.number < span.stop, rows):
+            if row.number < header:
+                above += [] if str(row.cells[0]).startswith("sep=") else [row.number]
+            elif row.number == header or not span or row.number in span:
+                kept.append(row)
+                cells += len(row.cells)
+            if len(kept) > MAX_ITEMS + HEADER_SEARCH_ROWS:
+                raise InputError(f"the table has more than the limit of {MAX_ITEMS:,} items")
+            if cells > MAX_CELLS:
+                raise InputError(f"the table has more than the limit of {MAX_CELLS:,} cells")
+    except InputError as error:
+        fault = str(error)
     if len(kept) < 2:
-        raise InputError("the table has no items below its header")
-    return Grid(kept[0], kept[1:], delimiter)
-
-
-def _text_rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
-    # Spaces after a closing quote are padding, which a strict reader would refuse.
-    quoted = re.compile(rf'("[^"]*")(?: +(?={re.escape(delimiter)}|$))?')
-    lines = (quoted.sub(r"\1", line) for line in io.StringIO(text))
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    number = 1
-    try:
-        for cells in reader:
-            yield Row(number, [cell.strip() for cell in cells])
-            number += 1
-    except csv.Error as error:
-        if strict:
-            raise InputError(f"row {number}: a quotation mark is out of place ({error})") from None
-
-
-def text_grid(text: str, wanted: Sequence[str]) -> Grid:
-    head = text[:1_000_000]
-    fits = {}
-    for delimiter in DELIMITERS:
-        fits[delimiter] = _header_fit(_filled(_text_rows(head, delimiter, False)), wanted)
-    delimiter = max(fits, key=lambda delimiter: fits[delimiter][0])
-    return _grid(_filled(_text_rows(text, delimiter, True)), fits[delimiter][1], delimiter)
-
-
-def _sheet_cell(cell: Any) -> Any:
-    value = cell.value
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value).strip()
-    number = Decimal(value) if isinstance(value, int) else from_float(value)
-    # As the user sees it, and as a CSV export would have it.
-    percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
-    return f"{number * 100:.20f}%" if percent else number
-
-
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # Writers often declare them wrongly.
-    rows = enumerate(itertools.islice(sheet.iter_rows(), MAX_SHEET_ROWS), 1)
-    return _filled(Row(number, list(map(_sheet_cell, cells))) for number, cells in rows)
-
-
-def _chosen_sheet(sheets: list, wanted: Sequence[str], name: str | None) -> tuple[Any, int]:
-    if name is not None:
-        sheets = [sheets[find_name(name, [sheet.title for sheet in sheets], "sheet")]]
-    fits = [_header_fit(_sheet_rows(sheet), wanted) for sheet in sheets]
-    complete = [
-        sheet.title for sheet, (fit, _) in zip(sheets, fits, strict=True) if fit >= len(wanted)
-    ]
-    if len(complete) > 1:
-        raise InputError(f"the sheets {complete} all have these columns; choose one with --sheet")
-    best = max(range(len(sheets)), key=lambda i: fits[i][0])
-    return sheets[best], fits[best][1]
-
-
-def workbook_grid(data: bytes, wanted: Sequence[str], sheet_name: str | None) -> Grid:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as bundle, warnings.catch_warnings():
-            if sum(entry.file_size for entry in bundle.infolist()) > 2 * MAX_BYTES:
-                raise InputError(f"the workbook unpacks to more than {2 * MAX_BYTES // 2**20} MiB")
-            warnings.simplefilter("ignore")  # About styles and extensions that hold no data.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheet, header_number = _chosen_sheet(book.worksheets, wanted, sheet_name)
-            # Counted in the raw XML, since parsing that many rows would take a long time.
-            rows = bundle.read(sheet._worksheet_path).split(b"</row>")
-            if (
-                sum(b"<v>" in row or b"<is>" in row for row in rows)
-                > MAX_ITEMS + HEADER_SEARCH_ROWS
-            ):
-                raise InputError(TOO_MANY_ROWS)
-            return _grid(_sheet_rows(sheet), header_number, None)
-    except InputError:
-        raise
-    except (
-        Exception
-    ):  # A damaged workbook can raise nearly anything, from zipfile to the XML parser.
-        raise InputError("the file is damaged or is not an xlsx workbook") from None
+        where = " in the rows given" if span else ""
+        raise InputError(fault or f"the table has no items below its header{where}")
+    bounded = span is not None and span.stop <= 10**9
+    return Grid(kept[0], kept[1:], delimiter, () if span else above, bounded, fault)

@@ -43,7 +43,7 @@ def parse_plain(text: str) -> Knapsack:
     lines = list(itertools.islice(source, 4))
     if not lines:
         raise InputError(
-            "line 1: this is none of the four benchmark formats; if it is a table, name its "
+            "line 1: this is none of the benchmark formats; if it is a table, name its "
             "columns with --maximize, --minimize and --limit"
         )
     items = lines[0].values[0]

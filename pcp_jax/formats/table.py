@@ -1,13 +1,16 @@
-"""Columns of exact numbers from a table with one item a row. Nothing ambiguous is guessed."""
+"""A knapsack from a table with one item a row."""
 
 import re
 from collections.abc import Sequence
-from decimal import Decimal
-from typing import NamedTuple
 
-from pcp_jax.common.errors import InputError, find_name, fold_name, quoted
-from pcp_jax.common.numbers import Reading, read_number
-from pcp_jax.formats.grid import Grid, Row
+from pcp_jax.common.errors import InputError, find_name, fold_name, note, quoted, spans
+from pcp_jax.formats.cells import read_columns
+from pcp_jax.formats.extent import table_length
+from pcp_jax.formats.grid import Grid, Uncomputed
+from pcp_jax.formats.labels import label_column
+from pcp_jax.knapsack.columns import Request, build_knapsack
+from pcp_jax.knapsack.model import MAX_ITEMS, Knapsack
+from pcp_jax.knapsack.rule_rows import Notation, label
 
 TOTAL_WORDS = (
     r"(grand |sub[- ]?)?(totals?|sum|summe|gesamt|gesamtsumme|somme|totale|totaal|summa|suma"
@@ -16,48 +19,60 @@ TOTAL_WORDS = (
 TOTAL_LABEL = re.compile(rf"\W*{TOTAL_WORDS}\W*(\(.*\))?")
 
 
-class Table(NamedTuple):
-    columns: dict[str, list[Decimal]]
-    names: list[str] | None
-    mark: str | None  # the decimal mark, where the file shows it
-    percentages: set[str]  # the columns written with a per cent sign
+def _check_header(grid: Grid, names: Sequence[str]) -> None:
+    header = [fold_name(label(cell)) for cell in grid.header.cells]
+    for name in set(map(fold_name, names)):
+        if len(alike := [i for i, title in enumerate(header) if title == name]) > 1:
+            raise InputError(
+                f"{grid.at(grid.header, alike[1])}: this header repeats column {alike[0] + 1}; "
+                "rename one of them"
+            )
 
 
-def _cell(row: Row, column: int) -> str | Decimal:
-    return row.cells[column] if column < len(row.cells) else ""
+def _items_only(grid: Grid, used: list[int]) -> Grid:
+    length = table_length(grid, used)
+    if length == len(grid.rows) and grid.fault:
+        raise InputError(grid.fault)
+    if length > MAX_ITEMS:
+        raise InputError(f"the table has more than the limit of {MAX_ITEMS:,} items")
+    if others := [*grid.above, *(row.number for row in grid.rows[length:])]:
+        rest = " and all that follow" if grid.fault else ""
+        note(f"left out as no part of the table: {spans(others)}{rest}; --rows FIRST:LAST sets it")
+    if hidden := [row.number for row in grid.rows[:length] if row.number in grid.hidden]:
+        note(f"hidden or filtered rows were read like the others: {spans(hidden)}")
+    return grid._replace(rows=grid.rows[:length])
 
 
-def _words(cell: object) -> str:
-    return " ".join(str(cell).split())
-
-
-def _at(grid: Grid, row: Row, column: int) -> str:
-    return f"row {row.number}, column {column + 1} ({quoted(_cell(grid.header, column))})"
-
-
-def _find_column(grid: Grid, name: str) -> int:
-    header = [str(cell) for cell in grid.header.cells]
-    alike = [i for i, cell in enumerate(header) if fold_name(cell) == fold_name(name)]
-    if len(alike) > 1:
-        raise InputError(
-            f"{_at(grid, grid.header, alike[1])}: this header repeats column {alike[0] + 1}; "
-            "rename one of them"
+def _check_formulas(grid: Grid, columns: list[int]) -> None:
+    for column in columns:
+        for row in grid.rows:
+            if isinstance(address := row.cell(column), Uncomputed):
+                raise InputError(
+                    f"{grid.at(row, column)}: the formula in cell {address} has never been "
+                    f"calculated; open and save the file in a spreadsheet program"
+                )
+    for column in grid.zero_formulas.intersection(columns):
+        note(
+            f"formulas in column {quoted(grid.header.cell(column))} are stored as 0 and were read "
+            "so; if that is wrong, recalculate and save the file in a spreadsheet program"
         )
-    return find_name(name, header, "column")
 
 
-def _check_rows(grid: Grid, used: list[int], label: int | None) -> None:
+def _check_rows(grid: Grid, used: list[int], naming: int | None) -> None:
     width = max(i for i, cell in enumerate(grid.header.cells) if cell != "") + 1
     titles = [fold_name(str(grid.header.cells[column])) for column in used]
     for row in grid.rows:
         filled = [i for i, cell in enumerate(row.cells) if cell != ""]
-        if [fold_name(str(_cell(row, column))) for column in used] == titles:
-            raise InputError(f"{_at(grid, row, used[0])}: the header is repeated; delete this row")
-        for column in {filled[0], filled[0] if label is None else label}:
-            if TOTAL_LABEL.fullmatch(fold_name(str(_cell(row, column)))):
+        if [fold_name(str(row.cell(column))) for column in used] == titles:
+            raise InputError(
+                f"{grid.at(row, used[0])}: the header is repeated; delete this row, "
+                "or choose one table with --rows"
+            )
+        for column in {filled[0], filled[0] if naming is None else naming}:
+            if TOTAL_LABEL.fullmatch(fold_name(str(row.cell(column)))):
                 raise InputError(
-                    f"{_at(grid, row, column)}: {quoted(_cell(row, column))} looks like a totals "
-                    "row; delete it, or rename it if it is an item"
+                    f"{grid.at(row, column)}: {quoted(row.cell(column))} looks like a totals "
+                    "row; delete it or leave it out with --rows, or rename it if it is an item"
                 )
         if grid.delimiter and filled[-1] >= max(width, len(grid.header.cells)):
             raise InputError(
@@ -66,103 +81,46 @@ def _check_rows(grid: Grid, used: list[int], label: int | None) -> None:
             )
 
 
-def _readings(grid: Grid, column: int) -> list[Reading]:
-    readings = [read_number(_cell(row, column)) for row in grid.rows]
-    unit = next((reading.unit for reading in readings if reading.unit), "")
-    for row, reading in zip(grid.rows, readings, strict=True):
-        cell = _cell(row, column)
-        if cell == "":
-            cause = "the cell is empty; write 0 if that is meant"
-        elif not reading.values:
-            cause = f"{quoted(cell)} is not a number"
-        elif (
-            reading.unit != unit and (reading.unit or unit == "%") and any(reading.values.values())
-        ):
-            cause = f"{quoted(cell)} is not in {unit}, as others in the column are"
-        else:
-            continue
-        raise InputError(f"{_at(grid, row, column)}: {cause}")
-    return readings
-
-
-def _file_mark(grid: Grid, readings: dict[int, list[Reading]]) -> str | None:
-    """The decimal mark that the file's numeric columns show, if they agree."""
-    clues = {reading.clue for column in readings.values() for reading in column} - {None}
-    if not clues and any(reading.ambiguous for column in readings.values() for reading in column):
-        for column in set(range(len(grid.header.cells))) - set(readings):
-            others = [read_number(_cell(row, column)) for row in grid.rows[:1000]]
-            # Section numbers such as 1.2 are no clue, so the first column is left out.
-            if column and all(reading.values for reading in others):
-                clues |= {reading.clue for reading in others} - {None}
-    return clues.pop() if len(clues) == 1 else None
-
-
-def _values(
-    grid: Grid, column: int, readings: list[Reading], given: str | None, shown: str | None
-) -> list[Decimal]:
-    mark = given or next((reading.clue for reading in readings if reading.clue), shown)
-    values = []
-    for row, reading in zip(grid.rows, readings, strict=True):
-        cell = _cell(row, column)
-        # A bare 1.234 between commas is what every program writes for a decimal.
-        standard = grid.delimiter == "," and "," not in str(cell) and not reading.unit
-        if mark is None and reading.ambiguous and not standard:
-            raise InputError(
-                f"{_at(grid, row, column)}: {quoted(cell)} could be {reading.values['point']} or "
-                f"{reading.values['comma']}; give --decimal point or --decimal comma"
-            )
-        if (mark or "point") not in reading.values:
-            source = "--decimal says" if given else "others in the column have"
-            raise InputError(
-                f"{_at(grid, row, column)}: {quoted(cell)} does not fit the decimal {mark} "
-                f"that {source}"
-            )
-        values.append(reading.values[mark or "point"])
-    return values
-
-
-def _check_for_sums(grid: Grid, columns: dict[int, list[Decimal]], label: int | None) -> None:
+def _check_for_sums(grid: Grid, columns: dict[int, list], naming: int | None) -> None:
     """Find a totals row by its arithmetic. Among few rows that may be chance, so names count."""
+    columns = {column: [value or 0 for value in values] for column, values in columns.items()}
     for position in (-1, 0):
         row = grid.rows[position]
-        name = "item" if label is None else fold_name(str(_cell(row, label)))
+        name = "item" if naming is None else fold_name(str(row.cell(naming)))
         suspect = len(grid.rows) > 3 or not name or re.search(rf"\b{TOTAL_WORDS}\b", name)
         sums = all(2 * values[position] == sum(values) for values in columns.values())
         several = any(sum(map(bool, values)) > 2 for values in columns.values())
         if suspect and sums and several:
             raise InputError(
-                f"{_at(grid, row, next(iter(columns)))}: this is the sum of the other rows and "
-                "looks like a totals row; delete it, or move it between others if it is an item"
+                f"{grid.at(row, next(iter(columns)))}: this is the sum of the other rows and "
+                "looks like a totals row; --rows FIRST:LAST says which rows are items"
             )
 
 
-def _label_column(grid: Grid, used: list[int]) -> int | None:
-    """The first column that is mostly text, for want of a named one."""
-    for column in range(len(grid.header.cells)):
-        cells = [_cell(row, column) for row in grid.rows[:100]]
-        texts = sum(cell != "" and not read_number(cell).values for cell in cells)
-        if column not in used and 2 * texts > len(cells):
-            return column
-    return None
+def _item_names(grid: Grid, column: int | None, chosen: bool) -> list[str] | None:
+    if column is None:
+        return None
+    names = [label(row.cell(column)) for row in grid.rows]
+    if chosen and "" in names:
+        raise InputError(f"{grid.at(grid.rows[names.index('')], column)}: the name is empty")
+    return [name or f"row {row.number}" for name, row in zip(names, grid.rows, strict=True)]
 
 
-def read_table(grid: Grid, wanted: Sequence[str], name: str | None, decimal: str | None) -> Table:
-    used = list(dict.fromkeys(_find_column(grid, title) for title in wanted))
-    label = _label_column(grid, used) if name is None else _find_column(grid, name)
-    _check_rows(grid, used, label)
-    readings = {column: _readings(grid, column) for column in used}
-    shown = _file_mark(grid, readings)
-    columns = {column: _values(grid, column, readings[column], decimal, shown) for column in used}
-    _check_for_sums(grid, columns, label)
-    names = None if label is None else [_words(_cell(row, label)) for row in grid.rows]
-    if label is not None and names is not None and "" in names:
-        if name is not None:
-            raise InputError(f"{_at(grid, grid.rows[names.index('')], label)}: the name is empty")
-        names = None
-    titles = {column: _words(grid.header.cells[column]) for column in used}
-    return Table(
-        {titles[column]: values for column, values in columns.items()},
-        names,
-        decimal or shown,
-        {titles[column] for column in used if any(each.unit == "%" for each in readings[column])},
-    )
+def read_table(grid: Grid, request: Request, name: str | None, decimal: str | None) -> Knapsack:
+    titles = [label(cell) for cell in grid.header.cells]
+    _check_header(grid, [*request.headings, *([name] if name else [])])
+    used, texts = request.columns(titles)
+    grid = _items_only(grid, used)
+    needs = None if request.needs is None else texts[0]
+    naming = label_column(grid, used, needs) if name is None else find_name(name, titles, "column")
+    _check_formulas(grid, [*used, *texts, *([] if naming is None else [naming])])
+    _check_rows(grid, used, naming)
+    numbers, mark, percent = read_columns(grid, used, decimal, request.missing is not None)
+    if not grid.bounded:
+        _check_for_sums(grid, numbers, naming)
+    table: dict[str, list] = {title: [] for title in titles}
+    table |= {titles[column]: [row.cell(column) for row in grid.rows] for column in texts}
+    table |= {titles[column]: values for column, values in numbers.items()}
+    names, rows = _item_names(grid, naming, name is not None), [row.number for row in grid.rows]
+    notation = Notation(mark, frozenset(titles[column] for column in percent))
+    return build_knapsack(table, request, names, rows, notation)

@@ -3,11 +3,10 @@
 import codecs
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from pcp_jax.common.errors import InputError, InputNote, fold_name
+from pcp_jax.common.errors import InputError, fold_name, note
 
 MAX_BYTES = 128 * 2**20
 MAX_LINES = 6_000_000
@@ -94,8 +93,7 @@ def decode(data: bytes, encoding: str | None = None, wanted: Sequence[str] = ())
             raise InputError(f"the file is not valid {encoding} at byte {where}") from None
         text, reading = _decode_legacy(data, wanted)
         if wanted:
-            note = f"the file was read as {reading}; if names look wrong, give --encoding"
-            warnings.warn(note, InputNote, stacklevel=2)
+            note(f"the file was read as {reading}; if names look wrong, give --encoding")
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
     for end in "\r\x85\u2028\u2029":

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from pcp_jax.common.errors import InputError, check_choice
+from pcp_jax.knapsack.rows import Rows
+from pcp_jax.knapsack.rules import Rules
 
 MAX_ITEMS = 100_000
 MAX_OBJECTIVES = 16
@@ -46,6 +48,7 @@ def _integers(name: str, values: Any, rank: int) -> np.ndarray:
 class Knapsack:
     """Items with k profits and p weights each, and p capacities, all whole numbers.
 
+    Numbers may have either sign, so any linear rule is a row: weights·x ≤ capacity.
     A row with d decimals holds its values times 10^d. Only the first three fields are needed.
 
     >>> Knapsack([[3, 1], [1, 3]], [[2, 2]], [3]).objective_names
@@ -64,6 +67,7 @@ class Knapsack:
     required: Any = None  # [n] booleans
     excluded: Any = None
     name: str = "knapsack"
+    rules: Rules | None = None  # made by `read_knapsack` and `knapsack_from_columns`
 
     def __post_init__(self) -> None:
         profits = _integers("profits", self.profits, 2)
@@ -85,19 +89,26 @@ class Knapsack:
                     "the last digit they must add up to at most 10^18; round them"
                 )
         for name, row, capacity in zip(self.limit_names, weights, capacities, strict=True):
-            if row.min() < 0:
-                item = self.item_names[row.argmin()]
-                raise InputError(f"negative weights are not supported: {name!r} of item {item!r}")
-            if capacity < 0:
-                raise InputError(f"the limit on {name!r} is negative, so nothing can meet it")
-            if capacity > MAX_TOTAL:
+            if abs(capacity) > MAX_TOTAL:
                 raise InputError(f"the limit on {name!r} is too large: at most 10^18 of its units")
-            if row[self.required].sum() > capacity:
-                raise InputError(f"the required items alone exceed the limit on {name!r}")
+            if 0 <= capacity < row[self.required].sum() and weights.min() >= 0:
+                self._refuse_required(name, row, capacity)
+        if self.rules is not None and (
+            not isinstance(self.rules, Rules) or (self.rules.rows.items >= n).any()
+        ):
+            raise InputError("give rules to `knapsack_from_columns` or `read_knapsack`, as text")
         vars(self).update(
             profits=profits.astype(np.int64),
             weights=weights.astype(np.int64),
             capacities=capacities.astype(np.int64),
+        )
+
+    def _refuse_required(self, name: str, row: np.ndarray, capacity: int) -> None:
+        heaviest = sorted(np.flatnonzero(self.required).tolist(), key=lambda item: -row[item])
+        enough = heaviest[: 1 + int((row[heaviest].cumsum() <= capacity).sum())]
+        raise InputError(
+            f"the rules are impossible to keep: the required items alone exceed the limit on "
+            f"{name!r}: " + "; ".join(f"--require {self.item_names[item]!r}" for item in enough)
         )
 
     def _complete(self, k: int, p: int, n: int) -> None:
@@ -133,6 +144,17 @@ class Knapsack:
         return self.profits * np.array(self.signs)[:, None]
 
     @property
+    def rows(self) -> Rows:
+        """Every constraint: the limits, and then the rules."""
+        limits = Rows.of_dense(self.weights, self.capacities)
+        return limits if self.rules is None else Rows.joined([limits, self.rules.rows])
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it only caps sums of weights ≥ 0, so that dropping items mends any solution."""
+        return self.rules is None and self.weights.min() >= 0 and self.room.min() >= 0
+
+    @property
     def room(self) -> np.ndarray:
         """The capacities less what the required items take."""
         return self.capacities - self.weights @ self.required
@@ -140,17 +162,27 @@ class Knapsack:
     @property
     def free(self) -> np.ndarray:
         """The items left to decide: neither fixed nor too heavy ever to fit."""
-        return ~self.required & ~self.excluded & (self.room[:, None] >= self.weights).all(0)
+        undecided = ~self.required & ~self.excluded
+        most = self.room - np.minimum(self.weights, 0) @ undecided
+        return undecided & (np.maximum(most, 0)[:, None] >= self.weights).all(0)
 
     @property
     def reference_gains(self) -> np.ndarray:
         """The hypervolume's reference point, in the units of `gains`.
 
         Zero for an objective that no item lowers. Otherwise 1% beyond the worst total there could
-        be, so that every solution counts and runs on one instance can be compared.
+        be within that column's own limit, so that every solution counts and runs on one instance
+        can be compared.
         """
         gains = self.gains
         worst = np.minimum(gains, 0) @ (self.free | self.required)
+        rows = self.rows
+        for objective in np.flatnonzero(worst < 0):
+            losses = -gains[objective]
+            same = rows.sums((rows.values == losses[rows.items]) & (rows.values != 0))
+            for row in np.flatnonzero(same == np.count_nonzero(losses)):
+                if np.count_nonzero(rows.take(np.array([row])).values) == same[row]:
+                    worst[objective] = max(worst[objective], -max(rows.capacities[row], 1))
         return 1.01 * worst
 
     @property
@@ -159,13 +191,13 @@ class Knapsack:
         digest = hashlib.sha256()
         sizes = (*self.profits.shape, len(self.weights))
         units = (*self.signs, *self.profit_decimals, *self.weight_decimals)
-        fixed = (self.required, self.excluded)
+        fixed = (self.required, self.excluded, *(self.rules.rows if self.rules else ()))
         for part in (sizes, units, self.profits, self.weights, self.capacities, *fixed):
             digest.update(np.asarray(part, "<i8").tobytes())
         return digest.hexdigest()
 
     def problem(self) -> Any:
         """The pytree that `init` and `step` take."""
-        from pcp_jax.problems.knapsack.problem import KnapsackProblem
+        from pcp_jax.runs.seeding import seeded_problem
 
-        return KnapsackProblem.of(self)
+        return seeded_problem(self)

@@ -74,6 +74,7 @@ def test_the_clean_file(read):
     assert knapsack.required.tolist() == knapsack.excluded[::-1].tolist() == [True, False, False]
 
 
+@pytest.mark.filterwarnings("ignore:left out as no part")
 @pytest.mark.parametrize("saving", SAVED)
 def test_a_file_as_people_save_it(saving, read):
     knapsack = read(SAVED[saving])
@@ -114,14 +115,13 @@ def test_a_code_page_is_found_by_the_names_asked_for_and_stated(read):
         (CLEAN + "Total,1,1,1\n", "row 5, column 1 .*totals row"),
         (CLEAN + "All,1261.5,-0.75,2501030\n", "row 5, column 2 .*totals row"),
         (CLEAN.replace("B,", ","), "row 3, column 1 .*name is empty"),
-        (CLEAN.replace(",30", ",-30"), "row 4, column 'cost': negative weights"),
         (CLEAN.replace("value", "valeu"), "the nearest is 'valeu'"),
         (CLEAN[:-4], "row 4, column 4 .*empty"),
         (CLEAN + '"D,1,1,1\n', "row 5: a quotation mark"),
         (CLEAN[:21], "no items"),
         (CLEAN + "D,1,1,1\n" * 100_000, "100,000 items"),
         (workbook(ROWS, ROWS), "--sheet"),
-        (workbook([*ROWS, ["D", "=1+1", 1, 1]]), "row 5, column 2 .*empty"),
+        (workbook([*ROWS, ["D", "=1+1", 1, 1]]), "row 5, column 2 .*cell B5 .*open and save"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )
