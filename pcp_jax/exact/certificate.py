@@ -1,46 +1,54 @@
-"""An upper bound on the hypervolume of any set of solutions.
-
-Each direction's half-space λ·z ≤ h holds the whole front, whatever the prices. The heights are
-computed here in float64 from the exact data, so poor prices loosen the bound and never break it.
-"""
+"""What is proven about any set of a knapsack's solutions, whatever found them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.common.directions import simplex_lattice
+from pcp_jax.common.volume import is_exact, volume
+from pcp_jax.exact.directions import Directions, most_directions, price
+from pcp_jax.exact.epsilon import epsilon_bound
+from pcp_jax.exact.front import non_dominated
+from pcp_jax.exact.program import Program
 
-MAX_OBJECTIVES = 4
+MAX_OBJECTIVES = 4  # for a bound on the hypervolume
 # Far more than the rounding of float64 sums and of Qhull.
 SAFETY = 1e-9
 
 
 class Certificate(NamedTuple):
-    volume: float
-    corners: np.ndarray  # [V, k] of the region that holds the front, in the units of `gains`
+    """In the units of the knapsack's `gains`."""
+
+    epsilon: list[int] | None = None
+    volume: float | None = None  # no front has more hypervolume
+    corners: np.ndarray = np.zeros((0, 2))  # [V, k] of a convex region that holds the front
+
+    @property
+    def complete(self) -> bool:
+        return self.epsilon is not None and not any(self.epsilon)
 
 
-def certify(knapsack: Knapsack, directions: np.ndarray, prices: np.ndarray) -> Certificate:
-    """The volume under the half-spaces of [D, k] directions with [D, p] prices, unscaled."""
+def relaxation(program: Program) -> Directions:
+    """Evenly spread directions, for a front that no proof has worked on."""
+    k, n = program.profits.shape
+    count = min(256 if k == 2 else 861, 4 * n + 16, most_directions(program) // 2)
+    return price(program, simplex_lattice(k, count), lambda: None)
+
+
+def volume_under(
+    program: Program, known: Directions, reference: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The volume above the reference and under all half-spaces λ·z ≤ h, and its corners."""
     from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
-    k, free, reference = directions.shape[1], knapsack.free, knapsack.reference_gains
-    gains, weights = knapsack.gains[:, free].astype(float), knapsack.weights[:, free].astype(float)
-    room = np.minimum(knapsack.room, weights.sum(1))
-    # Free capacity is always a valid price, and the best one where everything fits.
-    directions = np.concatenate([directions, np.eye(k)])
-    prices = np.concatenate([np.nan_to_num(prices, posinf=0).clip(0), np.zeros((k, len(room)))])
-    surplus = [
-        np.maximum(direction @ gains - price @ weights, 0).sum()
-        for direction, price in zip(directions, prices, strict=True)
-    ]
-    fixed = knapsack.gains @ knapsack.required - reference
-    heights = prices @ room + surplus + directions @ fixed
-
+    k, directions = len(reference), known.weights / program.steps
+    heights = known.heights + directions @ (program.base - reference)
+    heights += SAFETY * 1e-3 * directions @ (np.abs(program.base) + np.abs(reference))
     with np.errstate(divide="ignore", invalid="ignore"):
         reach = np.where(directions > 0, heights[:, None] / directions, np.inf).min(0)
-    if (reach <= 0).any():
-        return Certificate(0.0, np.zeros((0, k)))
+    top = program.base + program.steps * np.maximum(program.profits, 0).sum(1)
+    if (reach <= 0).any() or (top <= reference).any():
+        return 0.0, np.zeros((0, k))
     # In units of the reach on each axis, the region lies between the unit simplex and cube.
     normals = directions * reach / heights[:, None]
     halfspaces = np.block([[normals, -np.ones((len(normals), 1))], [-np.eye(k), np.zeros((k, 1))]])
@@ -51,5 +59,21 @@ def certify(knapsack: Knapsack, directions: np.ndarray, prices: np.ndarray) -> C
             share = ConvexHull(corners, qhull_options=options).volume * (1 + safety)
         except QhullError:  # Nearly parallel planes: try again with the input joggled.
             continue
-        return Certificate(float(share * reach.prod()), reference + corners * reach)
-    return Certificate(float(reach.prod() * (1 + SAFETY)), reference + reach[None])
+        return float(share * reach.prod()), reference + corners * reach
+    return float(reach.prod() * (1 + SAFETY)), reference + reach[None]
+
+
+def certify(
+    program: Program, known: Directions, gains: np.ndarray, reference: np.ndarray
+) -> Certificate:
+    """For the [m, k] gains of solutions that cover all that `known` says was searched."""
+    points = (gains - program.base) // program.steps
+    epsilon = epsilon_bound(program, known, points[non_dominated(points)])
+    if epsilon is not None:
+        epsilon = [amount * int(step) for amount, step in zip(epsilon, program.steps, strict=True)]
+    if len(reference) > MAX_OBJECTIVES:
+        return Certificate(epsilon)
+    bound, corners = volume_under(program, known, reference)
+    if epsilon is not None and is_exact(gains):
+        bound = min(bound, volume(gains + np.array(epsilon, float), reference) * (1 + SAFETY))
+    return Certificate(epsilon, bound, corners)

@@ -1,27 +1,34 @@
-import moocore
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
-from pcp_jax import Knapsack
-from pcp_jax.exact.certificate import certify
-from tests.oracles import brute_force
-
-
-@pytest.mark.parametrize("seed", range(40))
-def test_bound_holds_for_any_prices(seed):
-    rng = np.random.default_rng(seed)
-    k, p, n = rng.integers(2, 5), rng.integers(1, 4), rng.integers(1, 11)
-    weights = rng.integers(0, 30, (p, n))
-    profits = rng.integers(-10 * (seed % 2), 30, (k, n)) * 1000 ** rng.integers(0, 3, (k, 1))
-    knapsack = Knapsack(profits, weights, rng.integers(0, weights.sum(1) + 9))
-    directions = rng.dirichlet(np.ones(k), 50) / (np.abs(profits).mean(1) + 1)
-    prices = rng.exponential(0.03, (50, p)) * rng.choice([0, 1, 1, -1, np.nan], (50, 1))
-    front = brute_force(knapsack) @ knapsack.gains.T
-    best = moocore.hypervolume(front, ref=knapsack.reference_gains, maximise=True)
-    assert best <= certify(knapsack, directions, prices).volume < np.inf
+from pcp_jax import Knapsack, generate_knapsack
+from pcp_jax.exact.certificate import relaxation, volume_under
+from pcp_jax.exact.directions import price
+from pcp_jax.exact.program import presolve
 
 
 def test_bound_is_the_area_under_the_half_spaces():
-    # z1 + z2 ≤ 4 from the price, and z1, z2 ≤ 3 from the profits alone.
-    knapsack = Knapsack([[3, 0], [0, 3]], [[3, 3]], [4])
-    assert certify(knapsack, np.ones((1, 2)), np.ones((1, 1))).volume == pytest.approx(7)
+    # Only one of two items fits, so z1 + z2 ≤ 3.
+    program = presolve(Knapsack([[3, 0, 0], [0, 3, 0]], [[3, 3, 1]], [4]))
+    known = price(program, np.array([[1, 0], [0.5, 0.5], [0, 1]]), lambda: None)
+    assert volume_under(program, known, np.zeros(2))[0] == pytest.approx(4.5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_heights_are_those_of_the_linear_relaxation(seed):
+    knapsack = generate_knapsack(60, 2, 1 + 3 * seed, seed=seed)
+    weights = knapsack.weights - 40 * (seed % 2)
+    program = presolve(Knapsack(knapsack.profits, weights, weights.sum(1) // 3))
+    known = relaxation(program)
+    for direction, height in list(zip(known.weights, known.heights, strict=True))[::40]:
+        best = linprog(
+            -direction @ program.profits, program.weights, program.capacities, bounds=(0, 1)
+        )
+        assert height == pytest.approx(-best.fun, 1e-6)
+
+
+def test_the_reference_point_knows_a_minimised_columns_limit():
+    cost = [40, 30, 20, 10]
+    knapsack = Knapsack([[1, 2, 3, 4], cost], [cost], [50], goals=("max", "min"))
+    assert knapsack.reference_gains.tolist() == [0, -50.5]

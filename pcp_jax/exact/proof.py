@@ -1,0 +1,214 @@
+"""Prove a front complete, in rounds of growing effort.
+
+All that is proven lies in the front and in each direction's depth. A round is planned from those
+alone, and its outcomes are taken in order, so neither threads nor interruptions change the result.
+"""
+
+import time
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+
+import numpy as np
+
+from pcp_jax.exact import plan
+from pcp_jax.exact.corners import corners_of
+from pcp_jax.exact.directions import Directions, most_directions, price, unpriced
+from pcp_jax.exact.front import Front, Screen, merged
+from pcp_jax.exact.greedy import greedy_solutions
+from pcp_jax.exact.lattice import adapted_lattice, hole_weightings, refined
+from pcp_jax.exact.prices import Poll
+from pcp_jax.exact.program import Program
+from pcp_jax.exact.search import Job, Outcome, search, state_bytes
+
+# Efforts are lengths of lists.
+SHALLOW_EFFORT, FIRST_EFFORT, EFFORT_GROWTH = 2048, 8192, 8
+# Shorter lists spend their time in Python, where threads only get in each other's way.
+THREADED_EFFORT = 16_000
+# How much longer than its effort a list may get before it is cut.
+OVERRUN, LEAST_LENGTH = 6, 64
+FILL_GROWTH = 1.05
+PATIENCE_SECONDS = 0.1
+
+
+class Abandoned(Exception):
+    """Ends a thread whose outcome nobody waits for."""
+
+
+class Proof:
+    """`steps` does the work. Whenever it pauses or `poll` raises, all here is true."""
+
+    def __init__(self, program: Program, memory: float, threads: int, poll: Poll) -> None:
+        self.program, self.poll = program, poll
+        k, n = program.profits.shape
+        self._front = Front(np.zeros((0, k), np.int64), np.zeros((0, (n + 7) // 8), np.uint8))
+        self._pending: list[Front] = []
+        self.directions: Directions = unpriced(program)
+        self.jobs: deque[Job] = deque()
+        self.rounds = self.work = self.evaluations = self.filled_at = 0
+        self.complete = self.out_of_memory = False
+        self.open_share, self.work_left, self.work_seconds = 1.0, np.inf, 0.0
+        self._threads, self._advanced = threads, True
+        self._states = int(0.8 * memory / state_bytes(program))
+        # After one large block is freed, glibc stops returning smaller ones to the system, only
+        # to fault them in again for the next array.
+        np.empty(30 * 2**20, np.uint8)
+
+    @property
+    def front(self) -> Front:
+        if self._pending:
+            self._front, self._pending = merged(self._front, *self._pending), []
+        return self._front
+
+    @property
+    def points(self) -> int:
+        """About the size of the front, with no merge."""
+        return len(self._front.points)
+
+    def take(self, found: Front) -> None:
+        self._pending.append(found)
+        if sum(len(part.points) for part in self._pending) > self.points // 2 + 2000:
+            _ = self.front
+
+    def add(self, solutions: np.ndarray) -> None:
+        """Take in those of [m, n] solutions of the program that are feasible."""
+        self.evaluations += len(solutions)
+        solutions = solutions[self.program.allows(solutions)]
+        self.take(Front(self.program.totals(solutions), np.packbits(solutions, axis=1)))
+
+    def lengths(self, effort: int) -> tuple[int, int]:
+        """How long lists should and may get, with memory for two searches side by side."""
+        most = max(LEAST_LENGTH, min(OVERRUN * effort, self._states // 2, 2**26))
+        return min(effort, most // 2), most
+
+    def _shallow_jobs(self, new: Directions, first: int) -> deque[Job]:
+        length, most = self.lengths(SHALLOW_EFFORT)
+        depths = enumerate(new.reach(length).tolist(), first)
+        return deque(Job(d, depth, depth, length, most, length) for d, depth in depths)
+
+    def _begin(self) -> None:
+        program = self.program
+        self.directions = unpriced(program)
+        self.add(greedy_solutions(program, self.directions))
+
+        def pricer(weightings: np.ndarray) -> Directions:
+            """Each batch counts at once: on a large instance there may be time for no more."""
+            new = price(program, weightings, self.poll)
+            self.add(greedy_solutions(program, new))
+            self.directions = self.directions.joined(new)
+            return new
+
+        most = min(most_directions(program), 1000 if len(program.profits) < 4 else 200)
+        known = adapted_lattice(len(program.profits), pricer, most)
+        self.jobs, self.directions, self.rounds = self._shallow_jobs(known, 0), known, 1
+
+    def _seek_solution(self) -> None:
+        """Rules can leave the lists without any solution for long, or altogether."""
+        from pcp_jax.exact.highs import Undecided, find_solution
+
+        gains = (1 / self.program.scales) @ self.program.profits
+        try:
+            found = find_solution(self.program.rows, gains, 2.0**self.rounds, self.poll)
+        except Undecided:
+            return
+        self.complete = found is None
+        if found is not None:
+            self.add(found[None])
+
+    def plan_round(self) -> None:
+        """Find the open corners, and the searches that would close them."""
+        if len(self.front.points) == 0:
+            self._seek_solution()
+        corners = corners_of(self.front.points, self.program.floor, self.poll)
+        unproven = plan.open_corners(corners, self.directions, self.poll)
+        if self.complete or len(unproven) == 0:
+            self.complete, self.open_share = True, 0.0
+            self.jobs.clear()
+            return
+        rounds = self.rounds + (not self.jobs)
+        effort = FIRST_EFFORT * EFFORT_GROWTH ** min(max(rounds - 2, 0), 14)
+        length, most = self.lengths(effort)
+        known, choice = refined(self.program, self.directions, unproven, length, self.poll)
+        wanted = plan.cover(unproven, known, choice, self.poll)
+        self.open_share = len(unproven) / len(corners)
+        self.work_left = sum(known.length(d, depth) for d, depth in wanted.items())
+        # Holes are filled by shallow searches, for as long as that pays, before any deep one.
+        holes = hole_weightings(self.program, known, unproven, choice)
+        if len(holes) and self.points > FILL_GROWTH * self.filled_at:
+            new = price(self.program, holes, self.poll)
+            self.jobs = self._shallow_jobs(new, len(known.heights))
+            self.directions, self.filled_at = known.joined(new), self.points
+            return
+        first, near = np.maximum(known.reach(length), 1.2 * known.depths), known.reach(most / 2)
+        self.jobs = deque(
+            Job(
+                d,
+                depth if depth <= near[d] else min(depth, max(first[d], depth / 256)),
+                depth,
+                length,
+                most,
+                effort,
+            )
+            for d, depth in wanted.items()
+        )
+        self.directions, self.rounds, self.filled_at = known, rounds, 0
+
+    def _finish(self, outcome: Outcome) -> None:
+        job, known = self.jobs.popleft(), self.directions
+        before = known.depths[job.direction]
+        self.take(outcome.found)
+        known.depths[job.direction] = max(before, outcome.depth)
+        known.setbacks[job.direction] += 0.5 * (
+            job.effort > SHALLOW_EFFORT and outcome.depth < job.first / 2
+        )
+        self.work += outcome.work
+        self.evaluations += len(outcome.found.points)
+        capped = outcome.crowded and job.length < job.effort
+        self._advanced |= not capped or outcome.depth >= min(1.05 * before + 1e-300, job.wanted)
+
+    def _run_jobs(self) -> Iterator[None]:
+        screen, abandoned = Screen(self.front.points), False
+
+        def poll() -> None:
+            if abandoned:
+                raise Abandoned
+            self.poll()
+
+        def run(job: Job) -> Outcome:
+            return search(self.program, self.directions, job, screen, poll)
+
+        if self.jobs[0].effort < THREADED_EFFORT:
+            while self.jobs:
+                self._finish(run(self.jobs[0]))
+                yield
+            return
+        threads = max(1, min(self._threads, self._states // self.jobs[0].most))
+        with ThreadPoolExecutor(threads) as pool:
+            futures: deque[Future] = deque()
+            try:
+                while self.jobs:
+                    while len(futures) < min(len(self.jobs), 8 * threads):
+                        futures.append(pool.submit(run, self.jobs[len(futures)]))
+                    if wait([futures[0]], PATIENCE_SECONDS).done:
+                        self._finish(futures.popleft().result())
+                    yield
+            finally:
+                abandoned = True
+
+    def steps(self) -> Generator[None, None, None]:
+        """Work until the front is complete or memory allows no more, pausing often."""
+        if self.rounds == 0:
+            self._begin()
+        while not (self.complete or self.out_of_memory):
+            self._advanced = False
+            began = time.perf_counter()
+            try:
+                if self.jobs:
+                    yield from self._run_jobs()
+                    self.out_of_memory = not self._advanced
+                self.plan_round()
+            except MemoryError:
+                self.out_of_memory = True
+            finally:
+                self.work_seconds += time.perf_counter() - began
+            yield

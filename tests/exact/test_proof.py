@@ -1,0 +1,188 @@
+"""A false "complete" is the worst fault there is."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import pcp_jax
+from experiments.data import exact_front
+from pcp_jax import InputError, Knapsack, generate_knapsack, solve
+from pcp_jax.common.volume import volume
+from pcp_jax.exact import directions, lattice, lists, program, proof
+from pcp_jax.exact.certificate import certify, relaxation
+from pcp_jax.exact.corners import corners_of
+from pcp_jax.exact.front import Screen, non_dominated
+from tests.exact.instances import dynamic_front, hard_knapsack, sparse_knapsack
+from tests.oracles import as_set, assert_valid, brute_force, front_of
+
+
+def start(knapsack, threads=1):
+    return proof.Proof(program.presolve(knapsack), 1e9, threads, lambda: None)
+
+
+def gains_of(run):
+    return run.program.base + run.program.steps * run.front.points
+
+
+def assert_proves(knapsack, run=None):
+    run = run or start(knapsack)
+    list(run.steps())
+    solutions = run.program.whole_solutions(run.front.packed)
+    assert run.complete and np.array_equal(solutions @ knapsack.gains.T, gains_of(run))
+    assert knapsack.rows.allow(solutions).all()
+    assert as_set(gains_of(run)) == as_set(brute_force(knapsack) @ knapsack.gains.T)
+
+
+@pytest.fixture
+def weak_searches(monkeypatch):
+    """Small instances then take many rounds, with lists that are merged and cut short."""
+    for name, value in {"SHALLOW_EFFORT": 2, "FIRST_EFFORT": 2, "EFFORT_GROWTH": 4}.items():
+        monkeypatch.setattr(proof, name, value)
+    monkeypatch.setattr(proof, "LEAST_LENGTH", 4)
+    monkeypatch.setattr(proof, "OVERRUN", 2)
+    monkeypatch.setattr(lists, "FIRST_MERGE", 2)
+    monkeypatch.setattr("pcp_jax.exact.search.PAIRS_PER_STATE", 2)
+    monkeypatch.setattr("pcp_jax.exact.blocks.LEAST_STATES", 2)
+    monkeypatch.setattr("pcp_jax.exact.plan.FREE_LENGTH", 1)
+    monkeypatch.setattr(lattice, "REFINEMENTS", 0)
+    monkeypatch.setattr(proof, "most_directions", lambda program: len(program.profits) + 1)
+
+
+@pytest.mark.parametrize("first", range(0, 2000, 250))
+def test_equals_brute_force(first, weak_searches):
+    for seed in range(first, first + 250):
+        assert_proves(hard_knapsack(seed))
+
+
+def test_equals_brute_force_with_the_usual_efforts():
+    for seed in range(2000, 2100):
+        knapsack = hard_knapsack(seed, 15)
+        if len(true := brute_force(knapsack)) == 0:
+            with pytest.raises(InputError, match="impossible"):
+                solve(knapsack, "exact")
+            continue
+        result = solve(knapsack, "exact")
+        assert_valid(knapsack, result)
+        assert result.complete and result.epsilon_bound == [0] * len(knapsack.profits)
+        assert result.run["hypervolume_bound"] == result.hypervolume
+        assert as_set(result.objectives) == as_set(true @ knapsack.profits.T)
+
+
+def test_blocks_equal_brute_force(weak_searches, monkeypatch):
+    monkeypatch.setattr(program, "GLOBAL_SHARE", 1)
+    monkeypatch.setattr(program, "FEW_ROWS", 0)
+    knapsacks = [sparse_knapsack(seed) for seed in range(150)]
+    assert sum(program.presolve(each).local.size > 0 for each in knapsacks) > 50
+    for knapsack in knapsacks:
+        assert_proves(knapsack)
+
+
+def test_poor_prices_cost_time_and_nothing_else(weak_searches, monkeypatch):
+    rng, good = np.random.default_rng(0), directions.find_prices
+
+    def poor(*arguments):
+        prices = good(*arguments)
+        noise = rng.choice([0, 0.3, 3, -1, np.nan, np.inf, 1e20], prices.shape)
+        return (prices + 1e-3 * rng.random(prices.shape)) * noise
+
+    monkeypatch.setattr(directions, "find_prices", poor)
+    monkeypatch.setattr(program, "GLOBAL_SHARE", 1)
+    monkeypatch.setattr(program, "FEW_ROWS", 0)
+    for seed in range(150):
+        assert_proves(hard_knapsack(seed) if seed % 3 else sparse_knapsack(seed))
+
+
+def test_the_bounds_hold_whenever_it_is_cut_off(weak_searches):
+    open_cuts = 0
+    for seed in range(150):
+        knapsack = hard_knapsack(seed, 13)
+        true, run = brute_force(knapsack) @ knapsack.gains.T, start(knapsack)
+        reference = knapsack.reference_gains
+        for _ in itertools.islice(run.steps(), 0, 40, 4):
+            if len(gains := gains_of(run)):
+                bound = certify(run.program, run.directions, gains, reference)
+                improved = gains + np.array(bound.epsilon)
+                assert all((improved >= point).all(1).any() for point in true)
+                best = volume(true, reference)
+                assert bound.volume is None or best <= bound.volume
+                open_cuts += as_set(gains) != as_set(true)
+    assert open_cuts > 100
+
+
+def test_the_relaxation_bounds_any_set_of_solutions():
+    for seed in range(100):
+        knapsack, rng = hard_knapsack(seed), np.random.default_rng(seed)
+        some = rng.random((6, len(knapsack.required))) < 0.4
+        some = some & ~knapsack.excluded | knapsack.required
+        if len(gains := some[knapsack.rows.allow(some)] @ knapsack.gains.T):
+            reduced = program.presolve(knapsack)
+            bound = certify(reduced, relaxation(reduced), gains, knapsack.reference_gains)
+            for point in brute_force(knapsack) @ knapsack.gains.T:
+                assert (gains + np.array(bound.epsilon) >= point).all(1).any()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_equals_dynamic_programming_with_more_items(seed):
+    rng = np.random.default_rng(seed)
+    n, k, p = [(70, 2, 1), (26, 2, 2), (30, 3, 1), (60, 2, 1)][seed % 4]
+    weights = rng.integers(1, 40, (p, n))
+    profits = rng.integers(1, 60, (k, n))
+    if seed >= 3:
+        profits[0] = weights[0] + rng.integers(5, 5 + seed - 2, n)
+    knapsack = Knapsack(profits, weights, weights.sum(1) // 2)
+    result = solve(knapsack, "exact")
+    assert result.complete and as_set(result.objectives) == as_set(dynamic_front(knapsack))
+
+
+def test_finds_points_removed_from_a_true_front(monkeypatch):
+    knapsack = generate_knapsack(60, 3, 1, seed=2)
+    whole = solve(knapsack, "exact")
+    # With no first pass to speak of, only the corners can lead to what is missing.
+    monkeypatch.setattr(proof, "SHALLOW_EFFORT", 1)
+    for removed in ([0], [-1], slice(100, 103), slice(None, None, 7)):
+        result = solve(knapsack, "exact", start=np.delete(whole.solutions, removed, axis=0))
+        assert result.complete and np.array_equal(result.objectives, whole.objectives)
+
+
+def test_threads_change_nothing(monkeypatch):
+    monkeypatch.setattr(proof, "THREADED_EFFORT", 1)
+    knapsack = Knapsack(
+        *(rows // 10 for rows in list(vars(generate_knapsack(200, 2)).values())[:3])
+    )
+    one, several = start(knapsack), start(knapsack, threads=5)
+    list(one.steps()), list(several.steps())
+    assert one.complete and np.array_equal(one.front.packed, several.front.packed)
+
+
+@pytest.mark.parametrize("most", [12_000_000, 150])
+@pytest.mark.parametrize("k", [2, 3, 4, 5])
+def test_corners_lie_under_all_that_is_uncovered(k, most, monkeypatch):
+    monkeypatch.setattr("pcp_jax.exact.corners.MOST_ENTRIES", most)
+    grid = np.array(list(itertools.product(range(6), repeat=k)))
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        points = rng.permutation(grid[abs(grid.sum(1) - 2.5 * k) < 2])[:25]
+        assert as_set(points[non_dominated(points)]) == front_of(points)
+        points = points[non_dominated(points)]
+        uncovered = ~(grid[:, None] <= points).all(2).any(1)
+        above = (grid[:, None] >= corners_of(points, np.zeros(k, int))).all(2).any(1)
+        assert (above >= uncovered).all() and (most < 1000 or (above == uncovered).all())
+        assert set(np.flatnonzero(uncovered)) <= set(Screen(points).uncovered(list(grid.T)))
+
+
+def test_every_published_front(data):
+    paths = [path for path in data.glob("*/*") if exact_front(path.name) is not None]
+    assert len(paths) >= 19
+    for path in paths:
+        result = solve(pcp_jax.read_knapsack(path), "exact")
+        assert result.complete and as_set(result.objectives) == as_set(exact_front(path.name)), path
+
+
+@pytest.mark.parametrize(
+    ("name", "points"),
+    [("MOKP_p-2_n-200_1.dat", 317), ("MOKP_p-3_n-100_1.dat", 5421), ("MOKP_p-4_n-50_1.dat", 1409)],
+)
+def test_published_counts(name, points, data):
+    result = solve(pcp_jax.read_knapsack(name), "exact")
+    assert result.complete and len(result.objectives) == points
