@@ -16,8 +16,10 @@ _HOMES = {
     "InputError": "common.errors",
     "compiler_options": "runs.compiler",
     "CustomProblem": "problems.custom",
-    "Bits": "problems.spaces",
-    "Box": "problems.spaces",
+    "Bits": "problems.spaces.bits",
+    "Box": "problems.spaces.box",
+    "Integers": "problems.spaces.integers",
+    "Permutation": "problems.spaces.permutation",
     "Knapsack": "knapsack.model",
     "read_knapsack": "formats.reader",
     "knapsack_from_columns": "knapsack.columns",
@@ -26,6 +28,7 @@ _HOMES = {
     "PCP": "algorithms.pcp.algorithm",
     "PCPCore": "algorithms.pcp_core.algorithm",
     "NSGA2": "algorithms.rivals.nsga2",
+    "NSGA3": "algorithms.rivals.nsga3",
     "SPEA2": "algorithms.rivals.spea2",
     "MOEAD": "algorithms.rivals.moead",
     "MOFPA": "algorithms.rivals.mofpa",
@@ -34,6 +37,7 @@ __all__ = [
     "MOEAD",
     "MOFPA",
     "NSGA2",
+    "NSGA3",
     "PCP",
     "SPEA2",
     "Algorithm",
@@ -42,8 +46,10 @@ __all__ = [
     "Box",
     "CustomProblem",
     "InputError",
+    "Integers",
     "Knapsack",
     "PCPCore",
+    "Permutation",
     "Result",
     "blocks",
     "compiler_options",
@@ -64,6 +70,7 @@ if TYPE_CHECKING:
     from pcp_jax.algorithms.rivals.moead import MOEAD
     from pcp_jax.algorithms.rivals.mofpa import MOFPA
     from pcp_jax.algorithms.rivals.nsga2 import NSGA2
+    from pcp_jax.algorithms.rivals.nsga3 import NSGA3
     from pcp_jax.algorithms.rivals.spea2 import SPEA2
     from pcp_jax.analysis import indicators
     from pcp_jax.analysis.result import Result, load_result
@@ -73,7 +80,10 @@ if TYPE_CHECKING:
     from pcp_jax.knapsack.generator import generate_knapsack
     from pcp_jax.knapsack.model import Knapsack
     from pcp_jax.problems.custom import CustomProblem
-    from pcp_jax.problems.spaces import Bits, Box
+    from pcp_jax.problems.spaces.bits import Bits
+    from pcp_jax.problems.spaces.box import Box
+    from pcp_jax.problems.spaces.integers import Integers
+    from pcp_jax.problems.spaces.permutation import Permutation
     from pcp_jax.runs.algorithms import make_algorithm
     from pcp_jax.runs.ask_tell import AskTell
     from pcp_jax.runs.compiler import compiler_options

@@ -8,13 +8,15 @@ from jax import Array
 from jax.sharding import Mesh
 
 from pcp_jax.algorithms import workers
+from pcp_jax.algorithms.reevaluation import reevaluate
 from pcp_jax.algorithms.state import Context, Info, Period, State
-from pcp_jax.common.errors import check_choice, check_count, check_rate
+from pcp_jax.common.errors import InputError, check_choice, check_count, check_rate
 from pcp_jax.kernels.archive import Archive, merge
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import pytree, static
 from pcp_jax.problems.problem import Problem
-from pcp_jax.problems.spaces import CROSSOVERS, MUTATIONS, Operators
+from pcp_jax.problems.spaces.box import Box
+from pcp_jax.problems.spaces.space import CROSSOVERS, MUTATIONS, Operators
 
 REPAIRS = ("guided", "neutral")
 MAX_POPULATION = 20_000
@@ -78,6 +80,8 @@ class Algorithm(Settings, ABC):
 
     def with_defaults(self, problem: Problem) -> Self:
         """The same settings with every None filled in."""
+        if self.mutation == "two-scale" and not isinstance(problem.space, Box):
+            raise InputError("two-scale mutation is for real numbers only")
         rate = self.mutation_rate
         return dataclasses.replace(
             self,
@@ -165,6 +169,14 @@ class Algorithm(Settings, ABC):
         workers are divided among its devices.
         """
         return workers.step(self.with_defaults(problem), state, problem, generations, mesh)
+
+    def reevaluate(self, state: State, problem: Problem) -> State:
+        """The state for a problem whose data has changed. Call it before the next `step`.
+
+        The archive's rows and each `Population` in the workers' memory are repaired and evaluated
+        again, and the archive becomes their front. All other memory begins anew.
+        """
+        return reevaluate(self.with_defaults(problem), state, problem)
 
     def begin_period(self, state: State, problem: Problem) -> Period:
         """Hand every worker its share of the front."""

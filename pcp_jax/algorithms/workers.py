@@ -17,9 +17,12 @@ from pcp_jax.kernels import noise
 from pcp_jax.kernels.archive import Archive, empty_archive
 from pcp_jax.kernels.arrays import ceil_div, count_true, indices, join, over_rows, store, take
 from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.problems.problem import Problem
 
 MAX_ROWS_PER_PERIOD = 20_000_000
+# Far from the streams that an algorithm may take of a generation's key.
+NOISE_STREAM = 2**29
 
 
 def batch(algorithm: Any) -> int:
@@ -32,6 +35,7 @@ def inflow(algorithm: Any) -> int:
     return batch(algorithm) * algorithm.period
 
 
+@usual_promotion
 def init(
     algorithm: Any, key: Array, problem: Problem, start: Any, archive_size: int | None
 ) -> State:
@@ -40,12 +44,11 @@ def init(
         raise InputError(f"workers × population × period must be at most {MAX_ROWS_PER_PERIOD:,}")
     sample_key, workers_key = noise.split(noise.as_key(key), 2)
     shared, seeds = algorithm.init_shared(problem)
-    given = [] if seeds is None else [seeds]
-    if start is not None:
-        given.insert(0, problem.space.encode(jnp.asarray(start)))
+    own = None if start is None else problem.encode(start)
+    given = [part for part in (own, problem.first_genomes, seeds) if part is not None]
     known = sum(map(len, given))
     rounds = max(1, ceil_div(known, count * size))
-    first = join(*given, problem.space.sample(sample_key, rounds * count * size - known))
+    first = join(*given, problem.first_population(sample_key, rounds * count * size - known))
     # Dealt in turn, so that every worker gets its share of the given solutions.
     queues = jnp.moveaxis(first.reshape(rounds, size, count, *first.shape[1:]), 2, 0)
     blank = problem.blank(size)
@@ -65,6 +68,7 @@ def init(
     )
 
 
+@usual_promotion
 def step(
     algorithm: Any, state: State, problem: Problem, generations: Any, mesh: Mesh | None
 ) -> tuple[State, Info]:
@@ -102,6 +106,7 @@ def state_layout(mesh: Mesh) -> Any:
     return State(archive=whole, workers=divided, shared=whole, generation=whole, idle=whole)
 
 
+@usual_promotion
 def begin_period(algorithm: Any, state: State, problem: Problem) -> Period:
     def receive(worker: Worker) -> tuple[Worker, Archive | None, Array]:
         memory, evaluated = algorithm.receive(worker.memory, state), None
@@ -115,6 +120,7 @@ def begin_period(algorithm: Any, state: State, problem: Problem) -> Period:
     return Period(workers, evaluated, invalid, broadcast, state.generation, jnp.int32(0))
 
 
+@usual_promotion
 def ask(algorithm: Any, period: Period, problem: Problem) -> tuple[Period, Array]:
     """The first half of a generation: [L, N, ...] repaired genomes."""
     context = period.context(problem)
@@ -133,6 +139,7 @@ def ask(algorithm: Any, period: Period, problem: Problem) -> tuple[Period, Array
     return period._replace(workers=workers), genomes
 
 
+@usual_promotion
 def tell(algorithm: Any, period: Period, offspring: Population, problem: Problem) -> Period:
     """The second half: survival."""
     context, first = period.context(problem), period.elapsed * algorithm.population
@@ -156,11 +163,18 @@ def tell(algorithm: Any, period: Period, offspring: Population, problem: Problem
     )
 
 
+@usual_promotion
 def generation(algorithm: Any, period: Period, problem: Problem) -> Period:
     period, genomes = ask(algorithm, period, problem)
-    return tell(algorithm, period, over_rows(problem.evaluate, genomes), problem)
+
+    def evaluate(key: Array, genomes: Array) -> Population:
+        number = period.start + period.elapsed
+        return problem.evaluate_with(noise.fold(noise.fold(key, number), NOISE_STREAM), genomes)
+
+    return tell(algorithm, period, over_rows(evaluate, period.workers.key, genomes), problem)
 
 
+@usual_promotion
 def end_period(
     algorithm: Any, state: State, period: Period, axis: str | None = None
 ) -> tuple[State, Info]:

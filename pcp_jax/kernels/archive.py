@@ -1,6 +1,6 @@
 """The padded archive of non-dominated points.
 
-Work follows the occupied rows, not the padding, and never holds more than batch × block pairs.
+On a CPU work follows the occupied rows, not the padding. No kernel stores the pairs it compares.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from pcp_jax.kernels.arrays import (
     TrueRows,
     all_of,
     any_of,
+    by_platform,
     ceil_div,
     count_true,
     indices,
@@ -25,6 +26,7 @@ from pcp_jax.kernels.arrays import (
 )
 from pcp_jax.kernels.dominance import covered_by, earlier, equal_to
 from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.pytree import record
 
 MERGE_CHUNK = 128
@@ -131,7 +133,12 @@ def compare(archive: Archive, points: Array, mask: Array) -> Comparison:
     chex.assert_shape(points, (len(mask), archive.objectives.shape[1]))
     chex.assert_type(points, archive.objectives.dtype)
     blocks = ceil_div(extent(archive.mask), _block_size(archive))
-    cover = _covering_rows(archive, points, blocks)
+
+    def dense_cover() -> Array:
+        covers = covered_by(points, archive.objectives) & archive.mask
+        return jnp.where(covers, indices(archive.size), -1).max(1)
+
+    cover = by_platform(lambda: _covering_rows(archive, points, blocks), dense_cover)
     # No member covers another, so one that equals a point is the only one to cover it.
     beaten = (cover >= 0) & (take(archive.objectives, cover) != points).any(1)
     same = equal_to(points, points)
@@ -140,9 +147,14 @@ def compare(archive: Archive, points: Array, mask: Array) -> Comparison:
     among = jnp.where(rivals, jnp.where(same, earlier(len(mask)), jnp.int32(2)), 0).max(1)
     enters = mask & (cover < 0) & (among == 0)
     dominated = mask & (beaten | (among == 2))
-    return Comparison(enters, dominated, _displaced(archive, points, enters, blocks))
+    displaced = by_platform(
+        lambda: _displaced(archive, points, enters, blocks),
+        lambda: (covered_by(archive.objectives, points) & enters).any(1) & archive.mask,
+    )
+    return Comparison(enters, dominated, displaced)
 
 
+@usual_promotion
 def merge(archive: Archive, migrants: Archive) -> tuple[Archive, Array, Array]:
     """The front of both, with the counts of rows added and of rows dropped for lack of room.
 

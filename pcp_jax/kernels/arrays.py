@@ -116,9 +116,13 @@ def over_rows(function: Callable, *batches: Any) -> Any:
     return jax.tree.map(lambda leaf: jnp.expand_dims(leaf, 0), function(*row))
 
 
-def short_scan(body: Callable[[Any, Any], Any], carry: Any, inputs: Any) -> Any:
-    """A scan of a few dozen small steps: a loop suits a CPU, one fused kernel an accelerator."""
-    return lax.scan(body, carry, inputs, unroll=jax.default_backend() != "cpu")
+def by_platform(on_cpu: Callable[..., Tree], dense: Callable[..., Tree], *arguments: Any) -> Tree:
+    """One result by two kernels, chosen for the device that the program is compiled for.
+
+    A CPU likes loops that stop early. An accelerator would wait for the host on every trip, and
+    likes one dense operation.
+    """
+    return lax.platform_dependent(*arguments, cpu=on_cpu, default=dense)
 
 
 @custom_vmap
@@ -164,8 +168,11 @@ class TrueRows:
             ahead = jnp.minimum(word + stride, last)
             return jnp.where(take(self._before, ahead) <= ranks, ahead, word), None
 
-        strides = (1 << np.arange(max(last.bit_length(), 1), dtype=np.int32))[::-1]
-        word, _ = short_scan(halve, jnp.zeros_like(ranks), strides)
+        strides: Any = (1 << np.arange(max(last.bit_length(), 1), dtype=np.int32))[::-1]
+        word = by_platform(
+            lambda: lax.scan(halve, jnp.zeros_like(ranks), strides)[0],
+            lambda: count_true(self._before[1:] <= ranks[..., None], -1),
+        )
         upto = take(self._words, word)[..., None] & (BIT_VALUES | (BIT_VALUES - 1))
         within = (ranks - take(self._before, word))[..., None]
         return word * WORD + count_true(lax.population_count(upto).astype(jnp.int32) <= within, -1)

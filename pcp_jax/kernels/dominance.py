@@ -29,3 +29,8 @@ def earlier(count: int) -> Array:
 def first_copies(points: Array, mask: Array) -> Array:
     """The occupied rows that repeat no earlier occupied row."""
     return mask & ~(equal_to(points, points) & earlier(len(points)) & mask).any(1)
+
+
+def earlier_ties(values: Array) -> Array:
+    """[i, j] is true where j has the lesser value, or the same one and comes before i."""
+    return (values < values[:, None]) | ((values == values[:, None]) & earlier(len(values)))

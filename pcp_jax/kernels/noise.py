@@ -16,10 +16,13 @@ from jax import Array
 from pcp_jax.kernels.arrays import store
 
 
+def is_typed_key(value: object) -> bool:
+    return isinstance(value, Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
+
+
 def as_key(key: Array) -> Array:
     """Two words from any JAX key, typed or raw."""
-    typed = jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
-    return jnp.asarray(jax.random.key_data(key) if typed else key)[-2:]
+    return jnp.asarray(jax.random.key_data(key) if is_typed_key(key) else key)[-2:]
 
 
 def scramble(word: Array) -> Array:
@@ -43,6 +46,23 @@ def words(key: Array, shape: tuple[int, ...]) -> Array:
     return _hash(key, jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape))
 
 
+def padded_words(key: Array, shape: tuple[int, ...], width: Array | int) -> Array:
+    """`words` as if the last axis had the true `width`, so that padding changes no draw."""
+    if isinstance(width, int):
+        return words(key, shape)
+    rows = jnp.arange(math.prod(shape[:-1]), dtype=jnp.uint32).reshape(*shape[:-1], 1)
+    return _hash(key, rows * jnp.uint32(width) + jnp.arange(shape[-1], dtype=jnp.uint32))
+
+
+def as_uniform(words: Array) -> Array:
+    return ((words >> 9).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-23
+
+
+def jax_keys(key: Array, count: int) -> Array:
+    """Typed keys for a user's function."""
+    return jax.random.wrap_key_data(split(key, count), impl="threefry2x32")
+
+
 def split(key: Array, count: int) -> Array:
     return store(words(key, (count, 2)))
 
@@ -50,7 +70,7 @@ def split(key: Array, count: int) -> Array:
 @partial(jax.jit, static_argnums=1)
 def uniform(key: Array, shape: tuple[int, ...]) -> Array:
     """Float32 in the open interval (0, 1)."""
-    return ((words(key, shape) >> 9).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-23
+    return as_uniform(words(key, shape))
 
 
 def below(key: Array, shape: tuple[int, ...], bound: Array | int) -> Array:

@@ -14,8 +14,9 @@ from pcp_jax.kernels.arrays import (
     store,
     sum_of,
 )
-from pcp_jax.kernels.dominance import dominated_by, earlier
+from pcp_jax.kernels.dominance import dominated_by, earlier, earlier_ties
 from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.promotion import usual_promotion
 
 
 def beaten_by(pool: Population) -> Array:
@@ -35,11 +36,11 @@ def unit_scaled(pool: Population) -> Array:
 
 def best_first(major: Array, minor: Array, count: int) -> Array:
     """The indices of the `count` least by two keys, in order."""
-    ahead = (minor < minor[:, None]) | ((minor == minor[:, None]) & earlier(len(minor)))
-    ahead = (major < major[:, None]) | ((major == major[:, None]) & ahead)
+    ahead = (major < major[:, None]) | ((major == major[:, None]) & earlier_ties(minor))
     return put(indices(count), count_true(ahead, axis=1), indices(len(major)))
 
 
+@usual_promotion
 def non_dominated_ranks(pool: Population, wanted: int | None = None) -> Array:
     """Each row's front, from 0 (Deb and others, 2002); less violation comes before dominance.
 
@@ -81,6 +82,7 @@ def crowding(points: Array, fronts: Array) -> Array:
     return sum_of(map(gap, store(as_ordered_ints(points.T))))
 
 
+@usual_promotion
 def crowding_distance(pool: Population, ranks: Array) -> Array:
     """How far each row's neighbours of equal rank lie apart (Deb and others, 2002).
 

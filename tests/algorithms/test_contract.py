@@ -1,5 +1,6 @@
 """What holds for every algorithm."""
 
+import contextlib
 import dataclasses
 import re
 
@@ -12,11 +13,24 @@ import pytest
 import pcp_jax
 from experiments.examples.own_algorithm import EliteMothers
 from pcp_jax.runs import algorithms
-from tests.oracles import as_set, assert_same_run, front_of, jit, members
+from tests.oracles import as_set, assert_same_run, assert_valid, brute_force, front_of, jit, members
 
 ALGORITHMS = algorithms.ALGORITHMS | {"a user's own": EliteMothers}
 PROBLEMS = [pcp_jax.generate_knapsack(40, 2, 1, seed=seed).problem() for seed in (0, 1)]
+RULED = pcp_jax.knapsack_from_columns(
+    dict(zip("abc", np.random.default_rng(0).integers(0, 30, (3, 14)), strict=True))
+    | {"g": np.arange(14) // 4},
+    maximize="a",
+    minimize="b",
+    rules=["c <= 90", "count = 6", "count >= 1 per g", "mean c >= 9", "1 needs 7", "2 excludes 9"],
+)
 STEPS, ARCHIVE_SIZE = 6, 5
+
+
+@contextlib.contextmanager
+def strict_promotion():
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        yield
 
 
 def configured(name, rate):
@@ -25,7 +39,8 @@ def configured(name, rate):
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
-def test_scan_under_vmap_equals_separate_runs(name):
+def test_scan_under_vmap_equals_separate_runs(name, monkeypatch):
+    """The batch uses the accelerator's kernels and JAX's strictest checks; the runs, neither."""
     traces = []
 
     def first(key, problem, rate):
@@ -41,7 +56,9 @@ def test_scan_under_vmap_equals_separate_runs(name):
 
     keys, rates = jax.random.split(jax.random.key(0), 2), np.float32([0.1, 0.5])
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *PROBLEMS)
-    states, infos = jit(jax.vmap(whole))(keys, stacked, rates)
+    with monkeypatch.context() as patch, strict_promotion():
+        patch.setattr(jax.lax, "platform_dependent", lambda cpu, default: default())
+        states, infos = jit(jax.vmap(whole))(keys, stacked, rates)
     traces.clear()
     one_first, one_step = jit(first), jit(step)
     for run, problem in enumerate(PROBLEMS):
@@ -60,8 +77,7 @@ def test_scan_under_vmap_equals_separate_runs(name):
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
-def test_step_lowers_for_cuda_without_callbacks(name, monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+def test_step_lowers_for_cuda_without_callbacks(name):
     algorithm = ALGORITHMS[name]()
     state = jax.eval_shape(algorithm.init, jax.random.key(0), PROBLEMS[0])
     exported = jax.export.export(jax.jit(algorithm.step), platforms=["cuda"])(state, PROBLEMS[0])
@@ -132,3 +148,36 @@ def test_a_users_algorithm_works_with_checkpoints_and_ask_tell(tmp_path):
     for _ in range(14):
         search.tell(search.ask() @ knapsack.profits.T)
     assert_same_run(search.result(), resumed)
+
+
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_rules_and_new_data_keep_the_states_form(name):
+    algorithm, problem = configured(name, 0.1), RULED.problem()
+    with strict_promotion():
+        state = jax.eval_shape(algorithm.init, jax.random.key(0), problem)
+        assert jax.eval_shape(algorithm.reevaluate, state, problem) == state
+        assert jax.eval_shape(algorithm.step, state, problem)[0] == state
+
+
+@pytest.mark.parametrize("name", ["pcp-core", "moead"])
+def test_only_solutions_that_keep_every_rule_are_returned(name):
+    result = pcp_jax.solve(RULED, name, generations=100)
+    assert_valid(RULED, result)
+    assert as_set(result.objectives) == as_set(brute_force(RULED) @ RULED.profits.T)
+
+
+def test_a_state_follows_a_changed_knapsack():
+    algorithm, changed = configured("pcp", 0.5), pcp_jax.generate_knapsack(40, 2, 1, seed=1)
+
+    def run(key):
+        state = algorithm.init(key, PROBLEMS[0], archive_size=64)
+        state = algorithm.reevaluate(algorithm.step(state, PROBLEMS[0])[0], PROBLEMS[1])
+        return state.archive, state.workers.memory.dominated
+
+    for rows in jit(run)(jax.random.key(0)):
+        mask = np.asarray(rows.mask)
+        solutions = PROBLEMS[1].decode_on_host(np.asarray(rows.genomes)[mask])
+        assert mask.any() and changed.rows.allow(solutions).all()
+        np.testing.assert_array_equal(
+            np.asarray(rows.objectives)[mask], solutions @ changed.profits.T
+        )

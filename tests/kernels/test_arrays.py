@@ -7,9 +7,9 @@ from pcp_jax.kernels import arrays, noise
 from pcp_jax.kernels.arrays import over_rows
 
 
-@pytest.mark.parametrize("backend", ["cpu", "gpu"])
-def test_every_true_entry_is_found_rolled_or_unrolled(backend, monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: backend)
+@pytest.mark.parametrize("kernels", ["cpu", "default"])
+def test_every_true_entry_is_found_by_either_kernel(kernels, monkeypatch):
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda **choices: choices[kernels]())
     find = jax.jit(lambda mask: arrays.TrueRows(mask).find(jnp.arange(333)))
     for density in (0.01, 0.5, 1):
         mask = np.random.default_rng(0).random(333) < density

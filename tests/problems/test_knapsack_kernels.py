@@ -12,7 +12,7 @@ from pcp_jax.algorithms.pcp_core.screen import (
     rises_above,
 )
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.problems.spaces import Operators
+from pcp_jax.problems.spaces.space import Operators
 from tests.oracles import jit
 
 

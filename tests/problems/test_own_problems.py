@@ -1,3 +1,4 @@
+import dataclasses
 import re
 import runpy
 
@@ -8,7 +9,10 @@ import numpy as np
 import pytest
 
 import pcp_jax
+from experiments.standard import igd, standard_problem
 from pcp_jax import PCP, AskTell, Bits, Box, CustomProblem, InputError, solve
+from pcp_jax.common.errors import InputNote
+from pcp_jax.runs.algorithms import settle
 from tests.oracles import ROOT, as_set, assert_same_run, front_of, jit, members
 
 POWERS = 2 ** np.arange(14)
@@ -137,3 +141,82 @@ def test_readme_example(capsys):
     names = {}
     exec(code, names)
     assert names["result"].status == "ok" and capsys.readouterr().out
+
+
+def test_each_solve_optimises_the_function_as_it_is_now(monkeypatch):
+    target = np.float32([0.25])
+    problem = CustomProblem(Box([0], 1), ("min", "min"), lambda x: [abs(x - target)[0]] * 2)
+
+    def best():
+        return solve(dataclasses.replace(problem), pcp_jax.MOEAD(8), generations=60).solutions[0, 0]
+
+    assert best() == pytest.approx(0.25, abs=0.02)
+    target[0] = 0.75
+    assert best() == pytest.approx(0.75, abs=0.02)
+    monkeypatch.setattr("pcp_jax.runs.compiler._compiled", None)
+    assert best() == pytest.approx(0.75, abs=0.02), "the same trace compiles nothing"
+
+
+def test_the_network_example_follows_its_changing_data():
+    names = example("network")
+    archive, targets = names["archive"], jnp.sin(3 * names["INPUTS"])
+    again = jax.vmap(names["error_and_size"], (0, None))(names["networks"], targets)
+    np.testing.assert_allclose(-archive.objectives[archive.mask].T, again, atol=1e-5)
+    assert again[0].min() < 0.05 and again[1].min() == 0
+
+
+def test_numbers_that_jax_would_change_are_refused():
+    with pytest.warns(InputNote, match="3000000000"):
+        problem = dataclasses.replace(LINE, data={"size": np.array([1, 3 * 10**9])})
+    with pytest.raises(InputError, match="size.* holds 3000000000.*enable_x64"):
+        solve(problem)
+
+
+@pytest.mark.parametrize(
+    ("objectives", "cause"),
+    [
+        (lambda x: [np.asarray(x).sum(), 1], "NumPy"),
+        (lambda x: [1 if x[0] else 0, 1], "NumPy"),
+        (lambda x: x[:, :2], "whole batch"),
+        (lambda x: jnp.stack([x.sum(axis=1)] * 2, 1), "whole batch"),
+    ],
+)
+def test_functions_that_jax_cannot_map_are_pointed_to_ask_tell(objectives, cause):
+    with pytest.raises(InputError, match=f"{cause}.*AskTell"):
+        solve(CustomProblem(Box(np.zeros(3), 1), ("min", "min"), objectives))
+
+
+def test_a_users_function_keeps_the_checks_that_the_user_set():
+    problem = CustomProblem(
+        Box(np.zeros(2), 1), ("min", "min"), lambda x: (x + jnp.ones((1, 2)))[0]
+    )
+    with jax.numpy_rank_promotion("raise"), pytest.raises(ValueError, match="rank"):
+        jax.eval_shape(SMALL.init, jax.random.key(0), problem)
+
+
+def test_the_default_follows_the_space_and_a_resume_its_checkpoint(tmp_path):
+    def default(space, k):
+        return settle(None, CustomProblem(space, ("min",) * k)).name
+
+    box = Box(np.zeros(3), 1)
+    assert [default(Bits(3), 3), default(box, 2), default(box, 3)] == ["pcp", "nsga2", "nsga3"]
+    solve(LINE, SMALL, generations=10, out=tmp_path)
+    resumed = solve(LINE, generations=20, out=tmp_path, resume=True)
+    assert_same_run(resumed, solve(LINE, SMALL, generations=20))
+
+
+def test_nsga3_reaches_the_front_of_dtlz2():
+    result = solve(standard_problem("dtlz2", 3), evaluations=10_000)
+    assert igd("dtlz2", 3, result.objectives) < 0.03
+
+
+def test_moead_gets_past_the_local_fronts_of_zdt4():
+    result = solve(standard_problem("zdt4", 2), "moead", evaluations=50_000)
+    assert igd("zdt4", 2, result.objectives) < 0.03
+
+
+def test_a_bar_is_shown_and_the_callback_still_stops_the_run(capsys):
+    result = solve(
+        LINE, SMALL, generations=90, progress=True, callback=lambda p: p.generations == 20
+    )
+    assert result.run["generations"] == 20 and "searching" in capsys.readouterr().err

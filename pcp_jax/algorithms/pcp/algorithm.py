@@ -19,8 +19,12 @@ from pcp_jax.kernels.arrays import indices
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
 from pcp_jax.problems.problem import Problem
+from pcp_jax.problems.spaces.box import Box
 
 MAX_WORKERS = 4096
+# The dominated set is chosen by one objective alone. On real vectors that says little about how
+# near the front a point is, and a large set then supplies nearly all parents.
+BOX_POPULATION = 16
 
 
 class Memory(NamedTuple):
@@ -60,7 +64,10 @@ class PCP(Algorithm):
             )
         alpha = (0.25 if k == 2 else 0.3) if self.alpha is None else self.alpha
         filled = super().with_defaults(problem)
-        return dataclasses.replace(filled, alpha=alpha, workers=self.workers or k)
+        size = self.population or (
+            BOX_POPULATION if isinstance(problem.space, Box) else filled.population
+        )
+        return dataclasses.replace(filled, population=size, alpha=alpha, workers=self.workers or k)
 
     @property
     def worker_count(self) -> int:

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from pcp_jax.kernels.archive import Archive, extent
-from pcp_jax.kernels.arrays import count_true, highest, lockstep
+from pcp_jax.kernels.arrays import by_platform, count_true, highest, lockstep
+from pcp_jax.kernels.promotion import usual_promotion
 
 
 def quantiles(archive: Archive, alpha: Array | float) -> Array:
@@ -23,8 +24,12 @@ def quantiles(archive: Archive, alpha: Array | float) -> Array:
     lengths = sorted(
         {min(archive.size, max(archive.size >> shift, 2048)) for shift in (0, 1, 2, 4)}
     )
-    needed = count_true(lockstep(extent(archive.mask)) > jnp.array(lengths))
-    return lax.switch(needed, [sort_first(rows) for rows in lengths])
+
+    def sort_occupied() -> Array:
+        needed = count_true(lockstep(extent(archive.mask)) > jnp.array(lengths))
+        return lax.switch(needed, [sort_first(rows) for rows in lengths])
+
+    return by_platform(sort_occupied, sort_first(archive.size))
 
 
 def part(archive: Archive, quantiles: Array, criterion: Array) -> Array:
@@ -32,6 +37,7 @@ def part(archive: Archive, quantiles: Array, criterion: Array) -> Array:
     return archive.mask & (archive.objectives[:, criterion] >= quantiles[criterion])
 
 
+@usual_promotion
 def quantile_partition(archive: Archive, alpha: Array | float) -> Array:
     """[k, A] masks: for each objective, the points from its α-quantile upward. O(k·A log A)."""
     return archive.mask[None] & (quantiles(archive, alpha)[:, None] <= archive.objectives.T)

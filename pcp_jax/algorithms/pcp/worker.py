@@ -1,5 +1,6 @@
 """Algorithm 1: one worker's parents and survivors."""
 
+import dataclasses
 from typing import NamedTuple
 
 import jax
@@ -11,9 +12,11 @@ from pcp_jax.kernels.archive import Archive, compare, extent
 from pcp_jax.kernels.arrays import (
     WORD,
     TrueRows,
+    by_platform,
     ceil_div,
     choose,
     count_true,
+    highest,
     indices,
     join,
     pad_to,
@@ -96,14 +99,31 @@ def survive(
     displaced = TrueRows(comparison.displaced)
     losers = comparison.dominated | ~offspring.feasible
 
-    def admit(number: Array, dominated: Population) -> Population:
+    def pool_of(number: Array, dominated: Population) -> Population:
         ranks = number * DISPLACED_CHUNK + indices(DISPLACED_CHUNK)
         fallen = _as_population(take(rows, displaced.find(ranks)), ranks < displaced.total)
-        pool = join(offspring.only(losers & (number == 0)), fallen, dominated)
-        kept = best_by_criterion(pool, criterion, len(dominated.violation))
-        # Trips that only another worker needs must not even reorder the empty rows.
-        return choose((number == 0) | (ranks[0] < displaced.total), kept, dominated)
+        return join(offspring.only(losers & (number == 0)), fallen, dominated)
 
-    trips = jnp.maximum(1, ceil_div(displaced.total, DISPLACED_CHUNK))
+    def admit(number: Array, dominated: Population) -> Population:
+        kept = best_by_criterion(pool_of(number, dominated), criterion, len(dominated.violation))
+        # Trips that only another worker needs must not even reorder the empty rows.
+        return choose((number == 0) | (number * DISPLACED_CHUNK < displaced.total), kept, dominated)
+
+    def in_chunks() -> Population:
+        return repeat(jnp.maximum(1, ceil_div(displaced.total, DISPLACED_CHUNK)), admit, dominated)
+
+    def at_once() -> Population:
+        """The same order of ties as in chunks: later ones go before all that came earlier."""
+        size, top = len(dominated.violation), highest(rows.objectives.dtype)
+        chunk = (jnp.cumsum(comparison.displaced, dtype=jnp.int32) - 1) // DISPLACED_CHUNK
+        late = comparison.displaced & (chunk > 0)
+        keys = jnp.where(late, -rows.objectives[:, criterion], top), -chunk, indices(rows.size)
+        best = lax.sort(keys, num_keys=3)[2][:size]
+        latest = _as_population(take(rows, best), take(late, best))
+        latest = dataclasses.replace(
+            latest, objectives=jnp.where(latest.mask[:, None], latest.objectives, -top)
+        )
+        return best_by_criterion(join(latest, pool_of(jnp.int32(0), dominated)), criterion, size)
+
     archive = archive._replace(rows=rows, end=archive.end + count_true(comparison.enters))
-    return archive, repeat(trips, admit, dominated)
+    return archive, by_platform(in_chunks, at_once)

@@ -19,20 +19,22 @@ from pcp_jax.kernels.arrays import ceil_div, choose, indices
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
 from pcp_jax.problems.knapsack.problem import KnapsackProblem
+from pcp_jax.problems.knapsack.ruled import RuledProblem
 from pcp_jax.problems.problem import Problem
+from pcp_jax.problems.spaces.bits import Bits
 
 NEIGHBOURS_PER_JOIN = 8
 # Idle periods at which the search is half as wide as it gets.
 PATIENCE = 10
 
 
-def _perturb(key: Array, genomes: Array, items: int, width: Array) -> Array:
+def _perturb(key: Array, genomes: Array, space: Bits, width: Array) -> Array:
     """Flip bits in a share of the genomes, from one to half of all: nothing is out of reach."""
     share_key, bit_key = noise.split(key, 2)
     perturbed = noise.uniform(share_key, (len(genomes), 1)) < width / 2
     # Each further word in the conjunction halves the chance of a flip.
-    depths = items.bit_length()
-    words = noise.words(bit_key, (depths, *genomes.shape))
+    depths = space.used_log
+    words = space.random_words(bit_key, depths, len(genomes))
     used = indices(depths)[:, None, None] <= indices(len(genomes))[:, None] % depths
     flips = jnp.bitwise_and.reduce(jnp.where(used, words, ~np.uint32(0)))
     return jnp.where(perturbed, genomes ^ flips, genomes)
@@ -66,6 +68,8 @@ class PCPCore(PCP):
 
     def init_shared(self, problem: Any) -> tuple[Shared, Array]:
         prices, seeds = find_prices(problem)
+        if isinstance(problem, RuledProblem):  # These prices know only the caps among the rules.
+            seeds = jnp.asarray(problem.seeds)
         return super().init_shared(problem)[0]._replace(prices=prices), seeds
 
     def init_memory(self, problem: Problem, number: Array, population: Population) -> Memory:
@@ -96,5 +100,11 @@ class PCPCore(PCP):
             lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[: self.population], found
         )
         memo = remember(memory.memo, list(found.objectives.T), found.mask & ~context.queued)
-        offspring = _perturb(perturb_key, offspring, problem.space.length, broadcast.width)
-        return memory._replace(memo=memo), choose(found.mask, found.genomes, offspring)
+        offspring = _perturb(perturb_key, offspring, problem.space, broadcast.width)
+        # A join sees only the caps, so under rules half the places stay with the crossover.
+        placed = (
+            found.mask & (indices(self.population) % 2 == 0)
+            if isinstance(problem, RuledProblem)
+            else found.mask
+        )
+        return memory._replace(memo=memo), choose(placed, found.genomes, offspring)

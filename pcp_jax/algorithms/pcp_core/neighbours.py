@@ -29,6 +29,7 @@ from pcp_jax.kernels.arrays import (
     unpack,
 )
 from pcp_jax.problems.knapsack.problem import KnapsackProblem
+from pcp_jax.problems.knapsack.ruled import RuledProblem
 
 GROUPS = 4
 GROUP_SIZE = 12
@@ -97,7 +98,9 @@ def plan_search(
     reduced = store(weigh(direction, profits) - weigh(prices, weights))
 
     seed, own = reduced > 0, unpack(parent, items)
-    start = jnp.where(at_random | (anchor > FROM_PARENT), seed, own) & problem.free
+    # The seed keeps no rules but the caps.
+    from_seed = (at_random | (anchor > FROM_PARENT)) & (not isinstance(problem, RuledProblem))
+    start = jnp.where(from_seed, seed, own) & problem.free
     chance = noise.uniform(item_key, (items,))
     spread = LEAST_BLUR + blur * (BLUR + STALLED_BLUR * blur**2 * broadcast.width)
     cost = (jnp.abs(reduced) + 0.02 * gap) * jnp.exp(jnp.log(chance) * spread)

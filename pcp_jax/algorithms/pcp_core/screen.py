@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import highest, put, store, sum_of, take
+from pcp_jax.kernels.arrays import by_platform, highest, put, store, sum_of, take
 
 MEMO_BITS = 18
 
@@ -66,7 +66,14 @@ def build_staircase(front: Archive) -> Staircase:
         layers = best.reshape(cells, -1)
         return lax.scan(carry_back, layers[-1], layers, reverse=True)[1].T.ravel(), None
 
-    return Staircase(origin, density, lax.scan(sweep, best, length=len(columns))[0])
+    def along_axes() -> Array:
+        table = best.reshape((cells,) * len(columns))
+        for axis in range(len(columns)):
+            table = lax.cummax(table, axis, reverse=True)
+        return table.ravel()
+
+    swept = by_platform(lambda: lax.scan(sweep, best, length=len(columns))[0], along_axes)
+    return Staircase(origin, density, swept)
 
 
 def rises_above(staircase: Staircase, columns: list[Array]) -> Array:

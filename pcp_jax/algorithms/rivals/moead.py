@@ -11,14 +11,16 @@ from pcp_jax.algorithms.rivals.decomposition import DirectedRival
 from pcp_jax.algorithms.state import Context
 from pcp_jax.common.errors import check_choice
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import indices, join, take
+from pcp_jax.kernels.arrays import choose, indices, join, take
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
 from pcp_jax.kernels.ranking import unit_scaled
 from pcp_jax.problems.problem import Problem
-from pcp_jax.problems.spaces import Bits
+from pcp_jax.problems.spaces.bits import Bits
 
 SCALARISATIONS = ("weighted-sum", "tchebycheff")
+REPLACEMENTS = 2
+FAR_MATING = 0.1
 
 
 class Subproblems(NamedTuple):
@@ -26,18 +28,60 @@ class Subproblems(NamedTuple):
     guide: Any
 
 
+def _values(pool: Population, offers: Array, directions: np.ndarray, scalarisation: str) -> Array:
+    points, weights = take(unit_scaled(pool), offers), directions[:, None, :]
+    if scalarisation == "weighted-sum":
+        return (weights * points).sum(2)
+    # The pool's best values stand for the ideal point.
+    return -(np.maximum(weights, 1e-4) * (1 - points)).max(2)
+
+
 def best_offer(
     pool: Population, offers: Array, directions: np.ndarray, scalarisation: str
 ) -> Array:
     """For each direction the best of its [N, T] offers: least violation, then best value."""
-    points, weights = take(unit_scaled(pool), offers), directions[:, None, :]
-    if scalarisation == "weighted-sum":
-        value = (weights * points).sum(2)
-    else:  # The pool's best values stand for the ideal point.
-        value = -(np.maximum(weights, 1e-4) * (1 - points)).max(2)
+    value = _values(pool, offers, directions, scalarisation)
     violation = take(pool.violation, offers)
     value = jnp.where(violation == violation.min(1, keepdims=True), value, -jnp.inf)
     return jnp.take_along_axis(offers, value.argmax(1)[:, None], 1)[:, 0]
+
+
+def _clamped(pool: Population, parents: Population) -> Population:
+    """With no value much worse than the parents' worst, so that no stray child sets the scale."""
+    values, known = jnp.float32(pool.objectives), parents.mask[:, None]
+    low = jnp.where(known, jnp.float32(parents.objectives), jnp.inf).min(0)
+    span = jnp.where(pool.mask[:, None], values, -jnp.inf).max(0) - low
+    floor = jnp.where(known.any() & (span > 0), low - span / 10, -jnp.inf)
+    return dataclasses.replace(pool, objectives=jnp.maximum(values, floor))
+
+
+def limited_offers(
+    pool: Population, near: np.ndarray, directions: np.ndarray, scalarisation: str, turn: Array
+) -> Array:
+    """[N, T] each subproblem's neighbouring children, and in the place of most of them itself.
+
+    A child goes to at most two of those that it would improve (Li and Zhang, 2009). Otherwise one
+    lucky child fills a whole neighbourhood, and the population collapses on a local front.
+    """
+    size = len(near)
+    own = size + indices(size)[:, None]
+    offers = jnp.concatenate([near, own], 1)
+    value, violation = (
+        _values(pool, offers, directions, scalarisation),
+        take(pool.violation, offers),
+    )
+    improves = jnp.where(
+        violation == violation[:, -1:], value > value[:, -1:], violation < violation[:, -1:]
+    )[:, :-1]
+    # Distinct, and shuffled anew in every generation.
+    luck = noise.scramble(
+        jnp.arange(near.size, dtype=jnp.uint32) + noise.scramble(jnp.uint32(turn))
+    ).reshape(near.shape)
+    taken = jnp.zeros_like(improves)
+    for _ in range(REPLACEMENTS):
+        claims = jnp.where(improves & ~taken, luck, 0)
+        taken |= improves & (claims == jnp.zeros(size, jnp.uint32).at[near].max(claims)[near])
+    return jnp.where(taken, near, own)
 
 
 class MOEAD(DirectedRival):
@@ -67,11 +111,20 @@ class MOEAD(DirectedRival):
         mother_key, father_key, vary_key = noise.split(key, 3)
         mothers = take(genomes, self.draw_neighbours(mother_key, problem))
         fathers = take(genomes, self.draw_neighbours(father_key, problem))
+        if not isinstance(problem.space, Bits):
+            far_key, pick_key = noise.split(noise.split(key, 4)[3], 2)
+            anyone = take(genomes, noise.below(pick_key, (len(genomes),), len(genomes)))
+            fathers = choose(noise.uniform(far_key, (len(genomes),)) < FAR_MATING, anyone, fathers)
         return memory, problem.vary(vary_key, mothers, fathers, self.operators)
 
     def survive(self, memory: Subproblems, offspring: Population, context: Context) -> Subproblems:
         problem, size = context.problem, len(offspring.violation)
         pool = join(offspring, memory.population)
-        offers = jnp.concatenate([self.neighbourhoods(problem), size + indices(size)[:, None]], 1)
-        best = best_offer(pool, offers, self.directions(problem), self.scalarisation)
+        near: Any = self.neighbourhoods(problem)
+        directions, judged = self.directions(problem), pool
+        if not isinstance(problem.space, Bits):
+            judged = _clamped(pool, memory.population)
+            near = limited_offers(judged, near, directions, self.scalarisation, context.generation)
+        offers = jnp.concatenate([near, size + indices(size)[:, None]], 1)
+        best = best_offer(judged, offers, directions, self.scalarisation)
         return memory._replace(population=take(pool, best))

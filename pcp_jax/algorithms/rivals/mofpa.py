@@ -7,7 +7,7 @@ strong: each individual has a direction, which guides its repair and picks its p
 its partner and its leader.
 """
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,13 +16,15 @@ from jax import Array
 from pcp_jax.algorithms.rivals.decomposition import DirectedRival
 from pcp_jax.algorithms.rivals.moead import best_offer
 from pcp_jax.algorithms.state import Context
+from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.arrays import choose, indices, join, store, take
 from pcp_jax.kernels.dominance import dominated_by, earlier, equal_to
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.ranking import best_first, unit_scaled
 from pcp_jax.problems.problem import Problem
-from pcp_jax.problems.spaces import Bits, Space
+from pcp_jax.problems.spaces.bits import Bits
+from pcp_jax.problems.spaces.permutation import Permutation
 
 INERTIA = 0.4
 ACCELERATION = 1.0  # towards the personal best, and towards the leader
@@ -38,7 +40,7 @@ class Swarm(NamedTuple):
     guide: Any
 
 
-def _position(space: Space, genomes: Array) -> Array:
+def _position(space: Any, genomes: Array) -> Array:
     """Every coordinate between -1 and 1."""
     if isinstance(space, Bits):
         return 2 * jnp.float32(space.decode(genomes)) - 1
@@ -47,7 +49,7 @@ def _position(space: Space, genomes: Array) -> Array:
     )
 
 
-def _genomes(key: Array, space: Space, position: Array, randomness: Any) -> Array:
+def _genomes(key: Array, space: Any, position: Array, randomness: Any) -> Array:
     """Bits by the tanh transfer, steep enough that about `randomness` settled bits flip."""
     chance = 2 * noise.uniform(key, position.shape) - 1
     if isinstance(space, Bits):
@@ -76,6 +78,11 @@ class MOFPA(DirectedRival):
     name: ClassVar[str] = "mofpa"
 
     mutation_rate: Any = 0.5
+
+    def with_defaults(self, problem: Problem) -> Self:
+        if isinstance(problem.space, Permutation):
+            raise InputError("mofpa moves through coordinates, which a permutation lacks")
+        return super().with_defaults(problem)
 
     def init_memory(self, problem: Problem, number: Array, population: Population) -> Swarm:
         velocity = jnp.zeros((self.population, problem.space.length), jnp.float32)

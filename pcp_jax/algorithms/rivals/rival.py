@@ -26,8 +26,8 @@ class Ranked(NamedTuple):
     guide: Any
 
 
-class RankingRival(Rival):
-    """Binary tournaments, and the best N of parents and offspring by some ranking."""
+class Undirected(Rival):
+    """With no direction for each individual. Its memory has the neutral repair's `guide`."""
 
     repair: str = static(default="neutral")
 
@@ -35,6 +35,13 @@ class RankingRival(Rival):
         super().__post_init__()
         if self.repair != "neutral":
             raise InputError(f"{self.name} has no direction to guide a repair: it must be neutral")
+
+    def repair_offspring(self, genomes: Array, memory: Any, problem: Problem) -> Array:
+        return problem.repair_genomes(genomes, memory.guide, self.fill)
+
+
+class RankingRival(Undirected):
+    """Binary tournaments, and the best N of parents and offspring by some ranking."""
 
     def init_memory(self, problem: Problem, number: Array, population: Population) -> Ranked:
         return Ranked(population, problem.guide(None))
@@ -45,9 +52,6 @@ class RankingRival(Rival):
         winners = noise.below(draw_key, (2, 2, len(genomes)), occupied).min(0)
         mothers, fathers = take(genomes, winners)
         return memory, context.problem.vary(vary_key, mothers, fathers, self.operators)
-
-    def repair_offspring(self, genomes: Array, memory: Ranked, problem: Problem) -> Array:
-        return problem.repair_genomes(genomes, memory.guide, self.fill)
 
     def survive(self, memory: Ranked, offspring: Population, context: Context) -> Ranked:
         pool = join(offspring, memory.population)

@@ -9,17 +9,25 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.common.errors import InputError
-from pcp_jax.kernels.arrays import WORD, ceil_div, pack
+from pcp_jax.kernels.arrays import WORD, ceil_div, pack, pad_to
 from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.pytree import pytree, static
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.problems.knapsack.repair import Guide, make_guide, repair, weight_levels
 from pcp_jax.problems.knapsack.totals import totals
 from pcp_jax.problems.problem import Problem
-from pcp_jax.problems.spaces import Bits
+from pcp_jax.problems.spaces.bits import Bits, PaddedBits
 
 # Core search adds and subtracts a few totals, so int32 is used with room to spare.
 NARROW_TOTAL = 2**29
+LEAST_WORDS = 4
+
+
+def padded_size(count: int, least: int) -> int:
+    """The next of eight sizes to each doubling."""
+    step = 1 << max(count.bit_length() - 4, 0)
+    return max(least, ceil_div(count, step) * step)
 
 
 @pytree
@@ -44,25 +52,28 @@ class KnapsackProblem(Problem):
     wide: bool = static()  # totals need 64 bits
 
     @classmethod
-    def of(cls, knapsack: Knapsack) -> "KnapsackProblem":
+    def of(cls, knapsack: Knapsack, padded: bool = False, reach: int = 0) -> "KnapsackProblem":
+        """For a plain knapsack. With `padded`, instances of nearly one size have equal shapes."""
         free = knapsack.free
         profits, weights = knapsack.gains * free, knapsack.weights * free
-        reach = max(np.abs(knapsack.gains).sum(1).max(), weights.sum(1).max())
+        reach = max(reach, np.abs(knapsack.gains).sum(1).max(), weights.sum(1).max())
         dtype = np.int64 if reach >= NARROW_TOTAL else np.int32
-        padding = ceil_div(len(free), WORD) * WORD - len(free)
+        n, words = len(free), ceil_div(len(free), WORD)
+        length = WORD * (padded_size(words, LEAST_WORDS) if padded else words)
+        padding = length - n
 
         def scales(rows: np.ndarray) -> np.ndarray:
             typical = np.abs(rows).sum(1) / max(free.sum(), 1)
             return np.where(typical > 0, typical, 1).astype(np.float32)
 
-        return cls(
-            space=Bits(len(free)),
+        return KnapsackProblem(
+            space=PaddedBits(length, np.int32(n), n.bit_length()) if padded else Bits(n),
             profits=np.pad(profits, ((0, 0), (0, padding))).astype(dtype),
             weights=np.pad(weights, ((0, 0), (0, padding))).astype(dtype),
             capacities=np.minimum(knapsack.room, weights.sum(1)).astype(dtype),
             base=(knapsack.gains @ knapsack.required).astype(dtype),
             free=np.pad(free, (0, padding)),
-            required=knapsack.required,
+            required=np.pad(knapsack.required, (0, padding * padded)),
             levels=weight_levels(weights).astype(dtype),
             profit_scales=scales(profits),
             weight_scales=scales(weights),
@@ -82,6 +93,7 @@ class KnapsackProblem(Problem):
             jnp.float32(self.capacities) / self.weight_scales,
         )
 
+    @usual_promotion
     def evaluate(self, genomes: Array) -> Population:
         if self.wide and not jax.config.read("jax_enable_x64"):
             raise InputError(
@@ -90,7 +102,7 @@ class KnapsackProblem(Problem):
         chex.assert_shape(genomes, (None, len(self.free) // WORD))
         chex.assert_type(genomes, jnp.uint32)
         objectives = totals(jnp.asarray(self.profits), genomes) + self.base
-        violation = jnp.zeros(len(genomes), jnp.float32)
+        violation = self.known_violation(genomes)
         return Population(genomes=genomes, objectives=objectives, violation=violation)
 
     def guide(self, direction: Array | None) -> Guide:
@@ -109,8 +121,20 @@ class KnapsackProblem(Problem):
     def repair_genomes(self, genomes: Array, guide: Guide, fill: bool) -> Array:
         return repair(genomes & pack(self.free), guide, self.capacities, self.levels, fill)
 
+    @usual_promotion
     def decode(self, genomes: Array) -> Array:
         return super().decode(genomes) | self.required
 
     def decode_on_host(self, genomes: np.ndarray) -> np.ndarray:
-        return super().decode_on_host(genomes) | np.asarray(self.required)
+        solutions = super().decode_on_host(genomes) | np.asarray(self.required)
+        return np.ascontiguousarray(solutions[:, : int(self.space.used)])
+
+    def encode(self, solutions: Any) -> Array:
+        return pack(pad_to(jnp.asarray(solutions) != 0, self.space.length, -1))
+
+    def encode_on_host(self, solutions: np.ndarray) -> np.ndarray:
+        octets = np.packbits(solutions & np.asarray(self.free)[: solutions.shape[1]], 1, "little")
+        return np.pad(octets, ((0, 0), (0, 4 * self.space.words - octets.shape[1]))).view("<u4")
+
+    def check_data(self) -> None:
+        """Wide totals are checked where they are used."""

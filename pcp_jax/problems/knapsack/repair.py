@@ -1,8 +1,8 @@
 """Greedy repair: drop the worst items until all fits, then add the best that still fit.
 
-Genomes are permuted into the greedy order and kept packed, with the population on the last axis.
-The drop and most of the fill are then one search for the longest prefix that fits, word by word
-and bit by bit. Only the last few items are added one at a time.
+On a CPU genomes are permuted into the greedy order and kept packed, with the population on the
+last axis. The drop and most of the fill are then one search for the longest prefix that fits, word
+by word and bit by bit. Only the last few items are added one at a time.
 """
 
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from pcp_jax.kernels.arrays import (
     BIT_VALUES,
     WORD,
     all_of,
+    by_platform,
     count_true,
     indices,
     lockstep,
@@ -22,10 +23,10 @@ from pcp_jax.kernels.arrays import (
     pack,
     pack_word,
     put,
-    short_scan,
     store,
     take,
 )
+from pcp_jax.problems.knapsack.dense_repair import dense_repair
 from pcp_jax.problems.knapsack.totals import word_totals
 
 WEIGHT_LEVELS = 128
@@ -74,7 +75,7 @@ def _permute(words: Array, source: Array) -> Array:
         return result | (moved << bit), None
 
     steps = source.reshape(-1, WORD).T, jnp.arange(WORD, dtype=jnp.uint32)
-    return short_scan(add_bit, jnp.zeros_like(words), steps)[0]
+    return lax.scan(add_bit, jnp.zeros_like(words), steps)[0]
 
 
 def _fitting_prefix(loads: Array, room: Array) -> tuple[Array, Array]:
@@ -83,7 +84,7 @@ def _fitting_prefix(loads: Array, room: Array) -> tuple[Array, Array]:
     def spend(left: Array, load: Array) -> tuple[Array, Array]:
         return left - load, left - load
 
-    _, left = short_scan(spend, room, loads)
+    _, left = lax.scan(spend, room, loads)
     count = count_true(all_of(left.transpose(1, 0, 2) >= 0), axis=0)
     last = jnp.take_along_axis(left, jnp.maximum(count - 1, 0)[None, None], 0, mode="clip")[0]
     return count, jnp.where(count > 0, last, room)
@@ -121,7 +122,9 @@ def _fill_gaps(chosen: Array, room: Array, guide: Guide, levels: Array) -> Array
     return lax.while_loop(lambda carry: carry[-1], add, start)[0]
 
 
-def repair(genomes: Array, guide: Guide, capacities: Array, levels: Array, fill: bool) -> Array:
+def _packed_repair(
+    genomes: Array, guide: Guide, capacities: Array, levels: Array, fill: bool
+) -> Array:
     chosen = _permute(genomes.T, guide.order)
     loads = word_totals(guide.weights, chosen)
     room = capacities[:, None] - loads.sum(0, dtype=loads.dtype)
@@ -144,3 +147,10 @@ def repair(genomes: Array, guide: Guide, capacities: Array, levels: Array, fill:
     else:
         chosen = jnp.where(over, chosen & prefix, chosen)
     return _permute(chosen, guide.place).T
+
+
+def repair(genomes: Array, guide: Guide, capacities: Array, levels: Array, fill: bool) -> Array:
+    return by_platform(
+        lambda: _packed_repair(genomes, guide, capacities, levels, fill),
+        lambda: dense_repair(genomes, guide, capacities, fill),
+    )

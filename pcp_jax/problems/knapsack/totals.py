@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pcp_jax.kernels.arrays import WORD, store
+from pcp_jax.kernels.arrays import BIT_VALUES, WORD, by_platform, store
 
 
 def word_totals(values: Array, words: Array) -> Array:
@@ -29,4 +29,10 @@ def word_totals(values: Array, words: Array) -> Array:
 
 def totals(values: Array, genomes: Array) -> Array:
     """The [N, c] totals of [N, W] genomes."""
-    return word_totals(values, genomes.T).sum(0, dtype=values.dtype).T
+
+    def dense() -> Array:
+        bits = (genomes[:, None, :, None] & BIT_VALUES) != 0
+        chosen = jnp.where(bits, values.reshape(len(values), -1, WORD), 0)
+        return chosen.sum((2, 3), dtype=values.dtype)
+
+    return by_platform(lambda: word_totals(values, genomes.T).sum(0, dtype=values.dtype).T, dense)

@@ -1,0 +1,129 @@
+"""NSGA-III (Deb and Jain, 2014)."""
+
+import dataclasses
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pcp_jax.algorithms.rivals.rival import Undirected
+from pcp_jax.algorithms.state import Context
+from pcp_jax.common.directions import reference_directions
+from pcp_jax.kernels import noise
+from pcp_jax.kernels.arrays import count_true, indices, join, store, sum_of, take
+from pcp_jax.kernels.dominance import earlier_ties, first_copies
+from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.ranking import best_first, non_dominated_ranks
+from pcp_jax.problems.problem import Problem
+
+TINY = 1e-20
+
+
+class Niches(NamedTuple):
+    population: Population
+    extremes: Population  # [k] the best so far along each axis, which span the hyperplane
+    ideal: Array  # [k]
+    guide: Any
+
+
+def _solved(matrix: Array) -> Array:
+    """x with matrix·x = 1. The extreme points lie near the axes, so no pivot is searched for."""
+    table = jnp.concatenate([matrix, jnp.ones((len(matrix), 1), matrix.dtype)], axis=1)
+    for axis in range(len(matrix)):
+        row = table[axis] / table[axis, axis]
+        table = jnp.where(
+            indices(len(matrix))[:, None] == axis, row, table - table[:, axis, None] * row
+        )
+    return table[:, -1]
+
+
+def normalised(
+    pool: Population, ranks: Array, extremes: Population, ideal: Array
+) -> tuple[Array, Population]:
+    """Distances below the ideal point as shares of the intercepts, and the new extreme points."""
+    k = len(ideal)
+
+    def losses(rows: Population) -> Array:
+        return jnp.float32(jnp.where(rows.mask[:, None], ideal - rows.objectives, 0))
+
+    own, known = losses(pool), join(extremes, pool.only((ranks == 0) & pool.feasible))
+    worst = jnp.where((ranks == 0)[:, None], own, 0).max(0)
+    worst = jnp.where(worst > 1e-6 * own.max(0), worst, own.max(0)) + TINY
+    # Values next to nothing count as on the axis, or a far outlier would be the extreme for ever.
+    typical = jnp.where(pool.mask[:, None], own, 0).sum(0) / jnp.maximum(count_true(pool.mask), 1)
+    scaled = losses(known) / (typical + TINY)
+    achievement = (
+        jnp.where(scaled < 4e-3, 0, scaled)
+        * np.where(np.eye(k), 1, 1e6).astype(np.float32)[:, None]
+    ).max(2)
+    extremes = take(known, jnp.where(known.mask, achievement, jnp.inf).argmin(1))
+    intercepts = 1 / _solved(losses(extremes) / worst)
+    sound = (jnp.isfinite(intercepts) & (intercepts > 1e-6)).all()
+    return own / jnp.where(
+        sound, jnp.minimum(intercepts * worst, own.max(0) + TINY), worst
+    ), extremes
+
+
+def niche_order(key: Array, points: Array, ranks: Array, directions: np.ndarray) -> Array:
+    """Within a rank, the turn at which niching would take each point.
+
+    Filling the emptiest niche again and again takes the points in the order of how many of their
+    niche came before them: those of earlier ranks, then the nearest, then any.
+    """
+    units = (directions / np.linalg.norm(directions, axis=1, keepdims=True)).astype(np.float32)
+    along = store(
+        sum_of(column[:, None] * unit for column, unit in zip(points.T, units.T, strict=True))
+    )
+    niche, size = store(along.argmax(1)), len(points)
+    distance = jnp.square(points - along.max(1, keepdims=True) * take(units, niche)).sum(1)
+    luck, turn = noise.uniform(key, (2, size))
+    same, level = niche == niche[:, None], ranks == ranks[:, None]
+    before = store(count_true(same & (ranks < ranks[:, None]), axis=1))
+    nearest = (before == 0) & ~(same & level & earlier_ties(store(distance))).any(1)
+    inside = count_true(same & level & earlier_ties(store(jnp.where(nearest, -1, luck))), axis=1)
+    return before + inside + turn
+
+
+class NSGA3(Undirected):
+    """Survival by front, then by the niches of evenly spread reference directions."""
+
+    name: ClassVar[str] = "nsga3"
+
+    crossover_rate: Any = 1.0
+
+    def with_defaults(self, problem: Problem) -> Self:
+        """By default there is an individual for each direction."""
+        k = problem.num_objectives
+        size = self.population or len(reference_directions(k, {2: 100, 3: 78}.get(k, 140)))
+        return dataclasses.replace(super().with_defaults(problem), population=size)
+
+    def init_memory(self, problem: Problem, number: Array, population: Population) -> Niches:
+        extremes = problem.blank(problem.num_objectives)
+        return Niches(population, extremes, extremes.objectives[0], problem.guide(None))
+
+    def breed(self, key: Array, memory: Niches, context: Context) -> tuple[Niches, Array]:
+        """Parents are drawn at random; of two, the one with less violation."""
+        rows, (draw_key, vary_key) = memory.population, noise.split(key, 2)
+        one, other = noise.below(draw_key, (2, 2, self.population), count_true(rows.mask))
+        winners = jnp.where(take(rows.violation, other) < take(rows.violation, one), other, one)
+        mothers, fathers = take(rows.genomes, winners)
+        return memory, context.problem.vary(vary_key, mothers, fathers, self.operators)
+
+    def survive(self, memory: Niches, offspring: Population, context: Context) -> Niches:
+        pool, size = join(offspring, memory.population), self.population
+        pool = store(pool.only(first_copies(pool.objectives, pool.feasible) | ~pool.feasible))
+        ranks = non_dominated_ranks(pool, size)
+        counted = jnp.where(pool.feasible.any(), pool.feasible, pool.mask)[:, None]
+        ideal = jnp.where(counted, pool.objectives, pool.objectives.min(0)).max(0)
+        ideal = jnp.where(memory.extremes.mask.any(), jnp.maximum(ideal, memory.ideal), ideal)
+        points, extremes = normalised(pool, ranks, memory.extremes, ideal)
+        # Survival gets no key, and the offspring are random enough to make one.
+        salt = (noise.scramble(offspring.objectives.astype(jnp.float32).view(jnp.uint32))).sum(
+            dtype=jnp.uint32
+        )
+        key = jnp.stack([salt, jnp.uint32(context.generation)])
+        turns = niche_order(key, store(points), ranks, reference_directions(len(ideal), size))
+        return Niches(
+            take(pool, best_first(ranks, store(turns), size)), extremes, ideal, memory.guide
+        )

@@ -1,0 +1,135 @@
+"""A knapsack with rules, which dropping items may not mend."""
+
+import dataclasses
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pcp_jax.kernels import noise
+from pcp_jax.kernels.arrays import WORD, choose, join, pack, store, take, unpack
+from pcp_jax.kernels.pytree import pytree
+from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.knapsack.rows import Rows
+from pcp_jax.problems.knapsack.problem import KnapsackProblem, padded_size
+from pcp_jax.problems.knapsack.repair import Guide
+from pcp_jax.problems.knapsack.structure import (
+    Layers,
+    close,
+    count_layers,
+    keep_counts,
+    prerequisites,
+)
+from pcp_jax.problems.spaces.space import Operators
+
+SEEDS = 64
+MOST_CAPS = 8
+ENTRIES_AT_ONCE = 2**14
+
+
+def _caps_only(knapsack: Knapsack, rows: Rows) -> Knapsack:
+    """With the longest rows that the greedy repair can keep, and no others."""
+    n, free = len(knapsack.item_names), knapsack.free
+    plain = (rows.sums(rows.values < 0) == 0) & (rows.capacities >= 0)
+    longest = np.argsort(-rows.lengths * plain, kind="stable")[:MOST_CAPS]
+    caps = rows.take(longest[plain[longest] & (2 * rows.lengths[longest] >= free.sum())])
+    return dataclasses.replace(
+        knapsack,
+        weights=caps.dense(n) if caps.size else np.ones((1, n), int),
+        capacities=caps.capacities if caps.size else [n],
+        limit_names=(),
+        weight_decimals=(),
+        excluded=~free & ~knapsack.required,
+        rules=None,
+    )
+
+
+def _padded(array: np.ndarray, least: int) -> np.ndarray:
+    """With zeros, which stand for entries, rows and pairs that change nothing."""
+    size = array.shape[-1] and padded_size(array.shape[-1], least)
+    if size > ENTRIES_AT_ONCE:
+        size += -size % ENTRIES_AT_ONCE
+    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, size - array.shape[-1])])
+
+
+@pytree
+class RuledProblem(KnapsackProblem):
+    """What the repair leaves broken counts as violation, so it never enters the front."""
+
+    entry_rows: Any  # [entries] of all rows, over the free items
+    entry_items: Any
+    entry_values: Any
+    row_capacities: Any  # [rows]
+    row_units: Any  # [rows] one over each row's typical value
+    layers: Layers
+    pairs: Any  # [2, pairs]
+    seeds: Any  # [SEEDS, W]
+
+    @classmethod
+    def seeded(cls, knapsack: Knapsack, seeds: np.ndarray, padded: bool) -> "RuledProblem":
+        rows = knapsack.rows.over(knapsack.free, knapsack.required).binding()
+        rows = rows._replace(items=np.flatnonzero(knapsack.free)[rows.items])
+        sizes = rows.sums(np.abs(rows.values))
+        plain = KnapsackProblem.of(_caps_only(knapsack, rows), padded, sizes.max(initial=0))
+        dtype = plain.weights.dtype
+        return cls(
+            **vars(plain),
+            entry_rows=_padded(rows.spread(np.arange(rows.size, dtype=np.int32)), 256),
+            entry_items=_padded(rows.items.astype(np.int32), 256),
+            entry_values=_padded(rows.values.astype(dtype), 256),
+            row_capacities=_padded(rows.capacities.astype(dtype), 64),
+            row_units=_padded(((rows.lengths + 1) / (sizes + 1)).astype(np.float32), 64),
+            layers=count_layers(rows, WORD * plain.space.words),
+            pairs=_padded(prerequisites(rows), 64),
+            seeds=plain.encode_on_host(seeds),
+        )
+
+    @property
+    def first_genomes(self) -> Array:
+        return jnp.asarray(self.seeds[: self.num_objectives + 1])
+
+    def _columns(self, genomes: Array) -> Array:
+        return store(unpack(genomes, len(self.free)).T)
+
+    def _violation(self, chosen: Array) -> Array:
+        loads = jnp.zeros((len(self.row_capacities), chosen.shape[1]), self.entry_values.dtype)
+
+        def add(loads: Array, entries: list[Array]) -> tuple[Array, None]:
+            rows, items, values = entries
+            return loads.at[rows].add(jnp.where(take(chosen, items), values[:, None], 0)), None
+
+        if count := min(len(self.entry_rows), ENTRIES_AT_ONCE):
+            entries = (self.entry_rows, self.entry_items, self.entry_values)
+            loads = lax.scan(add, loads, [part.reshape(-1, count) for part in entries])[0]
+        excess = jnp.float32(jnp.maximum(loads - self.row_capacities[:, None], 0))
+        return (excess * self.row_units[:, None]).sum(0)
+
+    def known_violation(self, genomes: Array) -> Array:
+        return self._violation(self._columns(genomes))
+
+    def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
+        """Whole groups of the first layer cross, so that their counts stay right."""
+        if len(self.layers.order) == 0:
+            return super().vary(key, mothers, fathers, operators)
+        (salt_key, chance_key, key), count = noise.split(key, 3), len(mothers)
+        groups = take(self.layers.first[0], self.layers.place[0]).astype(jnp.uint32)
+        from_father = pack(noise.scramble(noise.words(salt_key, (count, 1)) + groups) >> 31 > 0)
+        crosses = noise.uniform(chance_key, (count,)) < operators.crossover_rate
+        children = choose(crosses, mothers ^ ((mothers ^ fathers) & from_father), mothers)
+        return super().vary(key, children, children, operators)
+
+    def repair_genomes(self, genomes: Array, guide: Guide, fill: bool) -> Array:
+        """The better of mending counts and needs with the greedy repair, and without."""
+        count = len(genomes)
+        both = join(genomes & pack(self.free), super().repair_genomes(genomes, guide, fill))
+        # The repair has no key, so each genome's own hash makes its choices.
+        factors = noise.scramble(jnp.arange(1, both.shape[1] + 1, dtype=jnp.uint32)) | 1
+        salts = noise.scramble((noise.scramble(both) * factors).sum(1, dtype=jnp.uint32))
+        chosen = keep_counts(self._columns(both), self.layers, salts)
+        chosen = store(close(chosen, self.pairs, salts >> 31 > 0))
+        violation, both = self._violation(chosen), pack(chosen.T)
+        own, greedy = both[:count], both[count:]
+        only_adds = (own & ~greedy == 0).all(1)
+        better = (violation[count:] < violation[:count]) | (only_adds & (violation[count:] == 0))
+        return choose(better, greedy, own)

@@ -1,0 +1,1 @@
+"""The kinds of genome, each with its sampling and variation."""

@@ -1,0 +1,101 @@
+"""Bit strings."""
+
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pcp_jax.common.errors import check_count
+from pcp_jax.kernels import noise
+from pcp_jax.kernels.arrays import WORD, ceil_div, choose, indices, low_bits, pack, store, unpack
+from pcp_jax.kernels.promotion import usual_promotion
+from pcp_jax.kernels.pytree import pytree, static
+from pcp_jax.problems.spaces.space import Operators, Space
+
+
+@pytree
+class Bits(Space):
+    """Bit strings of a given length, stored 32 to a word."""
+
+    default_mutation_rate: ClassVar[float] = 0.1
+
+    length: int = static()
+
+    def __post_init__(self) -> None:
+        check_count("the length of a bit string", self.length, 1)
+
+    @property
+    def words(self) -> int:
+        return ceil_div(self.length, WORD)
+
+    @property
+    def used(self) -> Any:
+        """How many of the bits count."""
+        return int(self.length)
+
+    @property
+    def used_log(self) -> int:
+        return self.used.bit_length()
+
+    def random_words(self, key: Array, *shape: int) -> Array:
+        return noise.padded_words(key, (*shape, self.words), ceil_div(self.used, WORD))
+
+    def _prefix(self, count: Array) -> Array:
+        """Genomes whose first `count` bits are set."""
+        return low_bits(count[..., None] - WORD * indices(self.words))
+
+    def sample(self, key: Array, count: int) -> Array:
+        return self.random_words(key, count) & self._prefix(jnp.int32(self.used))
+
+    def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
+        count = len(mothers)
+        cross_key, flip_key, chance_key = noise.split(key, 3)
+        if operators.crossover == "uniform":
+            from_father = self.random_words(cross_key, count)
+        else:
+            from_father = ~self._prefix(1 + noise.below(cross_key, (count,), self.used - 1))
+        crosses, mutates = store(noise.uniform(chance_key, (2, count)))
+        crossed = mothers ^ ((mothers ^ fathers) & from_father)
+        children = choose(crosses < operators.crossover_rate, crossed, mothers)
+        if operators.mutation == "per-bit":
+            chances = noise.as_uniform(
+                noise.padded_words(flip_key, (count, self.length), self.used)
+            )
+            return children ^ pack(chances < operators.mutation_rate)
+        mutants = children
+        flips = 1 if operators.mutation == "one-bit" else 2
+        for position in store(noise.below(flip_key, (flips, count, 1), self.used)):
+            bit = np.uint32(1) << (position & 31).astype(jnp.uint32)
+            mutants ^= jnp.where(indices(mothers.shape[1]) == position >> 5, bit, np.uint32(0))
+        return choose(mutates < operators.mutation_rate, mutants, children)
+
+    @usual_promotion
+    def decode(self, genomes: Array) -> Array:
+        return unpack(genomes, self.length)
+
+    def decode_on_host(self, genomes: np.ndarray) -> np.ndarray:
+        octets = np.ascontiguousarray(genomes, "<u4").view(np.uint8)
+        return np.unpackbits(octets, axis=-1, count=self.length, bitorder="little").view(bool)
+
+    def encode(self, solutions: Array) -> Array:
+        return pack(solutions != 0)
+
+    def contains(self, solutions: np.ndarray) -> np.ndarray:
+        return np.asarray(np.isin(solutions, (0, 1)).all(1))
+
+
+@pytree
+class PaddedBits(Bits):
+    """Bit strings whose true length is data, so that neighbouring lengths share a program."""
+
+    true_length: Any
+    true_log: int = static()
+
+    @property
+    def used(self) -> Any:
+        return self.true_length
+
+    @property
+    def used_log(self) -> int:
+        return self.true_log

@@ -1,0 +1,163 @@
+"""Real vectors, and pytrees of real arrays."""
+
+import math
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.core import Tracer
+
+from pcp_jax.common.errors import InputError
+from pcp_jax.kernels import noise
+from pcp_jax.kernels.pytree import pytree, static
+from pcp_jax.problems.spaces.space import Operators, Space
+
+
+def real_variation(
+    key: Array, mothers: Array, fathers: Array, operators: Operators, space: Any
+) -> tuple[Array, Array, Array]:
+    """SBX (Deb and Agrawal, 1995) and polynomial mutation.
+
+    Returns the crossed children, each gene's shift as a share of its range, and where that applies.
+    """
+    gene_key, chance_key = noise.split(key, 2)
+    spread, side, step, site = noise.uniform(gene_key, (4, *mothers.shape))
+    crosses, mutates = noise.uniform(chance_key, (2, len(mothers), 1))
+    beta = jnp.where(spread < 0.5, 2 * spread, 0.5 / (1 - spread))
+    beta **= 1 / (space.crossover_index + 1)
+    # Half of the variables cross, landing near either parent with equal chance.
+    crossed = (mothers + fathers + jnp.where(side < 0.25, beta, -beta) * (mothers - fathers)) / 2
+    children = jnp.where((crosses < operators.crossover_rate) & (side < 0.5), crossed, mothers)
+    shift = 1 - (2 * jnp.minimum(step, 1 - step)) ** (1 / (space.mutation_index + 1))
+    mutated = (mutates < operators.mutation_rate) & (site * space.length < 1)
+    return children, jnp.where(step < 0.5, -shift, shift), mutated
+
+
+def vector_bounds(lower: Any, upper: Any, kind: str, dtype: Any) -> tuple[Any, Any, bool]:
+    """Both bounds as vectors of one length, and whether their values are known."""
+    traced = any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves((lower, upper)))
+    arrays: Any = jnp if traced else np
+    lower, upper = (arrays.asarray(bound, dtype) for bound in (lower, upper))
+    shapes = {lower.shape, upper.shape} - {()}
+    if len(shapes) != 1 or len(shape := shapes.pop()) != 1 or shape == (0,):
+        raise InputError(f"{kind} needs two vectors of one length, or a vector and a number")
+    return arrays.broadcast_to(lower, shape), arrays.broadcast_to(upper, shape), not traced
+
+
+def _is_tree(bound: Any) -> bool:
+    if type(bound) in (list, tuple):
+        return any(_is_tree(part) or np.ndim(part) > 0 for part in bound)
+    return not jax.tree_util.all_leaves([bound]) or np.ndim(bound) > 1
+
+
+def _flat_bounds(lower: Any, upper: Any) -> tuple[Any, Any, tuple]:
+    model = lower if _is_tree(lower) else upper
+    structure = jax.tree.structure(model)
+    arrays: Any = jnp if any(isinstance(x, Tracer) for x in jax.tree.leaves((lower, upper))) else np
+    try:
+        sides = (jax.tree.leaves(jax.tree.broadcast(bound, model)) for bound in (lower, upper))
+        pairs = [
+            arrays.broadcast_arrays(*map(arrays.asarray, pair)) for pair in zip(*sides, strict=True)
+        ]
+        flat = [arrays.concatenate([pair[side].ravel() for pair in pairs]) for side in (0, 1)]
+    except (ValueError, TypeError):
+        raise InputError(
+            "a box needs two pytrees of one structure and shapes, or a pytree and a number"
+        ) from None
+    return flat[0], flat[1], (structure, tuple(pair[0].shape for pair in pairs))
+
+
+@pytree
+class Box(Space):
+    """Real numbers between two bounds, varied by SBX and polynomial mutation.
+
+    The bounds are vectors or pytrees of arrays, and one may be a number. Solutions have their form.
+
+    >>> Box({"w": -np.ones((2, 3)), "b": np.zeros(3)}, 1).length
+    9
+    """
+
+    default_mutation_rate: ClassVar[float] = 0.9
+
+    lower: Any
+    upper: Any
+    crossover_index: Any = 15.0
+    mutation_index: Any = 20.0
+    layout: Any = static(default=None)  # a pytree's structure and shapes, found from the bounds
+
+    def __post_init__(self) -> None:
+        lower, upper, layout = self.lower, self.upper, self.layout
+        if _is_tree(lower) or _is_tree(upper):
+            lower, upper, layout = _flat_bounds(lower, upper)
+        lower, upper, known = vector_bounds(lower, upper, "a box", float)
+        if known and not (np.isfinite(upper - lower) & (lower <= upper)).all():
+            raise InputError("a box needs finite bounds, with no lower bound above its upper one")
+        vars(self).update(lower=lower, upper=upper, layout=layout)
+
+    @property
+    def length(self) -> int:
+        return self.lower.shape[-1]
+
+    def sample(self, key: Array, count: int) -> Array:
+        return self.encode(
+            self.lower + noise.uniform(key, (count, self.length)) * (self.upper - self.lower)
+        )
+
+    def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
+        children, shift, mutated = real_variation(key, mothers, fathers, operators, self)
+        shift *= self.upper - self.lower
+        children = jnp.where(mutated, children + shift, children)
+        if operators.mutation == "two-scale":
+            # Polynomial steps are too coarse to settle in a narrow basin, so some genes get less.
+            site, size = noise.uniform(noise.split(key, 3)[2], (2, *mothers.shape))
+            nudged = (site * self.length < operators.mutation_rate / 2) & ~mutated
+            children = jnp.where(nudged, children + shift * jnp.exp2(-2 - 8 * size), children)
+        return self.encode(children)
+
+    def decode(self, genomes: Array) -> Any:
+        return self.unflatten(genomes)
+
+    def encode(self, rows: Array) -> Array:
+        return jnp.clip(rows, self.lower, self.upper).astype(float)
+
+    def contains(self, rows: np.ndarray) -> np.ndarray:
+        # In float32, so that a solution which an earlier run clipped to a bound is inside.
+        values, lower, upper = (np.float32(x) for x in (rows, self.lower, self.upper))
+        return np.asarray(np.all((lower <= values) & (values <= upper), axis=1))
+
+    def unflatten(self, rows: Any) -> Any:
+        if self.layout is None:
+            return rows
+        structure, shapes = self.layout
+        ends = np.cumsum(list(map(math.prod, shapes))).tolist()
+        parts = zip([0, *ends], ends, shapes, strict=False)
+        leaves = [rows[..., a:b].reshape((*rows.shape[:-1], *shape)) for a, b, shape in parts]
+        return jax.tree.unflatten(structure, leaves)
+
+    def flatten(self, solutions: Any) -> Any:
+        if self.layout is None or getattr(solutions, "shape", ())[1:] == (self.length,):
+            return solutions
+        (structure, shapes), (leaves, given) = self.layout, jax.tree.flatten(solutions)
+        fits = given == structure and all(
+            np.shape(leaf)[np.ndim(leaf) - len(shape) :] == shape
+            for leaf, shape in zip(leaves, shapes, strict=True)
+        )
+        if not fits:
+            raise InputError(
+                f"solutions must have the structure and shapes of the box: {structure}"
+            )
+        arrays: Any = jnp if any(isinstance(leaf, Tracer) for leaf in leaves) else np
+        parts = zip(leaves, shapes, strict=True)
+        return arrays.concatenate([arrays.reshape(x, (-1, math.prod(s))) for x, s in parts], axis=1)
+
+    @property
+    def variables(self) -> list[list] | None:
+        if self.layout is None:
+            return None
+        leaves = jax.tree.leaves_with_path(self.unflatten(np.zeros(self.length)))
+        names = (jax.tree_util.keystr(path, simple=True, separator=".") for path, _ in leaves)
+        return [
+            [name or "x", list(shape)] for name, shape in zip(names, self.layout[1], strict=True)
+        ]

@@ -1,0 +1,72 @@
+"""Vectors of whole numbers."""
+
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pcp_jax.common.errors import InputError
+from pcp_jax.kernels import noise
+from pcp_jax.kernels.pytree import pytree
+from pcp_jax.problems.spaces.box import real_variation, vector_bounds
+from pcp_jax.problems.spaces.space import Operators, Space
+
+LARGEST = 2**30 - 1  # so that every difference fits in 32 bits
+
+
+@pytree
+class Integers(Space):
+    """Whole numbers from `lower` to `upper`, both included: SBX and polynomial mutation, rounded.
+
+    The bounds are vectors, and one may be a number.
+    """
+
+    default_mutation_rate: ClassVar[float] = 0.9
+
+    lower: Any
+    upper: Any
+    crossover_index: Any = 3.0
+    mutation_index: Any = 3.0
+
+    def __post_init__(self) -> None:
+        lower, upper, known = vector_bounds(self.lower, self.upper, "Integers", None)
+        if known:
+            both = np.stack([lower, upper]).astype(float)
+            if not ((np.abs(both) <= LARGEST).all() and (both % 1 == 0).all()):
+                raise InputError(
+                    f"the bounds of Integers must be whole numbers within ±{LARGEST:,}"
+                )
+            if (lower > upper).any():
+                raise InputError("Integers needs no lower bound above its upper one")
+        vars(self).update(lower=lower.astype(np.int32), upper=upper.astype(np.int32))
+
+    @property
+    def length(self) -> int:
+        return self.lower.shape[-1]
+
+    def sample(self, key: Array, count: int) -> Array:
+        return self.lower + noise.below(key, (count, self.length), self.upper - self.lower + 1)
+
+    def _moved(self, genomes: Array, steps: Array) -> Array:
+        # Steps are small where precision matters, so they alone pass through floats.
+        whole = jnp.clip(jnp.round(steps), -2e9, 2e9).astype(jnp.int32)
+        return genomes + jnp.clip(whole, self.lower - genomes, self.upper - genomes)
+
+    def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
+        apart = jnp.float32(fathers - mothers)
+        steps, shift, mutated = real_variation(key, jnp.zeros_like(apart), apart, operators, self)
+        # A mutation moves by one at least, and a quarter of them take fine steps in a wide range.
+        fine = noise.uniform(noise.split(key, 3)[2], mothers.shape) < 0.25
+        reach = jnp.float32(self.upper - self.lower)
+        size = jnp.where(fine, (reach + 1) ** jnp.abs(shift), reach * jnp.abs(shift))
+        shift = jnp.where(mutated, jnp.sign(shift) * jnp.maximum(size, 1), 0)
+        return self._moved(self._moved(mothers, steps), shift)
+
+    def encode(self, rows: Array) -> Array:
+        whole = jnp.round(rows) if jnp.issubdtype(rows.dtype, jnp.floating) else rows
+        return jnp.clip(whole.astype(jnp.int32), self.lower, self.upper)
+
+    def contains(self, rows: np.ndarray) -> np.ndarray:
+        lower, upper = np.asarray(self.lower), np.asarray(self.upper)
+        return ((lower <= rows) & (rows <= upper) & (rows % 1 == 0)).all(1)

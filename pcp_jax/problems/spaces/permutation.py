@@ -1,0 +1,57 @@
+"""Orders of 0, 1, …, n − 1."""
+
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pcp_jax.common.errors import check_count
+from pcp_jax.kernels import noise
+from pcp_jax.kernels.arrays import choose, indices, put, take
+from pcp_jax.kernels.pytree import pytree, static
+from pcp_jax.problems.spaces.space import Operators, Space
+
+
+def order_crossover(mother: Array, father: Array, first: Array, last: Array) -> Array:
+    """The mother's segment in its place, then the father's others in his order (Davis, 1985)."""
+    n = len(mother)
+    places = indices(n)
+    inside = put(jnp.zeros(n, bool), mother, (first <= places) & (places <= last))
+    rest = take(father, (places + last + 1) % n)
+    wanted = ~take(inside, rest)
+    return put(mother, jnp.where(wanted, (last + jnp.cumsum(wanted)) % n, n), rest)
+
+
+@pytree
+class Permutation(Space):
+    """Varied by order crossover and by the inversion of a segment."""
+
+    default_mutation_rate: ClassVar[float] = 0.9
+
+    length: int = static()
+
+    def __post_init__(self) -> None:
+        check_count("the length of a permutation", self.length, 1)
+
+    def sample(self, key: Array, count: int) -> Array:
+        return jnp.argsort(noise.words(key, (count, self.length)), axis=1).astype(jnp.int32)
+
+    def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
+        (cut_key, chance_key), count = noise.split(key, 2), len(mothers)
+        cuts = noise.below(cut_key, (2, 2, count), self.length)
+        firsts, lasts = cuts.min(0), cuts.max(0)
+        crosses, mutates = noise.uniform(chance_key, (2, count))
+        crossed = jax.vmap(order_crossover)(mothers, fathers, firsts[0], lasts[0])
+        children = choose(crosses < operators.crossover_rate, crossed, mothers)
+        places, first, last = indices(self.length), firsts[1, :, None], lasts[1, :, None]
+        turned = (mutates < operators.mutation_rate)[:, None] & (first <= places) & (places <= last)
+        return jax.vmap(take)(children, jnp.where(turned, first + last - places, places))
+
+    def encode(self, rows: Array) -> Array:
+        """The ranks of the values: a permutation is its own, and nothing else can get in."""
+        return jnp.argsort(jnp.argsort(rows, axis=1), axis=1).astype(jnp.int32)
+
+    def contains(self, rows: np.ndarray) -> np.ndarray:
+        return (np.sort(rows, axis=1) == np.arange(self.length)).all(1)
