@@ -1,12 +1,15 @@
 PYTHON ?= python3
 VENV ?= .venv
+EXTRAS ?= dev
 BIN = $(VENV)/bin
 
 .PHONY: demo test lint
 
 demo: $(VENV)/.installed
-	$(BIN)/pcp-jax solve instances/generated-250-items-2-objectives.txt --seconds 2 --out results/demo --overwrite
-	@echo "The front is drawn in results/demo/front.png"
+	$(BIN)/pcp-jax solve instances/projects.csv --maximize value --maximize impact --minimize risk \
+		--limit cost=250000 --limit staff=40% --out results/plan --overwrite
+	$(BIN)/pcp-jax solve instances/generated-250-items-2-objectives.txt --algorithm pcp --generations 1000 --out results/demo --overwrite
+	@echo "The fronts are drawn in results/plan/front.png and results/demo/front.png"
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
@@ -24,5 +27,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]'
 	touch $@ $(VENV)/.installed

@@ -6,7 +6,7 @@ import pytest
 
 from pcp_jax.cli.main import run
 from pcp_jax.runs import ask_tell, solve
-from pcp_jax.runs.compiler import CompilerSettings
+from pcp_jax.runs.options import CompilerSettings
 
 jax.config.update("jax_num_cpu_devices", 4)
 jax.devices()  # Started now, or a command run by a test would choose the number of devices.

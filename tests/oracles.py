@@ -1,7 +1,9 @@
 """Plain NumPy versions of what the package computes, and small helpers."""
 
+import math
 import subprocess
 import sys
+from fractions import Fraction
 from pathlib import Path
 
 import jax
@@ -9,9 +11,8 @@ import moocore
 import numpy as np
 
 import pcp_jax
-from pcp_jax.algorithms.pcp_core.prices import Prices
 from pcp_jax.analysis.result import Result, save_result
-from pcp_jax.kernels.archive import Archive
+from pcp_jax.exact.certificate import Certificate
 from pcp_jax.runs.budget import Tally
 from pcp_jax.runs.capacity import occupied
 from pcp_jax.runs.outcome import make_result
@@ -19,6 +20,7 @@ from pcp_jax.runs.task import Task
 
 ROOT = Path(__file__).parents[1]
 BUNDLED = ROOT / "instances" / "generated-100-items-2-objectives.txt"
+CASES = ROOT / "tests" / "cases"
 COMMAND = [sys.executable, "-m", "pcp_jax"]
 
 
@@ -43,10 +45,15 @@ def members(archive):
     return as_set(occupied(archive).objectives)
 
 
+def keeps_rows(knapsack, solutions):
+    rows = knapsack.rows
+    return (solutions @ rows.dense(solutions.shape[1]).T <= rows.capacities).all(1)
+
+
 def feasible_solutions(knapsack):
     n = knapsack.profits.shape[1]
     every = (np.arange(2**n)[:, None] >> np.arange(n) & 1).astype(bool)
-    allowed = (every @ knapsack.weights.T <= knapsack.capacities).all(1)
+    allowed = keeps_rows(knapsack, every)
     return every[
         allowed & (every >= knapsack.required).all(1) & ~(every & knapsack.excluded).any(1)
     ]
@@ -54,7 +61,8 @@ def feasible_solutions(knapsack):
 
 def brute_force(knapsack):
     """The solutions of the exact front, compared by rank so that huge totals stay distinct."""
-    solutions = feasible_solutions(knapsack)
+    if len(solutions := feasible_solutions(knapsack)) == 0:
+        return solutions
     ranks = [np.unique(totals, return_inverse=True)[1] for totals in knapsack.gains @ solutions.T]
     return solutions[moocore.is_nondominated(np.transpose(ranks), maximise=True)]
 
@@ -66,13 +74,25 @@ def totals_of(knapsack, solutions):
 def assert_valid(knapsack, result):
     solutions = result.solutions
     assert solutions.dtype == bool
-    assert (solutions @ knapsack.weights.T <= knapsack.capacities).all()
+    assert keeps_rows(knapsack, solutions).all()
     assert solutions[:, knapsack.required].all() and not solutions[:, knapsack.excluded].any()
     expected = solutions @ knapsack.profits.T
     if any(knapsack.profit_decimals):
         expected = expected / 10.0 ** np.array(knapsack.profit_decimals)
     np.testing.assert_array_equal(result.objectives, expected)
     assert len(totals_of(knapsack, solutions)) == len(solutions)
+
+
+def assert_bound_holds(knapsack, result, true_solutions):
+    """In exact arithmetic; a complete result's bound is zero, so it must be the true front."""
+    scales = [10**decimals for decimals in knapsack.profit_decimals]
+    amounts = [
+        math.ceil(Fraction(str(e)) * s) for e, s in zip(result.epsilon_bound, scales, strict=True)
+    ]
+    improved = result.solutions @ knapsack.gains.T + np.array(amounts)
+    for point in true_solutions @ knapsack.gains.T:
+        assert (improved >= point).all(1).any(), (point, amounts)
+    assert result.complete == (not any(amounts))
 
 
 def assert_same_run(first, second):
@@ -84,14 +104,10 @@ def assert_same_run(first, second):
 
 def stored_result(knapsack, solutions, folder) -> Result:
     """An output folder for given solutions, made without any search."""
-    padded = np.pad(solutions, ((0, 0), (0, -solutions.shape[1] % 32)))
-    genomes = np.packbits(padded, axis=1, bitorder="little").view("<u4")
-    rows = Archive(genomes=genomes, objectives=solutions @ knapsack.gains.T, mask=None)
-    task, (k, p) = Task(knapsack), (len(knapsack.profits), len(knapsack.weights))
-    prices = Prices(np.eye(k) + 0.5, np.ones((k, p)), None)
+    task, gains = Task(knapsack), solutions @ knapsack.gains.T
     tally = Tally(evaluations=1, search_seconds=1.0, reference=task.reference(None))
     details = {"stopped_by": "seconds", "settings": {"algorithm": "pcp", "seed": 0}}
-    result = make_result(task, rows, tally, details, None, prices)
+    result = make_result(task, gains, lambda rows: solutions[rows], tally, details, Certificate())
     folder.mkdir(exist_ok=True)
     save_result(result, folder)
     return result

@@ -27,7 +27,7 @@ MAY_IMPORT = {
     "cli": (*NUMPY_WING, "runs", "__init__"),
 }
 # Released convenience methods, each of which imports against the flow when it is called.
-LAZY = {"knapsack/model.py": {"problems"}}
+LAZY = {"knapsack/model.py": {"runs"}}
 HOST_MODULES = {"os", "pathlib", "time", "threading", "concurrent", "signal"}
 
 
@@ -50,7 +50,9 @@ def test_imports_run_one_way():
         name = path.relative_to(PACKAGE).as_posix()
         home = max((home for home in MAY_IMPORT if name.startswith(home)), key=len)
         assert our_imports(path) <= {home, *MAY_IMPORT[home], *LAZY.get(name, ())}, name
-        assert not [each for each in imported(path) if re.match(r"pcp_jax.*\._", each)], name
+        assert not [each for each in imported(path) if re.match(r"(pcp_)?jax(\..*)?\._", each)], (
+            name
+        )
         if home.startswith(("kernels", "problems", "algorithms")):
             assert not {each.split(".")[0] for each in imported(path)} & HOST_MODULES, name
 
@@ -110,6 +112,6 @@ def test_a_built_wheel_works_outside_the_checkout(tmp_path):
 
     assert str(site) in there("-c", "import pcp_jax; print(pcp_jax.__file__)")
     there("-m", "pcp_jax", "generate", "--items", 100, "--objectives", 2, "--out", "mine.txt")
-    there("-m", "pcp_jax", "solve", "mine.txt", "--generations", 8, "--devices", 1, "--out", "run")
+    there("-m", "pcp_jax", "solve", "mine.txt", "--out", "run")
     there("-m", "pcp_jax", "report", "run")
     assert len(pcp_jax.load_result(tmp_path / "run").objectives) > 20

@@ -1,38 +1,67 @@
-"""Choose one solution from a knapsack's front."""
+"""Choose one solution from a front."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pcp_jax.analysis.result import Result, knapsack_of, signs_of
+from pcp_jax.analysis.result import Result, rows_of, signs_of
+from pcp_jax.analysis.usage import real_limits
 from pcp_jax.common.errors import InputError, find_name
 from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.knapsack.scaling import exact_number
 from pcp_jax.knapsack.units import decimal_text
 
 Bounds = Sequence[tuple[str, Decimal]]
 
 
+class Choice(NamedTuple):
+    row: int  # in the result
+    objectives: np.ndarray
+    solution: Any
+    items: list[str] | None  # the names of a knapsack's chosen items
+
+
 def measures(knapsack: Knapsack) -> dict[str, tuple[np.ndarray, int]]:
-    """Each objective and limit once, with its values by item and its decimals."""
+    """Each objective, limit and wholly summed column once, with its values and its decimals."""
     names = (*knapsack.objective_names, *knapsack.limit_names)
     rows = (*knapsack.profits, *knapsack.weights)
     decimals = (*knapsack.profit_decimals, *knapsack.weight_decimals)
-    return dict(zip(names, zip(rows, decimals, strict=True), strict=True))
+    found = dict(zip(names, zip(rows, decimals, strict=True), strict=True))
+    for rule, numbers in knapsack.rules.each() if knapsack.rules else ():
+        if rule.column and knapsack.rules:
+            values = knapsack.rules.rows.take(numbers[:1]).dense(len(knapsack.item_names))[0]
+            found.setdefault(
+                rule.column, (-values if rule.sense == ">=" else values, rule.decimals)
+            )
+    return found
+
+
+def _totals(result: Result, wanted: str) -> tuple[str, np.ndarray, int | None]:
+    """A measure's name, its value in each solution, and its decimals if those are whole numbers."""
+    if result.knapsack is None:
+        place = find_name(wanted, names := result.run["objective_names"], "objective")
+        return names[place], result.objectives[:, place], None
+    columns = measures(result.knapsack)
+    name = list(columns)[find_name(wanted, columns, "objective or limit")]
+    return name, np.einsum("mn,n->m", result.solutions, columns[name][0]), columns[name][1]
 
 
 def _allowed(result: Result, at_least: Bounds, at_most: Bounds) -> np.ndarray:
-    allowed = np.ones(len(result.solutions), bool)
+    allowed = np.ones(len(result.objectives), bool)
     for side, word, bounds in ((1, "at least", at_least), (-1, "at most", at_most)):
         for wanted, bound in bounds:
-            columns = measures(knapsack_of(result))
-            name = list(columns)[find_name(wanted, columns, "objective or limit")]
-            values, decimals = columns[name]
-            totals = side * np.einsum("mn,n->m", result.solutions, values)
-            meets = totals.astype(object) >= side * Fraction(bound) * 10**decimals
+            name, totals, decimals = _totals(result, wanted)
+            if decimals is None:
+                meets = side * totals >= side * float(bound)
+            else:
+                meets = side * totals.astype(object) >= side * Fraction(bound) * 10**decimals
             if not (allowed & meets).any():
-                nearest = decimal_text(side * totals[allowed].max(), decimals)
+                best = side * (side * totals)[allowed].max()
+                nearest = best if decimals is None else decimal_text(best, decimals)
                 scope = "" if allowed.all() else " within the other bounds"
                 raise InputError(
                     f"no solution has {name!r} {word} {bound:f}; the nearest{scope} is {nearest}"
@@ -43,7 +72,7 @@ def _allowed(result: Result, at_least: Bounds, at_most: Bounds) -> np.ndarray:
 
 def pick(
     result: Result,
-    weights: Mapping[str, float] | None = None,
+    weights: Mapping[str, Any] | None = None,
     at_least: Bounds = (),
     at_most: Bounds = (),
 ) -> int:
@@ -67,9 +96,35 @@ def pick(
     return int(np.lexsort((distance, loss, ~_allowed(result, at_least, at_most)))[0])
 
 
+def _row_of(solutions: Any, row: int) -> Any:
+    if isinstance(solutions, np.ndarray):
+        return solutions[row]
+    import jax  # Only a run in JAX gives a pytree.
+
+    return jax.tree.map(lambda leaf: leaf[row], solutions)
+
+
+def choose(result: Result, weights: Any, at_least: Mapping, at_most: Mapping) -> Choice:
+    names = result.run["objective_names"]
+    if weights is not None and not isinstance(weights, Mapping):
+        if len(weights) != len(names):
+            raise InputError(f"weights needs one number for each of {', '.join(names)}")
+        weights = dict(zip(names, weights, strict=True))
+    bounds = (
+        [(name, exact_number(value, f"the bound on {name!r}")) for name, value in side.items()]
+        for side in (at_least, at_most)
+    )
+    row, items = pick(result, weights, *bounds), None
+    if result.knapsack is not None:
+        items = list(itertools.compress(result.knapsack.item_names, rows_of(result)[row]))
+    return Choice(row, result.objectives[row], _row_of(result.solutions, row), items)
+
+
 def item_rows(knapsack: Knapsack, solution: np.ndarray) -> list[list[str]]:
     """A header, then each chosen item with its values."""
     columns = measures(knapsack)
+    if not real_limits(knapsack):
+        del columns["items"]
     return [["item", *columns]] + [
         [knapsack.item_names[item], *(decimal_text(row[item], d) for row, d in columns.values())]
         for item in np.flatnonzero(solution).tolist()
@@ -85,6 +140,11 @@ def limit_rows(knapsack: Knapsack, solution: np.ndarray) -> list[list[str]]:
     """Each limit's name, use, capacity and share used."""
     limits = knapsack.limit_names, knapsack.weights @ solution, knapsack.capacities
     return [
-        [name, decimal_text(used, d), decimal_text(most, d), f"{used / most:.1%}" if most else "-"]
+        [
+            name,
+            decimal_text(used, d),
+            decimal_text(most, d),
+            f"{used / most:.1%}" if most > 0 else "-",
+        ]
         for name, used, most, d in zip(*limits, knapsack.weight_decimals, strict=True)
-    ]
+    ][: len(real_limits(knapsack))]

@@ -11,7 +11,7 @@ from pcp_jax.analysis import indicators
 from pcp_jax.analysis.fronts import Front
 from pcp_jax.analysis.result import signs_of
 from pcp_jax.common.errors import InputError, fold_name
-from pcp_jax.common.volume import is_exact, reference_below
+from pcp_jax.common.volume import error_text, measure, reference_below
 from pcp_jax.knapsack.model import Knapsack
 
 IDEAL_SECONDS = 30.0
@@ -111,7 +111,8 @@ def compare_fronts(
                 f"the reference point lies on the wrong side of {outside:,} of the "
                 f"{len(points):,} points of {front.label}; those add no hypervolume"
             )
-        size = f"{'' if is_exact(points) else '~'}{indicators.hypervolume(points, corner):.12g}"
+        volume, doubt = measure(points, corner)
+        size = f"~{volume:.6g} {error_text(doubt)}" if doubt else f"{volume:.12g}"
         values = [
             score(points, target)
             for score in (indicators.igd, indicators.igd_plus, indicators.paper_igd)

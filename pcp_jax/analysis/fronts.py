@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pcp_jax.analysis.result import Result, load_result
-from pcp_jax.common.errors import InputError, quoted
+from pcp_jax.common.errors import InputError
 from pcp_jax.common.numbers import read_number
+from pcp_jax.formats.cells import read_columns
+from pcp_jax.formats.grid import Grid, Row
 from pcp_jax.formats.text import decode, read_bytes
-
-PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-Rows = list[tuple[int, list[str]]]  # line numbers and cells
 
 
 class Front(NamedTuple):
@@ -32,17 +31,22 @@ def _cells(line: str) -> list[str]:
     return [cell.strip().strip('"').strip() for cell in cells]
 
 
-def _rows(lines: list[str]) -> tuple[list[str], Rows]:
+def _rows(lines: list[str]) -> tuple[list[str], list[Row]]:
     """The line above the first point, and all from there on. A title or header is mostly words."""
     header: list[str] = []
-    rows: Rows = []
+    rows: list[Row] = []
     for number, line in enumerate(lines, 1):
         if not line.strip(" \t,;") or re.match(r"\s*#(?![A-Z/0]+[!?]|N/A)", line):
             continue
         cells = _cells(line.strip().rstrip(",;"))
         numeric = (bool(read_number(cell).values) for cell in cells)
-        if rows or (len(cells) > 1 and 2 * sum(numeric) >= len(cells)):
-            rows.append((number, cells))
+        # Below a header, a line that ends in a number is a point, however damaged.
+        headed = len(header) > 1 and not any(
+            each[-1:].isdigit() and each[0].isdigit() for each in header
+        )
+        follows = headed and bool(re.search(r"[,;\t] ?-?[\d.]+$", line.strip()))
+        if rows or follows or (len(cells) > 1 and 2 * sum(numeric) >= len(cells)):
+            rows.append(Row(number, cells))
         else:
             header = cells
     if not rows:
@@ -50,44 +54,26 @@ def _rows(lines: list[str]) -> tuple[list[str], Rows]:
     return header, rows
 
 
-def _check_points_are_decimal(rows: Rows) -> None:
-    """Where semicolons part the cells, a point often groups thousands: 1.234 needs a clue."""
-    dotted = [(line, cell) for line, cells in rows for cell in cells if "." in cell]
-    if dotted and all(read_number(cell).ambiguous for _, cell in dotted):
-        line, cell = dotted[0]
-        raise InputError(
-            f"line {line}: the point in {quoted(cell)} may mark decimals or thousands; "
-            "leave out thousands marks, or separate the numbers by spaces"
-        )
-
-
-def _parse(text: str) -> tuple[list[str], np.ndarray]:
+def _parse(text: str, decimal: str | None) -> tuple[list[str], np.ndarray]:
     lines = text.split("\n")
     header, rows = _rows(lines)
-    first_point = lines[rows[0][0] - 1]
-    clues = {read_number(cell).clue for _, cells in rows for cell in cells if "," in cell}
-    mark = "comma" if "comma" in clues else "point"
-    if mark == "point" and ";" in first_point.strip().rstrip(";"):
-        _check_points_are_decimal(rows)
-
-    def value(cell: str, line: int) -> float:
-        if mark == "point" and PLAIN_NUMBER.fullmatch(cell):
-            number = float(cell)
-        else:
-            reading = read_number(cell)
-            open_to_doubt = reading.ambiguous and mark not in clues
-            number = np.nan if open_to_doubt else float(reading.values.get(mark, np.nan))
-        if not np.isfinite(number):
-            raise InputError(f"line {line}: {quoted(cell)} is not one clear, finite number")
-        return number
-
+    k = len(rows[0].cells)
     for line, cells in rows:
-        if len(cells) != len(rows[0][1]):
-            raise InputError(f"line {line}: expected {len(rows[0][1])} numbers, found {len(cells)}")
-    return header, np.array([[value(cell, line) for cell in cells] for line, cells in rows])
+        if len(cells) != k:
+            raise InputError(f"line {line}: expected {k} numbers, found {len(cells)}")
+    titles = header if len(header) == k else [f"f{i + 1}" for i in range(k)]
+    # Only where semicolons part the cells is a bare 1.234 open to doubt.
+    delimiter = ";" if ";" in lines[rows[0].number - 1].strip().rstrip(";") else ","
+    columns, *_ = read_columns(
+        Grid(Row(0, titles), rows, delimiter, noun="line"), list(range(k)), decimal
+    )
+    points = np.array(list(columns.values()), float).T
+    if not (finite := np.isfinite(points).all(1)).all():
+        raise InputError(f"line {rows[finite.argmin()].number}: a number is too large")
+    return header, points
 
 
-def read_front(path: Path) -> Front:
+def read_front(path: Path, decimal: str | None = None) -> Front:
     """A result folder, or text with one point a line and perhaps a header."""
     if path.is_dir() or path.name == "result.npz":
         result = load_result(path if path.is_dir() else path.parent)
@@ -97,7 +83,7 @@ def read_front(path: Path) -> Front:
             str(path), result.objectives.astype(float), result, result.run["objective_names"]
         )
     try:
-        header, points = _parse(decode(read_bytes(path)))
+        header, points = _parse(decode(read_bytes(path)), decimal)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return Front(str(path), points, names=header)

@@ -8,11 +8,12 @@ a matrix of all pairs.
 import moocore
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial import KDTree
 
 from pcp_jax.common.errors import InputError
-from pcp_jax.common.volume import volume
+from pcp_jax.common.volume import check_side, volume
+from pcp_jax.exact.highs import best_solution
+from pcp_jax.exact.program import make_program
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.units import in_user_units
 
@@ -41,6 +42,7 @@ def hypervolume(front: ArrayLike, reference: ArrayLike) -> float:
     """The volume that the front dominates above the reference point (Zitzler and Thiele, 1998).
 
     By moocore: exact in O(m log m) up to three objectives, estimated for large fronts with more.
+    It warns if the reference point lies on the wrong side of the whole front.
 
     >>> hypervolume([[1, 3], [2, 1]], [0, 0])
     4.0
@@ -48,6 +50,7 @@ def hypervolume(front: ArrayLike, reference: ArrayLike) -> float:
     if np.size(front) == 0:
         return 0.0
     points, corner = _fronts(front, reference)
+    check_side(points, corner[0])
     return volume(points, corner[0])
 
 
@@ -114,16 +117,10 @@ def ideal_point(knapsack: Knapsack, seconds: float = 300.0) -> np.ndarray:
     """The best of each objective alone, in the user's signs and units, proved by scipy's MILP."""
     best = []
     for name, gains in zip(knapsack.objective_names, knapsack.gains, strict=True):
-        solved = milp(
-            -gains,
-            constraints=LinearConstraint(knapsack.weights, ub=knapsack.capacities),
-            integrality=np.ones(len(gains)),
-            bounds=Bounds(knapsack.required, knapsack.required | knapsack.free),
-            options={"mip_rel_gap": 0, "time_limit": seconds},
-        )
-        chosen = solved.x > 0.5 if solved.success else None
-        # The solver works in floating point, so its answer is checked in integers.
-        if chosen is None or (knapsack.weights @ chosen > knapsack.capacities).any():
-            raise InputError(f"the best value of {name!r} could not be proved within {seconds:g} s")
-        best.append(gains @ chosen)
+        program = make_program(gains[None], knapsack.rows, knapsack.free, knapsack.required)
+        try:
+            chosen = best_solution(program.rows, program.profits[0], seconds)
+        except InputError as error:
+            raise InputError(f"the best value of {name!r} could not be proved{error}") from None
+        best.append(program.base[0] + program.steps[0] * (program.profits[0] @ chosen))
     return in_user_units(np.array(best) * knapsack.signs, knapsack.profit_decimals)

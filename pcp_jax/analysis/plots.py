@@ -1,5 +1,6 @@
 """The picture of a front."""
 
+import io
 import warnings
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,12 @@ from pcp_jax.common.files import replacing
 
 MOST_POINTS = {2: 50_000, 3: 6_000}
 MOST_LINES = 1_000
+# Names are drawn as typed: `$` starts no formula.
+PLAIN_TEXT: Any = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.useoffset": False,
+}
 
 
 def _plane(figure: Figure, points: np.ndarray, labels: list[str], outline: list | None) -> Any:
@@ -57,6 +64,14 @@ def _parallel(figure: Figure, points: np.ndarray, labels: list[str]) -> Any:
     return axes
 
 
+class FrontFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """So that a notebook shows it, with or without pyplot."""
+        self.savefig(file := io.BytesIO(), format="png")
+        return file.getvalue()
+
+
+@rc_context(PLAIN_TEXT)
 def draw_front(result: Result) -> Figure:
     """A scatter for two or three objectives, parallel coordinates for more."""
     run, (count, k) = result.run, result.objectives.shape
@@ -64,7 +79,7 @@ def draw_front(result: Result) -> Figure:
     labels = [f"{name} ({goal})" for name, goal in zip(names, run["goals"], strict=True)]
     shown = even_subset(result.objectives, MOST_POINTS.get(k, MOST_LINES))
     points = result.objectives[shown].astype(float)
-    figure = Figure(figsize=(7, 5), dpi=120)
+    figure = FrontFigure(figsize=(7, 5), dpi=120)
     if k == 2 or count == 0:
         axes = _plane(figure, points[:, :2], labels, run.get("bound_outline"))
     elif k == 3:
@@ -77,8 +92,6 @@ def draw_front(result: Result) -> Figure:
 
 
 def save_plot(result: Result, path: Path) -> None:
-    # Names are drawn as typed: `$` starts no formula, and a missing glyph is no cause to warn.
-    plain: Any = {"text.parse_math": False, "text.usetex": False, "axes.formatter.useoffset": False}
-    with rc_context(plain), warnings.catch_warnings(), replacing(path) as file:
-        warnings.filterwarnings("ignore", "Glyph")
+    with rc_context(PLAIN_TEXT), warnings.catch_warnings(), replacing(path) as file:
+        warnings.filterwarnings("ignore", "Glyph")  # A missing one is no cause to warn.
         draw_front(result).savefig(file, format="png")

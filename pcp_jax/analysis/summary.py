@@ -1,9 +1,15 @@
 """A run in a few sentences, for the terminal and the report."""
 
 import math
+from decimal import Decimal
 from typing import Any
 
+from pcp_jax.common.volume import error_text
+
 STOPS = {
+    "complete": "the proof was finished",
+    "memory": "the proof needs more memory; --memory allows more",
+    "capacity": "the front outgrew the archive; raise --archive-capacity to go on",
     "evaluations": "the evaluation budget was spent",
     "generations": "the generation budget was spent",
     "seconds": "the time budget was spent",
@@ -15,10 +21,54 @@ STOPS = {
 }
 
 
+def proof_sentence(run: dict[str, Any]) -> str:
+    """What is proven, in the user's own units."""
+    count, amounts = run["points"], run.get("epsilon_bound")
+    if run.get("complete"):
+        return (
+            f"These are all {count:,} best trade-offs"
+            if count > 1
+            else "This one plan is the best in every objective"
+        )
+    if amounts is None:
+        return "These are the best trade-offs found; there may be better ones"
+    *others, last = (
+        f"{Decimal(repr(amount)).normalize():,f} in {name}"
+        for amount, name in zip(amounts, run["objective_names"], strict=True)
+    )
+    return f"No plan beats these by more than {', '.join(others)} and {last}"
+
+
+def volume_text(run: dict[str, Any]) -> str:
+    if run["hypervolume_exact"]:
+        return f"{run['hypervolume']:.10g}"
+    error = run.get("hypervolume_error")
+    return (
+        f"{run['hypervolume']:.6g} (estimated, {error_text(error) if error else 'error not known'})"
+    )
+
+
+def _front_text(run: dict[str, Any]) -> str:
+    if run["points"] == 0 and run["instance"]["kind"] == "knapsack":
+        return "empty: a solution that keeps every rule was not found in time; one may still exist"
+    if run["status"] == "infeasible":
+        return "empty: no feasible solution was found"
+    text = f"{run['points']:,} points"
+    if run["dropped"]:
+        text += f"; {run['dropped']:,} more were dropped to stay within the archive capacity"
+        needed = run.get("whole_front_points")
+        text += ": raise --archive-capacity" + (
+            f" to {needed} for the whole front" if needed else ""
+        )
+    return text
+
+
 def certificate_sentence(run: dict[str, Any]) -> str:
     bound = run["hypervolume_bound"]
     if run["instance"]["kind"] != "knapsack":
         return "only knapsacks have one"
+    if run.get("complete"):
+        return "100% of the best possible hypervolume"
     if bound is None:
         return f"left out: the bound costs too much with {len(run['goals'])} objectives"
     if bound == 0:
@@ -31,27 +81,23 @@ def certificate_sentence(run: dict[str, Any]) -> str:
 
 def summary_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
     settings = run["settings"]
-    front = f"{run['points']:,} points"
-    if run["status"] == "infeasible":
-        front = "empty: no feasible solution was found"
-    if run["dropped"]:
-        front += f"; {run['dropped']:,} more were dropped to stay within the archive capacity"
     work = f"{run['evaluations']:,} evaluations"
     if run["screened"]:
-        work += f", {run['screened']:,} neighbours screened"
+        work += f", {run['screened']:,} candidates screened"
     if run["invalid"]:
         work += f", {run['invalid']:,} evaluations NaN or infinite"
     corner = ", ".join(f"{value:.10g}" for value in run["reference"] or ())
-    estimated = "" if run["hypervolume_exact"] else " (estimated)"
+    proof = [("proven", proof_sentence(run))] if run.get("epsilon_bound") else []
     return [
         (
             "instance",
             f"{run['instance']['name']}, by {settings['algorithm']}, seed {settings['seed']}",
         ),
-        ("front", front),
+        ("front", _front_text(run)),
+        *proof,
         (
             "hypervolume",
-            f"{run['hypervolume']:.10g}{estimated} from the reference point ({corner})",
+            f"{volume_text(run)} from the reference point ({corner})",
         ),
         ("certificate", certificate_sentence(run)),
         ("work", work),

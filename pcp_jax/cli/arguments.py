@@ -1,11 +1,13 @@
 """Argument types and checks that several commands share."""
 
 from collections.abc import Iterable
+from decimal import Decimal
 from pathlib import Path
 
 import click
 
 from pcp_jax.common.errors import InputError
+from pcp_jax.common.numbers import typed_number
 
 PATH = click.Path(path_type=Path, readable=False)
 
@@ -23,11 +25,13 @@ def assignments(option: str, texts: Iterable[str]) -> dict[str, str]:
     return pairs
 
 
-def numbers(option: str, texts: Iterable[str]) -> list[float]:
-    try:
-        return [float(text) for text in texts]
-    except ValueError as error:
-        raise InputError(f"{option} takes numbers: {error}") from None
+def numbers(option: str, texts: Iterable[str]) -> list[Decimal]:
+    values = []
+    for text in texts:
+        if (typed := typed_number(text)) is None or typed[1] == "%":
+            raise InputError(f"{option} takes numbers such as 1250.5, not {text!r}")
+        values.append(typed[0])
+    return values
 
 
 def free_path(path: Path, overwrite: bool) -> Path:

@@ -1,24 +1,9 @@
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
 from pcp_jax.cli.arguments import PATH, numbers
-
-
-@contextmanager
-def _native_output_hidden() -> Iterator[None]:
-    """HiGHS prints debugging lines straight to standard output, whatever it is told."""
-    saved = os.dup(1)
-    try:
-        with open(os.devnull, "w") as sink:
-            os.dup2(sink.fileno(), 1)
-        yield
-    finally:
-        os.dup2(saved, 1)
-        os.close(saved)
+from pcp_jax.common.machine import native_output_hidden
 
 
 @click.command()
@@ -27,12 +12,14 @@ def _native_output_hidden() -> Iterator[None]:
 @click.option("--exact", type=PATH, metavar="FRONT", help="The reference front for IGD.")
 @click.option("--instance", type=PATH, metavar="FILE", help="For the exact ideal point.")
 @click.option("--minimize", type=int, multiple=True, metavar="I", help="Objective I is minimised.")
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="Of the text fronts.")
 def compare(
     fronts: tuple[Path, ...],
     reference: str | None,
     exact: Path | None,
     instance: Path | None,
     minimize: tuple[int, ...],
+    decimal: str | None,
 ) -> None:
     """Print quality indicators for result folders or text fronts."""
     from pcp_jax.analysis.comparison import compare_fronts
@@ -40,11 +27,11 @@ def compare(
     from pcp_jax.analysis.tables import aligned
     from pcp_jax.formats.reader import read_knapsack
 
-    with _native_output_hidden():
+    with native_output_hidden():
         comparison = compare_fronts(
-            [read_front(path) for path in fronts],
-            numbers("--reference", reference.split(",")) if reference else None,
-            read_front(exact) if exact else None,
+            [read_front(path, decimal) for path in fronts],
+            list(map(float, numbers("--reference", reference.split(",")))) if reference else None,
+            read_front(exact, decimal) if exact else None,
             read_knapsack(instance) if instance else None,
             minimize,
         )

@@ -9,7 +9,7 @@ from pcp_jax.cli.arguments import PATH, assignments, free_path, numbers
 from pcp_jax.common.errors import InputError
 
 
-def _weights(texts: Sequence[str], names: Sequence[str]) -> dict[str, float] | None:
+def _weights(texts: Sequence[str], names: Sequence[str]) -> dict[str, Decimal] | None:
     if not texts:
         return None
     if any("=" in text for text in texts):
@@ -24,14 +24,8 @@ def _weights(texts: Sequence[str], names: Sequence[str]) -> dict[str, float] | N
 
 
 def _bounds(option: str, texts: Sequence[str]) -> list[tuple[str, Decimal]]:
-    from pcp_jax.common.numbers import typed_number
-
-    bounds = []
-    for name, text in assignments(option, texts).items():
-        if (typed := typed_number(text)) is None or typed[1] == "%":
-            raise InputError(f"{option} needs a plain number such as 1250.5, not {text!r}")
-        bounds.append((name, typed[0]))
-    return bounds
+    pairs = assignments(option, texts)
+    return list(zip(pairs, numbers(option, pairs.values()), strict=True))
 
 
 @click.command()
@@ -54,26 +48,38 @@ def pick(
     By default it is the best compromise: the one nearest the best of every objective.
     """
     from pcp_jax.analysis import choice
-    from pcp_jax.analysis.result import knapsack_of, load_result
-    from pcp_jax.analysis.tables import aligned, write_csv
+    from pcp_jax.analysis.result import load_result, variable_names
+    from pcp_jax.analysis.summary import proof_sentence
+    from pcp_jax.analysis.tables import aligned, printable, write_csv
+    from pcp_jax.analysis.usage import rule_usage
 
     result = load_result(folder)
-    knapsack = knapsack_of(result)
+    knapsack, names = result.knapsack, result.run["objective_names"]
     target = folder / "pick.csv" if out is None else free_path(out, overwrite)
-    row = choice.pick(
-        result,
-        _weights(weights, knapsack.objective_names),
-        _bounds("--at-least", at_least),
-        _bounds("--at-most", at_most),
-    )
+    bounds = _bounds("--at-least", at_least), _bounds("--at-most", at_most)
+    row = choice.pick(result, _weights(weights, names), *bounds)
     solution = result.solutions[row]
     rule = "the best by your weights" if weights else "the best compromise"
     rule += " within your bounds" if at_least or at_most else ""
-    click.echo(f"Solution {row + 1} of {len(result.solutions)}, {rule}: {solution.sum()} items")
-    items = choice.item_rows(knapsack, solution)
-    objectives = [["objective", "goal", "total"], *choice.objective_rows(knapsack, solution)]
-    limits = [["limit", "used", "of", "share"], *choice.limit_rows(knapsack, solution)]
-    for table in (objectives, limits, items):
-        click.echo(f"\n{aligned(table)}")
-    write_csv(target, items)
+    size = f": {solution.sum()} items" if knapsack else ""
+    click.echo(f"Solution {row + 1} of {len(result.solutions)}, {rule}{size}")
+    click.echo(f"{printable(proof_sentence(result.run))}.")
+    if knapsack is None:
+        totals = list(
+            zip(names, result.run["goals"], result.objectives[row].astype(str), strict=True)
+        )
+        values = zip(variable_names(result), (solution * 1).astype(str), strict=True)
+        tables: list = [[["objective", "goal", "value"], *totals], [["variable", "value"], *values]]
+    else:
+        usage = [[text, used] for text, (used,) in rule_usage(knapsack, solution[None])]
+        tables = [
+            [["objective", "goal", "total"], *choice.objective_rows(knapsack, solution)],
+            [["limit", "used", "of", "share"], *choice.limit_rows(knapsack, solution)],
+            [["rule", "this plan"], *usage],
+            choice.item_rows(knapsack, solution),
+        ]
+    for table in tables:
+        if len(table) > 1:
+            click.echo(f"\n{aligned(table)}")
+    write_csv(target, tables[-1])
     click.echo(f"\nwrote {target}")

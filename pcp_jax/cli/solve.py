@@ -1,32 +1,24 @@
+import dataclasses
 import itertools
 import math
 import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
 from pcp_jax.cli.arguments import PATH, assignments
-from pcp_jax.cli.runtime import MAX_DEVICES, Cluster, cpu_devices_for, is_brief, start_jax
+from pcp_jax.cli.cluster import MAX_DEVICES, Cluster
+from pcp_jax.cli.runtime import cpu_devices_for, start_jax
 from pcp_jax.common.errors import InputError, check_count
 
-ALGORITHMS = ("pcp-core", "pcp", "nsga2", "spea2", "moead", "mofpa")
+ENGINES = ("auto", "exact")
+ALGORITHMS = ("pcp-core", "pcp", "nsga2", "nsga3", "spea2", "moead", "mofpa")
 TABLE_OPTIONS = (
-    "maximize",
-    "minimize",
-    "name",
-    "require",
-    "exclude",
-    "decimal",
-    "encoding",
-    "sheet",
+    *("maximize", "minimize", "name", "require", "exclude", "needs"),
+    *("decimal", "encoding", "sheet", "missing", "rows"),
 )
-RUN_OPTIONS = (
-    *("seed", "evaluations", "generations", "seconds", "archive_capacity"),
-    *("resume", "overwrite", "checkpoint_seconds"),
-)
+RUN_OPTIONS = ("seed", "archive_capacity", "resume", "overwrite", "checkpoint_seconds", "memory")
 # XLA aborts when one CPU device waits long for another, so long periods stay on one device.
 MOST_WORK_TO_SPREAD = 500_000_000
 option = click.option
@@ -36,16 +28,16 @@ option = click.option
 @click.argument("instance", type=PATH)
 @option(
     "--algorithm",
-    type=click.Choice(ALGORITHMS),
-    default="pcp-core",
-    show_default=True,
-    help="pcp is the paper's method; mofpa is a reconstruction.",
+    type=click.Choice((*ENGINES, *ALGORITHMS)),
+    help="Default: auto, which proves the front or else turns to pcp-core. pcp is the paper's "
+    "method; mofpa is a reconstruction.",
 )
 @option("--seed", type=int, default=0, show_default=True)
 @option("--evaluations", type=int, help="A budget. The first one met ends the run.")
 @option("--generations", type=int, help="A budget.")
 @option("--seconds", type=float, help="A budget of search time, without compilation.")
 @option("--archive-capacity", type=int, help="The most points to keep. Default: 100000.")
+@option("--memory", type=float, metavar="GB", help="The most for a proof. Default: 3.")
 @option("--out", type=PATH, metavar="DIR", help="Default: a new folder in results/.")
 @option("--overwrite", is_flag=True, help="Replace an earlier run in DIR.")
 @option("--resume", is_flag=True, help="Go on from DIR's checkpoint, if there is one.")
@@ -54,6 +46,11 @@ option = click.option
 @option("--maximize", multiple=True, metavar="COLUMN", help="Tables: an objective.")
 @option("--minimize", multiple=True, metavar="COLUMN", help="Tables: an objective.")
 @option("--limit", multiple=True, metavar="COLUMN=X", help="Tables: a sum, or a share such as 40%.")
+@option("--rule", multiple=True, metavar="TEXT", help="Such as 'count <= 2 per firm'.")
+@option("--rules", type=PATH, multiple=True, metavar="FILE", help="One rule a line.")
+@option("--needs", metavar="COLUMN", help="Tables: each item's prerequisites.")
+@option("--missing", type=click.Choice(["zero", "skip"]), help="Tables: for empty cells.")
+@option("--rows", metavar="FIRST:LAST", help="Tables: the file's rows that hold the items.")
 @option("--name", metavar="COLUMN", help="Tables: the items' names.")
 @option("--require", multiple=True, metavar="ITEM", help="In every solution.")
 @option("--exclude", multiple=True, metavar="ITEM", help="In no solution.")
@@ -75,13 +72,14 @@ option = click.option
 @option("--coordinator", metavar="HOST:PORT", help="Several processes: where process 0 listens.")
 @option("--processes", type=int, default=1, help="Several processes: how many.")
 @option("--process-id", type=int, default=0, help="Several processes: this one's number.")
+@option("--local-devices", metavar="I,J,...", help="Several processes: this one's GPUs.")
 @option("--no-cache", is_flag=True, help="Neither read nor keep compiled programs.")
 def solve(
-    instance: Path, algorithm: str, out: Path | None, devices: int | None, **options: Any
+    instance: Path, algorithm: str | None, out: Path | None, devices: int | None, **options: Any
 ) -> int:
     """Find the front of a benchmark file, or of a table of projects.
 
-    With no budget the search stops when progress ends, or after 30 s.
+    It stops once the front is proven complete, or with no budget after 30 s.
 
     \b
     pcp-jax solve knapsack.250.2 --seconds 5
@@ -90,7 +88,12 @@ def solve(
     from pcp_jax.analysis.result import load_result
     from pcp_jax.analysis.summary import summary_rows
     from pcp_jax.analysis.tables import printable
-    from pcp_jax.formats.reader import read_knapsack
+    from pcp_jax.formats.originals import cache_folder
+    from pcp_jax.formats.reader import read_knapsack, read_rules
+    from pcp_jax.runs.budget import Budget
+    from pcp_jax.runs.options import CompilerSettings, Options
+    from pcp_jax.runs.progress import with_bar
+    from pcp_jax.runs.solve import default_name, execute
 
     def taken(*names: str) -> dict[str, Any]:
         return {name: value for name in names if (value := options.pop(name)) is not None}
@@ -101,92 +104,83 @@ def solve(
     if cluster.coordinator and out is None:
         raise InputError("a run across processes needs --out, a folder that all of them see")
     limits = assignments("--limit", options.pop("limit"))
-    knapsack = read_knapsack(instance, limits=limits, **taken(*TABLE_OPTIONS))
-    run, cache, start = taken(*RUN_OPTIONS), not options.pop("no_cache"), options.pop("start")
+    rules = [*options.pop("rule"), *itertools.chain(*map(read_rules, options.pop("rules")))]
+    knapsack = read_knapsack(instance, limits=limits, rules=rules, **taken(*TABLE_OPTIONS))
+    cache = None if options.pop("no_cache") else cache_folder() / "programs"
+    run = Options(
+        budget=Budget(**taken("evaluations", "generations", "seconds")),
+        start=load_result(start).solutions if (start := options.pop("start")) else None,
+        devices=max(devices or 1, cluster.processes),
+        out=out,
+        compiler=CompilerSettings(cache, ("pcp_jax.analysis.plots", "scipy.spatial")),
+        **taken(*RUN_OPTIONS),
+    )
     settings = taken(*list(options))
-    first = load_result(start).solutions if start else None
+    if algorithm is None and out is None and run.resume:
+        earlier = _default_folder(knapsack.name, "pcp-core", run)
+        algorithm = "pcp-core" if (earlier / "checkpoint.npz").exists() else None
+    name = algorithm or default_name(True, run) or "auto"
+    if settings and name in ENGINES:
+        if algorithm is not None:
+            raise InputError(f"{name} has no setting {next(iter(settings))!r}; pcp-core may")
+        name = "pcp-core"
+    run = dataclasses.replace(run, out=out or _default_folder(knapsack.name, name, run))
+    method: Any = name
+    if name in ENGINES:
+        run = dataclasses.replace(
+            run, start_jax=lambda: _devices(knapsack, "pcp-core", {}, devices, cluster)
+        )
+    else:
+        run = dataclasses.replace(run, devices=_devices(knapsack, name, settings, devices, cluster))
+        from pcp_jax.runs.algorithms import make_algorithm
 
-    k, spreads = len(knapsack.profits), algorithm.startswith("pcp")
-    work = knapsack.weights.size * settings.get("period", 20) * settings.get("population", 250)
+        method = make_algorithm(name, **settings)
+    with with_bar(None, only_on_terminal=True) as callback:
+        result = execute(knapsack, method, dataclasses.replace(run, callback=callback))
+    if cluster.coordinator:
+        cluster.leave()
+    if cluster.process_id == 0:
+        for label, text in [*summary_rows(result.run), ("written to", str(run.out))]:
+            click.echo(f"{label:12} {printable(text)}")
+    return {"interrupted": 128 + signal.SIGINT, "infeasible": 1}.get(result.status, 0)
+
+
+def _devices(
+    knapsack: Any, name: str, settings: dict[str, Any], devices: int | None, cluster: Cluster
+) -> int:
+    """Start JAX, and return how many devices to use. More workers may be set to fill them."""
+    k, spreads = len(knapsack.profits), name.startswith("pcp")
+    work = len(knapsack.rows.items) * settings.get("period", 20) * settings.get("population", 250)
     spare = (
         cpu_devices_for(settings.get("workers", k)) if spreads and work < MOST_WORK_TO_SPREAD else 1
     )
-    cpu_devices = devices or (cluster.processes if cluster.coordinator else spare)
-    start_jax(cpu_devices, cluster)
+    start_jax(devices or (cluster.processes if cluster.coordinator else spare), cluster)
     import jax
-
-    import pcp_jax
-    from pcp_jax.formats.originals import cache_folder
-    from pcp_jax.runs.budget import Budget
-    from pcp_jax.runs.compiler import CompilerSettings
-    from pcp_jax.runs.solve import execute
-
-    compiling = CompilerSettings(
-        cache_folder() / "programs" if cache else None,
-        is_brief(run),
-        ("pcp_jax.analysis.plots", "scipy.spatial"),
-    )
-    budget = Budget(*(run.pop(name, None) for name in ("evaluations", "generations", "seconds")))
 
     if devices is None and cluster.coordinator:
         devices = jax.device_count()
     if devices is None:
-        devices = spare if jax.default_backend() == "cpu" and jax.device_count() >= spare else 1
-    elif devices > 1 and not spreads:
-        raise InputError(f"{algorithm} has one population, so it runs on one device")
-    elif spreads and "workers" not in settings and k % devices:
+        return spare if jax.default_backend() == "cpu" and jax.device_count() >= spare else 1
+    if devices > 1 and not spreads:
+        raise InputError(f"{name} has one population, so it runs on one device")
+    if spreads and "workers" not in settings and k % devices:
         settings["workers"] = math.lcm(k, devices)
         click.echo(
             f"note: using {settings['workers']} workers, to fill {devices} devices", err=True
         )
-    method = pcp_jax.make_algorithm(algorithm, **settings)
-    out = out or _default_folder(f"{knapsack.name}-{algorithm}-seed{run['seed']}", run)
-    with _progress_bar() as callback:
-        result = execute(
-            knapsack,
-            method,
-            budget,
-            compiling,
-            start=first,
-            devices=devices,
-            out=out,
-            callback=callback,
-            **run,
-        )
-    if cluster.coordinator:
-        jax.distributed.shutdown()
-    if cluster.process_id == 0:
-        for label, text in [*summary_rows(result.run), ("written to", str(out))]:
-            click.echo(f"{label:12} {printable(text)}")
-    return 128 + signal.SIGINT if result.status == "interrupted" else 0
+    return devices
 
 
-def _default_folder(name: str, run: dict[str, Any]) -> Path:
+def _default_folder(instance: str, algorithm: str, run: Any) -> Path:
     """The first free folder, or the latest used one if the run may resume or replace it."""
     from pcp_jax.runs.folder import holds_a_run
 
+    name = f"{instance}-{algorithm}-seed{run.seed}"
     folder = Path("results") / name
     for number in itertools.count(2):
         following = folder.with_name(f"{name}-{number}")
-        reusable = (run["resume"] or run["overwrite"]) and not holds_a_run(following)
+        reusable = (run.resume or run.overwrite) and not holds_a_run(following)
         if reusable or not holds_a_run(folder):
             break
         folder = following
     return folder
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Any]:
-    from tqdm import tqdm
-
-    layout = "{desc} {percentage:3.0f}%|{bar}|{postfix}"
-    with tqdm(desc="compiling", total=1.0, bar_format=layout, disable=None, leave=False) as bar:
-
-        def show(progress: Any) -> None:
-            bar.set_description_str("searching", refresh=False)
-            bar.set_postfix_str(
-                f"{progress.points:,} points, {progress.seconds:.0f} s", refresh=False
-            )
-            bar.update(progress.share - bar.n)
-
-        yield None if bar.disable else show

@@ -1,8 +1,11 @@
 """Search with objectives that are computed outside JAX."""
 
 import dataclasses
+import json
 import time
-from typing import Any
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -12,20 +15,27 @@ from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.algorithms.state import Period, State
 from pcp_jax.analysis.result import Result
 from pcp_jax.common.errors import InputError, check_count
+from pcp_jax.common.files import read_versioned, write_arrays
 from pcp_jax.common.volume import reference_below
 from pcp_jax.kernels.population import evaluated
+from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.problems.problem import Problem
-from pcp_jax.runs.algorithms import settings_of, settle
+from pcp_jax.runs.algorithms import from_settings, is_ours, settings_of, settle
 from pcp_jax.runs.budget import Tally
-from pcp_jax.runs.capacity import DEFAULT_CAPACITY, MAX_CAPACITY, Capacity, occupied
-from pcp_jax.runs.compiler import Compiler, CompilerSettings
+from pcp_jax.runs.capacity import Capacity, occupied
+from pcp_jax.runs.compiler import Compiler
 from pcp_jax.runs.devices import Placement
+from pcp_jax.runs.evolution import archive_result
 from pcp_jax.runs.loop import first_state, record, seed_key
-from pcp_jax.runs.outcome import make_result
+from pcp_jax.runs.options import DEFAULT_CAPACITY, MAX_CAPACITY, CompilerSettings
+from pcp_jax.runs.stored_keys import named_leaves, restored
 from pcp_jax.runs.task import Task
 
+FORMAT_VERSION = 1
 
+
+@usual_promotion
 def _tell(
     algorithm: Algorithm,
     period: Period,
@@ -34,6 +44,7 @@ def _tell(
     values: Any,
     violation: Any,
 ) -> Period:
+    violation += jax.vmap(problem.known_violation)(genomes)
     return workers.tell(algorithm, period, jax.vmap(evaluated)(genomes, values, violation), problem)
 
 
@@ -56,12 +67,18 @@ class AskTell:
         check_count("seed", seed, 0, 2**64 - 1)
         check_count("archive_capacity", archive_capacity, len(task.signs), MAX_CAPACITY)
         self._algorithm = method = settle(algorithm, task.problem)
-        self._settings = settings_of(method) | {"seed": seed, "archive_capacity": archive_capacity}
+        self._settings = settings_of(method) | {
+            "seed": int(seed),
+            "archive_capacity": int(archive_capacity),
+        }
         self._capacity = Capacity(archive_capacity, workers.inflow(method))
         self._tally = Tally(reference=task.reference(None))
-        self._placement, self._compiler = Placement(1), Compiler(CompilerSettings())
+        self._placement, self._compiler = (
+            Placement(1),
+            Compiler(CompilerSettings(), is_ours(method, task.problem)),
+        )
         size = self._capacity.first_size(method.archive_size(task.problem))
-        start = task.starting_solutions(start)
+        self._start = start = task.starting_solutions(start)
         self._state = self._call(
             first_state, seed_key(seed), task.problem, start, constants=(size,)
         )
@@ -79,12 +96,15 @@ class AskTell:
         self._tally.search_seconds += time.perf_counter() - compiled
         return outputs
 
-    def ask(self) -> np.ndarray:
+    def ask(self) -> Any:
         """The solutions [m, n] to evaluate; the same ones again until they are told."""
         if self._asked is None:
             self._asked = self._call(workers.ask, self._period, self._task.problem)
         genomes = np.array(self._asked[1])
-        return self._task.problem.decode_on_host(genomes.reshape(-1, genomes.shape[-1]))
+        problem = self._task.problem
+        return problem.space.unflatten(
+            problem.decode_on_host(genomes.reshape(-1, genomes.shape[-1]))
+        )
 
     def tell(self, objectives: Any, violation: Any = None) -> None:
         """Values [m, k] in the order asked. NaN marks a failure; a violation over 0, infeasible."""
@@ -131,7 +151,9 @@ class AskTell:
             points = np.asarray(occupied(archive).objectives)
             self._tally.reference = reference_below(points).tolist()
         if self._capacity.needs_work(self._tally.points, archive.size):
-            archive, dropped = self._capacity.make_room(archive, self._tally.reference)
+            archive, dropped = self._capacity.make_room(
+                archive, archive.size, self._tally.reference
+            )
             self._tally.dropped += dropped
             self._state = dataclasses.replace(self._state, archive=archive)
         self._period = self._call(Algorithm.begin_period, self._state, self._task.problem)
@@ -141,6 +163,54 @@ class AskTell:
         state, tally = self._ended()
         rows, dropped = self._capacity.cut(occupied(state.archive), tally.reference)
         tally.dropped += dropped
-        with self._task.precision():
-            details = {"stopped_by": "caller", "settings": self._settings}
-            return make_result(self._task, rows, tally, details, self._compiler)
+        details = {"stopped_by": "caller", "settings": self._settings}
+        # A knapsack's bounds hold for its own totals, and others may have been told.
+        knapsack, honest = self._task.knapsack, False
+        if knapsack is not None:
+            solutions = self._task.problem.decode_on_host(rows.genomes)
+            honest = np.array_equal(
+                np.einsum("mn,kn->mk", solutions, knapsack.gains), rows.objectives
+            )
+        return archive_result(self._task, rows, tally, details, honest)
+
+    def save(self, path: str | PathLike) -> None:
+        """Write all that `load` needs as one .npz file, at any moment and without pickle."""
+        arrays = named_leaves(self._state) | named_leaves(self._period, "period.")
+        if self._start is not None:
+            arrays["start"] = self._start
+        header = {
+            "kind": "ask/tell search",
+            "format_version": FORMAT_VERSION,
+            "instance": self._task.describe()["checksum"],
+            "settings": self._settings,
+            "tally": self._tally.stored(),
+            "asked": self._asked is not None,
+        }
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        write_arrays(Path(path), arrays, header)
+
+    @classmethod
+    def load(
+        cls, path: str | PathLike, problem: Knapsack | Problem, algorithm: Algorithm | None = None
+    ) -> Self:
+        """Go on where `save` was called. An algorithm of your own must be given again."""
+        path = Path(path)
+        arrays, header = read_versioned(path, "ask/tell search", FORMAT_VERSION)
+        try:
+            settings, tally = header["settings"], Tally.from_stored(header["tally"])
+            sizes = {name: settings[name] for name in ("seed", "archive_capacity")}
+            instance, asked = header["instance"], header["asked"]
+            method = algorithm or from_settings(settings)
+        except (KeyError, TypeError):
+            raise InputError(f"{path} is damaged") from None
+        if Task(problem).describe()["checksum"] != instance:
+            raise InputError(f"{path} belongs to another problem")
+        search = cls(problem, method, start=arrays.get("start"), **sizes)
+        if json.loads(json.dumps(search._settings)) != settings:
+            raise InputError(f"{path} was made with other settings: {settings}")
+        search._state = restored(search._state, arrays, path)
+        begun = search._call(Algorithm.begin_period, search._state, search._task.problem)
+        search._period, search._tally = restored(begun, arrays, path, "period."), tally
+        if asked:  # The same period gives the same solutions again.
+            search.ask()
+        return search

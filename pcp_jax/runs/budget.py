@@ -1,16 +1,26 @@
 """When a run ends."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from numbers import Real
+from typing import Any
+
+import numpy as np
 
 from pcp_jax.common.errors import InputError, check_count
+from pcp_jax.common.volume import reference_below, volume
 
 # With no budget, a run ends after this long, or once the front has stood still for
 # STALL_PERIODS periods and for twice as long as it took to get there.
 DEFAULT_SECONDS = 30.0
 STALL_PERIODS = 50
 MAX_GENERATIONS = 2**31 - 1
+HISTORY_GROWTH = 1.25
+# In a checkpoint: one key for each field of `Tally`, in order.
+TALLY_KEYS = (
+    *("periods", "generations", "evaluations", "screened", "invalid", "dropped", "points", "idle"),
+    *("search_seconds", "compile_seconds", "reference", "history"),
+)
 
 
 @dataclass
@@ -29,6 +39,28 @@ class Tally:
     compile_seconds: float = 0.0
     reference: list[float] | None = None  # the hypervolume's, maximised
     history: list[list[float]] = field(default_factory=list)  # seconds, evaluations, points, volume
+
+    @property
+    def stalled(self) -> bool:
+        return self.idle >= max(STALL_PERIODS, 2 * (self.periods - self.idle))
+
+    def note_front(self, points: np.ndarray) -> None:
+        """Add a line to the history."""
+        if len(points):
+            self.reference = self.reference or reference_below(points).tolist()
+            size = volume(points, np.array(self.reference), rough=True)
+            self.history.append([self.search_seconds, self.evaluations, len(points), size])
+
+    @property
+    def history_is_due(self) -> bool:
+        return not self.history or self.evaluations >= HISTORY_GROWTH * self.history[-1][1]
+
+    def stored(self) -> dict[str, Any]:
+        return dict(zip(TALLY_KEYS, astuple(self), strict=True))
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> "Tally":
+        return cls(*(stored[key] for key in TALLY_KEYS))
 
 
 @dataclass(frozen=True)
@@ -49,6 +81,10 @@ class Budget:
         return self == Budget()
 
     @property
+    def is_counted(self) -> bool:
+        return self.evaluations is not None or self.generations is not None
+
+    @property
     def time_limit(self) -> float:
         return DEFAULT_SECONDS if self.is_open else self.seconds or math.inf
 
@@ -64,7 +100,7 @@ class Budget:
         left, reason = self.generations_left(tally, batch)
         if left <= 0:
             return reason
-        if self.is_open and tally.idle >= max(STALL_PERIODS, 2 * (tally.periods - tally.idle)):
+        if self.is_open and tally.stalled:
             return "stall"
         if tally.periods and tally.search_seconds >= self.time_limit:
             return self.time_reason

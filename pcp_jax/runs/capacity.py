@@ -9,8 +9,6 @@ from pcp_jax.common.volume import reference_below
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.thinning import thin
 
-DEFAULT_CAPACITY = 100_000
-MAX_CAPACITY = 10_000_000
 GROWTH = 4  # Each size compiles anew, so there are few.
 
 
@@ -33,12 +31,14 @@ class Capacity(NamedTuple):
     def needs_work(self, points: int, size: int) -> bool:
         return points > self.high_water or points + self.inflow > size
 
-    def make_room(self, archive: Archive, reference: list | None) -> tuple[Archive, int]:
-        """A NumPy archive that is ready for a step, and the number of points thinned away."""
+    def make_room(self, archive: Archive, size: int, reference: list | None) -> tuple[Archive, int]:
+        """A NumPy archive of at least `size` rows that is ready for a step.
+
+        With it comes the number of points thinned away.
+        """
         rows, dropped = occupied(archive), 0
         if rows.size > self.high_water:
             rows, dropped = self.cut(rows, reference)
-        size = archive.size
         while rows.size + self.inflow > size:
             size = min(GROWTH * size, self.high_water + self.inflow)
 

@@ -7,17 +7,20 @@ import pickle
 import platform
 import zlib
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import jaxlib
+import numpy as np
 from jax.experimental import serialize_executable
 
 from pcp_jax.common.files import replacing
+from pcp_jax.kernels.noise import is_typed_key
+from pcp_jax.runs.options import CompilerSettings
 
 CPU_OPTIONS: dict[str, Any] = {
     # The first pass splits long reductions and writes out their fused inputs. The second removes
@@ -25,12 +28,6 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander",
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_prefer_vector_width": 512,
-}
-# XLA's older kernel emitters and no loop passes: less compiling, and a slower search.
-HURRIED_OPTIONS = CPU_OPTIONS | {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_disable_hlo_passes": CPU_OPTIONS["xla_disable_hlo_passes"]
-    + ",simplify-while-loops,while-loop-invariant-code-motion,while-loop-constant-sinking",
 }
 KEPT_IN_MEMORY = 32
 KEPT_ON_DISK = 100
@@ -45,19 +42,18 @@ def _accepts(options: dict[str, Any]) -> bool:
 
 
 @functools.cache
-def _accepted_options(hurried: bool) -> dict[str, Any]:
+def _accepted_options() -> dict[str, Any]:
     """XLA's options come and go between releases, and an unknown one is an error."""
     if jax.default_backend() != "cpu":
         return {}
-    options = HURRIED_OPTIONS if hurried else CPU_OPTIONS
-    if _accepts(options):
-        return options
-    return {name: value for name, value in options.items() if _accepts({name: value})}
+    if _accepts(CPU_OPTIONS):
+        return CPU_OPTIONS
+    return {name: value for name, value in CPU_OPTIONS.items() if _accepts({name: value})}
 
 
 def compiler_options() -> dict[str, Any]:
     """What to pass as `compiler_options` to the outermost `jax.jit` around `step`."""
-    return dict(_accepted_options(False))
+    return dict(_accepted_options())
 
 
 @functools.cache
@@ -80,47 +76,77 @@ class Program(NamedTuple):
     compiled: Future
 
 
-@dataclass(frozen=True)
-class CompilerSettings:
-    # JAX's own cache would still trace, which takes seconds.
-    cache_folder: Path | None = None
-    # For a search so short that compiling is nearly all of the wait.
-    hurried: bool = False
-    # Modules that will be needed later, and are imported while XLA compiles or loads a program.
-    preload: tuple[str, ...] = ()
-
-
 # A program depends on its key alone, so all runs of a process can share these.
 _PROGRAMS: dict[Any, Program] = {}
 
 
-class Compiler:
-    """Compiles in the background, once for each function and shape of arguments."""
+def _remembered(key: Any, build: Callable[[], Program]) -> Program:
+    program = _PROGRAMS.pop(key) if key in _PROGRAMS else build()
+    _PROGRAMS[key] = program
+    if len(_PROGRAMS) > KEPT_IN_MEMORY:
+        del _PROGRAMS[next(iter(_PROGRAMS))]
+    return program
 
-    def __init__(self, settings: CompilerSettings) -> None:
-        self.settings = settings
+
+def _flat(function: Callable, constants: tuple, structure: Any) -> Callable:
+    """Of the leaves alone, so that the compiled program does not hold a user's functions."""
+
+    def program(*leaves: Any) -> Any:
+        return function(*constants, *jax.tree.unflatten(structure, leaves))
+
+    return program
+
+
+def _compiled(lowered: Any, path: Path | None = None) -> Program:
+    options = compiler_options()
+
+    def finish() -> Any:
+        program = lowered.compile(options)
+        # One that came from JAX's own cache would be stored without its kernels.
+        jax_caches = jax.config.values["jax_enable_compilation_cache"]
+        if path is not None and not (jax_caches and jax.config.values["jax_compilation_cache_dir"]):
+            _save(path, program)
+        return program
+
+    return Program(lowered.out_info, _in_background(finish))
+
+
+class Compiler:
+    """Compiles in the background, once for each function and shape of arguments.
+
+    Unless all the code is `ours`, it may read anything that has changed since the last run. Then
+    each run traces it anew, and only a program with the very same trace is used again.
+    """
+
+    def __init__(self, settings: CompilerSettings, ours: bool = True) -> None:
+        self.poll: Callable[[], None] = lambda: None  # It may raise, to give up waiting.
+        self.settings, self._ours = settings, ours
         self._preloading: Future | None = None
+        self._in_use: dict[Any, Program] = {}
 
     def start(self, function: Callable, constants: tuple, *arguments: Any) -> Program:
         """Begin to compile `function(*constants, *arguments)` as a function of the arguments."""
         leaves, structure = jax.tree.flatten(arguments)
         shapes = tuple((leaf.shape, leaf.dtype, leaf.sharding) for leaf in leaves)
-        key = (function, constants, structure, shapes, jax.config.read("jax_enable_x64"))
-        hurried = (
-            self.settings.hurried
-            and jax.default_backend() == "cpu"
-            and not self._has((*key, False))
-        )
-        entry = (*key, hurried)
-        program = _PROGRAMS.pop(entry, None) or self._build(entry, arguments)
-        _PROGRAMS[entry] = program
-        if len(_PROGRAMS) > KEPT_IN_MEMORY:
-            del _PROGRAMS[next(iter(_PROGRAMS))]
-        return program
+        key = (function, constants, structure, shapes, _modes())
+        if key not in self._in_use:
+            jitted = jax.jit(_flat(function, constants, structure))
+            if self._ours:
+                self._in_use[key] = _remembered(key, lambda: self._build(key, jitted, leaves))
+            else:
+                self._in_use[key] = _by_trace(jitted.trace(*leaves), shapes)
+        return self._in_use[key]
+
+    def shapes(self, function: Callable, constants: tuple, *arguments: Any) -> Any:
+        """What the function returns, with nothing compiled."""
+        return jax.eval_shape(functools.partial(function, *constants), *arguments)
 
     def wait(self, program: Program) -> Callable:
         self._preload().result()  # It must not slow the search.
-        return program.compiled.result()
+        while not wait([program.compiled], 0.1).done:
+            self.poll()
+        compiled = program.compiled.result()
+        return lambda *arguments: compiled(*jax.tree.leaves(arguments))
 
     def compile(self, function: Callable, constants: tuple, *arguments: Any) -> Callable:
         return self.wait(self.start(function, constants, *arguments))
@@ -132,39 +158,61 @@ class Compiler:
         )
         return self._preloading
 
-    def _has(self, key: tuple) -> bool:
-        path = self._path(key)
-        return key in _PROGRAMS or (path is not None and os.path.exists(path))
-
-    def _build(self, key: tuple, arguments: tuple) -> Program:
-        function, constants, *_, hurried = key
+    def _build(self, key: tuple, jitted: Any, leaves: list) -> Program:
         path = self._path(key)
         if path is not None and os.path.exists(path):
             self._preload()
-            if (stored := _load(path, arguments)) is not None:
+            if (stored := _load(path, leaves)) is not None:
                 done: Future = Future()
-                done.set_result(stored)
+                done.set_result(_on_trial(stored, path, jitted))
                 return Program(stored.out_info, done)
-        lowered = jax.jit(functools.partial(function, *constants)).lower(*arguments)
-        options = dict(_accepted_options(hurried))
-
-        def finish() -> Any:
-            program = lowered.compile(options)
-            if path is not None:
-                _save(path, program)
-            return program
-
-        return Program(lowered.out_info, _in_background(finish))
+        return _compiled(jitted.lower(*leaves), path)
 
     def _path(self, key: tuple) -> Path | None:
         if self.settings.cache_folder is None or jax.process_count() > 1:
             return None
         name = repr((_build_identity(), key[0].__qualname__, key[1:]))
-        if " at 0x" in name:  # A user's function, which has no name that lasts.
-            return None
-        return (
-            self.settings.cache_folder / f"{hashlib.sha256(name.encode()).hexdigest()[:32]}.program"
+        digest = hashlib.sha256(name.encode()).hexdigest()[:32]
+        return self.settings.cache_folder / f"{digest}.program"
+
+
+def _modes() -> tuple:
+    return jax.dtypes.canonicalize_dtype(float), jax.config.values["jax_debug_nans"]
+
+
+def _by_trace(traced: Any, shapes: tuple) -> Program:
+    lowered = traced.lower()
+    text = lowered.as_text()
+    if "callback" in text:  # The text does not say which Python function is called.
+        return _compiled(lowered)
+    digest = hashlib.sha256(text.encode())
+    for constant in traced.jaxpr.consts:
+        digest.update(
+            np.asarray(
+                jax.random.key_data(constant) if is_typed_key(constant) else constant
+            ).tobytes()
         )
+    key = digest.hexdigest(), shapes, lowered.out_tree
+    return _remembered(key, lambda: _compiled(lowered))
+
+
+def _on_trial(stored: Any, path: Path, jitted: Any) -> Callable:
+    """A stored program can load and yet fail to run. Then it is removed and compiled anew."""
+    proven = None
+
+    def call(*leaves: Any) -> Any:
+        nonlocal proven
+        if proven is None:
+            try:
+                outputs, proven = jax.block_until_ready(stored(*leaves)), stored
+                return outputs
+            except Exception:
+                with suppress(OSError):
+                    path.unlink()
+                proven = _compiled(jitted.lower(*leaves), path).compiled.result()
+        return proven(*leaves)
+
+    return call
 
 
 def _in_background(work: Callable[[], Any]) -> Future:
@@ -174,11 +222,12 @@ def _in_background(work: Callable[[], Any]) -> Future:
     return future
 
 
-def _load(path: Path, arguments: tuple) -> Any:
+def _load(path: Path, leaves: list) -> Any:
     try:
         payload, inputs, outputs = pickle.loads(zlib.decompress(path.read_bytes()))
-        devices = sorted(jax.tree.leaves(arguments)[0].sharding.device_set, key=lambda d: d.id)
-        path.touch()
+        devices = sorted(leaves[0].sharding.device_set, key=lambda d: d.id)
+        with suppress(OSError):
+            path.touch()
         return serialize_executable.deserialize_and_load(
             payload, inputs, outputs, execution_devices=devices
         )

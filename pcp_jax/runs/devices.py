@@ -10,6 +10,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from pcp_jax.algorithms.state import State
 from pcp_jax.algorithms.workers import state_layout
 from pcp_jax.common.errors import InputError, check_count
+from pcp_jax.kernels.noise import is_typed_key
 
 
 class Placement:
@@ -53,8 +54,11 @@ class Placement:
         """Place values that every process holds alike. Arrays already in place stay there."""
 
         def place(leaf: Any, where: Any) -> jax.Array:
-            if getattr(leaf, "sharding", None) == where and not leaf.weak_type:
+            if getattr(leaf, "sharding", None) == where and not getattr(leaf, "weak_type", False):
                 return leaf
+            if is_typed_key(leaf):
+                data = place(jax.random.key_data(leaf), where)
+                return jax.random.wrap_key_data(data, impl=jax.random.key_impl(leaf))
             array = on_host(leaf)
             return jax.make_array_from_callback(array.shape, where, lambda index: array[index])
 
@@ -77,7 +81,9 @@ class Placement:
         return multihost_utils.process_allgather(np.array(values, np.float32)).max(0).tolist()
 
 
-def on_host(leaf: Any) -> np.ndarray:
-    """A NumPy array of the dtype that JAX would give the value."""
+def on_host(leaf: Any) -> Any:
+    """A NumPy array of the dtype that JAX would give the value. A typed key stays as it is."""
+    if is_typed_key(leaf):
+        return leaf
     array = np.asarray(leaf)
     return array.astype(jax.dtypes.canonicalize_dtype(array.dtype), copy=False)

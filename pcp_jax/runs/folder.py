@@ -1,11 +1,15 @@
 """The output folder: claimed before the search, so that no run is wasted and no result lost."""
 
+import json
 import os
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from pcp_jax.analysis.result import RESULT_FILES
 from pcp_jax.common.errors import InputError
@@ -58,3 +62,17 @@ def claim(folder: Path, resume: bool, overwrite: bool) -> Iterator[None]:
             with suppress(OSError):
                 leftover.unlink()
         yield
+
+
+def stored_settings(folder: Path) -> dict[str, Any]:
+    """Those of a folder's checkpoint. What is wrong with one is said when it is opened."""
+    try:
+        with np.load(folder / CHECKPOINT, allow_pickle=False) as stored:
+            return dict(json.loads(stored["header"].tobytes())["identity"])
+    except Exception:
+        return {}
+
+
+def stored_algorithm(folder: Path) -> str | None:
+    settings = stored_settings(folder)
+    return settings.get("named_as", settings.get("algorithm"))

@@ -9,9 +9,9 @@ SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 @contextmanager
-def on_interrupt(request_stop: Callable[[], None]) -> Iterator[None]:
+def on_interrupt(request_stop: Callable[[], None], wanted: bool = True) -> Iterator[None]:
     """A second signal acts as it would have without this."""
-    if threading.current_thread() is not threading.main_thread():
+    if not wanted or threading.current_thread() is not threading.main_thread():
         yield
         return
     # None stands for a handler that was set outside Python and cannot be set again.

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -15,10 +15,7 @@ from jax.sharding import Mesh
 
 from pcp_jax.algorithms import workers
 from pcp_jax.algorithms.algorithm import Algorithm
-from pcp_jax.algorithms.pcp_core.algorithm import PCPCore
-from pcp_jax.algorithms.pcp_core.prices import Prices
 from pcp_jax.algorithms.state import Info, State
-from pcp_jax.common.volume import reference_below, volume
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.problems.problem import Problem
 from pcp_jax.runs.budget import Budget, Tally
@@ -26,20 +23,8 @@ from pcp_jax.runs.capacity import Capacity, occupied
 from pcp_jax.runs.checkpoint import Checkpoint
 from pcp_jax.runs.compiler import Compiler
 from pcp_jax.runs.devices import Placement, on_host
-
-HISTORY_GROWTH = 1.25
-
-
-@dataclass(frozen=True)
-class Progress:
-    """What a callback sees after each period."""
-
-    evaluations: int
-    generations: int
-    seconds: float
-    points: int
-    share: float  # of the budget, from 0 to 1
-    objectives: Callable[[], np.ndarray] = field(repr=False)  # fetches the front so far
+from pcp_jax.runs.progress import Progress
+from pcp_jax.runs.stored_keys import named_leaves, restored
 
 
 def first_state(size: int, algorithm: Algorithm, key: Array, problem: Problem, start: Any) -> State:
@@ -75,7 +60,7 @@ class Search:
     def __init__(
         self,
         algorithm: Algorithm,
-        problem: Problem,
+        problem: Any,
         capacity: int,
         placement: Placement,
         compiler: Compiler,
@@ -128,14 +113,30 @@ class Search:
             build = self.compiler.wait(init)
         self.state = self.placement.put(build(*arguments))
 
-    def resume(self, checkpoint: Checkpoint, seed: int, start: np.ndarray | None) -> None:
-        self.tally = checkpoint.open()
+    def resume(
+        self, arrays: dict, tally: Tally, path: Path, seed: int, start: np.ndarray | None
+    ) -> None:
+        self.tally = tally
         self._lap = time.perf_counter()
         with self._compiling():
             size, arguments = self._init_arguments(seed, start)
-            stored = checkpoint.state(self.compiler.start(first_state, (size,), *arguments).outputs)
+            template = self.compiler.shapes(first_state, (size,), *arguments)
+            stored = restored(template, arrays, path)
             self._compile_step(stored)
             self.state = self.placement.put(stored)
+
+    def adopt(self, gains: Any, solutions: np.ndarray) -> None:
+        """Make a front that was found elsewhere the archive."""
+        self._lap, old = time.perf_counter(), self.state.archive
+        mask: Any = np.ones(len(gains), bool)
+        genomes = self.problem.encode_on_host(solutions)
+        rows = Archive(
+            genomes=genomes,
+            objectives=gains.astype(old.objectives.dtype),
+            mask=mask,
+        )
+        self.tally.points = len(gains)
+        self._make_room(rows)
 
     def run(
         self,
@@ -182,11 +183,11 @@ class Search:
         with self._off_the_clock():
             state = self.placement.fetch(self.state)
             if self.placement.leads:
-                checkpoint.save(state, self.tally)
+                checkpoint.save(named_leaves(state), self.tally)
 
     def _advance(self, length: int) -> None:
         if self.capacity.needs_work(self.tally.points, self.state.archive.size):
-            self._make_room()
+            self._make_room(self.state.archive)
         began = time.perf_counter()
         algorithm, problem = self._inputs
         whole = length == self.algorithm.period
@@ -195,14 +196,14 @@ class Search:
         record(self.tally, jax.device_get(info))
         self._period_seconds = time.perf_counter() - began
         self.tally.generations += length
-        history = self.tally.history
-        if not history or self.tally.evaluations >= HISTORY_GROWTH * history[-1][1]:
-            self._extend_history()
+        if self.tally.history_is_due:
+            self._charge()
+            self.tally.note_front(self._objectives())
         self._charge()
 
-    def _make_room(self) -> None:
+    def _make_room(self, rows: Archive) -> None:
         size = self.state.archive.size
-        archive, dropped = self.capacity.make_room(self.state.archive, self.tally.reference)
+        archive, dropped = self.capacity.make_room(rows, size, self.tally.reference)
         self.tally.dropped += dropped
         self.tally.points -= dropped
         self.state = dataclasses.replace(self.state, archive=self.placement.put(archive))
@@ -213,16 +214,6 @@ class Search:
     def _objectives(self) -> np.ndarray:
         archive = self.state.archive
         return np.asarray(archive.objectives)[np.asarray(archive.mask)]
-
-    def _extend_history(self) -> None:
-        tally, points = self.tally, self._objectives()
-        if len(points) == 0:
-            return
-        self._charge()
-        if tally.reference is None:
-            tally.reference = reference_below(points).tolist()
-        size = volume(points, np.array(tally.reference), rough=True)
-        tally.history.append([tally.search_seconds, tally.evaluations, len(points), size])
 
     def _progress(self, budget: Budget) -> Progress:
         tally = self.tally
@@ -238,8 +229,3 @@ class Search:
     def front(self) -> tuple[Archive, int]:
         """The occupied rows within the cap, and how many more points that dropped."""
         return self.capacity.cut(occupied(self.state.archive), self.tally.reference)
-
-    @property
-    def prices(self) -> Prices | None:
-        """Core search's own prices, which spare the certificate from finding others."""
-        return self.state.shared.prices if isinstance(self.algorithm, PCPCore) else None

@@ -1,16 +1,23 @@
 """The names in a checkpoint. They belong to the format, so renaming a field changes no file."""
 
 import dataclasses
+from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 
 from pcp_jax.algorithms.pcp.algorithm import Memory, Shared
+from pcp_jax.algorithms.pcp.worker import LocalArchive
+from pcp_jax.algorithms.pcp_core.neighbours import Broadcast
 from pcp_jax.algorithms.pcp_core.prices import Prices
+from pcp_jax.algorithms.pcp_core.screen import Staircase
 from pcp_jax.algorithms.rivals.moead import Subproblems
 from pcp_jax.algorithms.rivals.mofpa import Swarm
+from pcp_jax.algorithms.rivals.nsga3 import Niches
 from pcp_jax.algorithms.rivals.rival import Ranked
-from pcp_jax.algorithms.state import State, Worker
+from pcp_jax.algorithms.state import Period, State, Worker
+from pcp_jax.common.errors import InputError
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.population import Population
 from pcp_jax.problems.knapsack.repair import Guide
@@ -27,6 +34,11 @@ KEYS: dict[type, str] = {
     Prices: "directions prices heights",
     Ranked: "population guide",
     Subproblems: "population guide",
+    Niches: "population extremes ideal guide",
+    Period: "workers evaluated invalid broadcast start elapsed",
+    LocalArchive: "rows first_new end",
+    Broadcast: "prices staircase width",
+    Staircase: "origin density best",
     Swarm: "current velocity best leaders guide",
 }
 
@@ -48,3 +60,16 @@ def named_leaves(node: Any, prefix: str = "") -> dict[str, Any]:
     for (entry,), child in children:
         named |= named_leaves(child, f"{prefix}{_key(node, entry)}.")
     return named
+
+
+def restored(template: Any, arrays: dict[str, np.ndarray], path: Path, prefix: str = "") -> Any:
+    """The tree that stored arrays make. The archive keeps the size that it had grown to."""
+    leaves = []
+    for name, expected in named_leaves(template, prefix).items():
+        array, shape = arrays.get(name), expected.shape
+        if name.startswith("archive."):
+            shape = (arrays.get("archive.mask", np.zeros(0)).size, *shape[1:])
+        if array is None or array.shape != shape or array.dtype != expected.dtype:
+            raise InputError(f"{path} does not fit this run: see its array {name!r}")
+        leaves.append(array)
+    return jax.tree.unflatten(jax.tree.structure(template), leaves)

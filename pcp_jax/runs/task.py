@@ -1,18 +1,20 @@
-"""What is being solved: a problem, with the names, units and identity that its user gave it."""
+"""What is being solved: a problem, with the names, units and identity that its user gave it.
 
+A knapsack's task imports no JAX until its `problem` is asked for.
+"""
+
+import functools
 import hashlib
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-import jax
 import numpy as np
 
 from pcp_jax.common.errors import InputError
+from pcp_jax.exact.program import Program, presolve
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.units import in_user_units
-from pcp_jax.problems.knapsack.problem import KnapsackProblem
-from pcp_jax.problems.problem import Problem
 
 
 def digest(*arrays: Any) -> str:
@@ -23,37 +25,47 @@ def digest(*arrays: Any) -> str:
 
 
 class Task:
-    def __init__(self, subject: Knapsack | Problem) -> None:
-        if not isinstance(subject, Knapsack | Problem):
-            raise InputError(
-                f"expected a Knapsack or a CustomProblem, not {type(subject).__name__}"
-            )
-        self.knapsack = subject if isinstance(subject, Knapsack) else None
-        self.problem: Problem = subject.problem() if isinstance(subject, Knapsack) else subject
-        k = self.problem.num_objectives
-        self.signs = np.array(self.problem.signs, np.int8)
-        self.decimals = self.knapsack.profit_decimals if self.knapsack else (0,) * k
+    def __init__(self, subject: Any) -> None:
+        self.knapsack = knapsack = subject if isinstance(subject, Knapsack) else None
+        if knapsack is None:
+            from pcp_jax.problems.problem import Problem
+
+            if not isinstance(subject, Problem):
+                raise InputError(
+                    f"expected a Knapsack or a CustomProblem, not {type(subject).__name__}"
+                )
+            subject.check_data()
+            self.problem = subject
+        self.padded = False
+        self.signs = np.array(subject.signs, np.int8)
+        k = len(self.signs)
+        self.decimals = knapsack.profit_decimals if knapsack else (0,) * k
         self.scale = 10.0 ** np.array(self.decimals)
-        self.names = (
-            self.knapsack.objective_names if self.knapsack else [f"f{i + 1}" for i in range(k)]
-        )
+        self.names = knapsack.objective_names if knapsack else [f"f{i + 1}" for i in range(k)]
+
+    @functools.cached_property
+    def problem(self) -> Any:
+        from pcp_jax.runs.seeding import seeded_problem
+
+        assert self.knapsack is not None
+        return seeded_problem(self.knapsack, self.padded)
+
+    @functools.cached_property
+    def program(self) -> Program:
+        assert self.knapsack is not None
+        return presolve(self.knapsack)
 
     def precision(self) -> AbstractContextManager:
         """64-bit mode for the length of a run, if the totals need it."""
-        wide = isinstance(self.problem, KnapsackProblem) and self.problem.wide
-        return jax.enable_x64(True) if wide else nullcontext()
+        import jax
+
+        return jax.enable_x64(True) if getattr(self.problem, "wide", False) else nullcontext()
 
     def describe(self) -> dict[str, Any]:
-        if self.knapsack is not None:
-            return {
-                "kind": "knapsack",
-                "name": self.knapsack.name,
-                "checksum": self.knapsack.checksum,
-            }
-        roles = ("objectives", "repair", "violation", "variation")
-        functions = [getattr(getattr(self.problem, role, None), "__name__", "") for role in roles]
-        parts = (functions, self.signs, self.problem.space.length, *jax.tree.leaves(self.problem))
-        return {"kind": "custom", "name": functions[0] or "problem", "checksum": digest(*parts)}
+        if (knapsack := self.knapsack) is not None:
+            return {"kind": "knapsack", "name": knapsack.name, "checksum": knapsack.checksum}
+        name, parts = self.problem.identity()
+        return {"kind": "custom", "name": name, "checksum": digest(*parts)}
 
     def shown(self, objectives: np.ndarray) -> np.ndarray:
         """Maximised objectives in the user's signs and units."""
@@ -72,13 +84,19 @@ class Task:
         return (point * self.signs).tolist()
 
     def starting_solutions(self, start: Any) -> np.ndarray | None:
+        """As rows [m, n]."""
+        space = None if self.knapsack else self.problem.space
+        if start is not None and space is not None:
+            start = space.flatten(start)
         if start is None or np.size(start) == 0:
             return None
-        solutions, space = np.atleast_2d(start), self.problem.space
-        if solutions.ndim != 2 or solutions.shape[1] != space.length:
+        solutions = np.atleast_2d(start)
+        length = len(self.knapsack.item_names) if self.knapsack else self.problem.space.length
+        if solutions.ndim != 2 or solutions.shape[1] != length:
             raise InputError(
-                f"starting solutions must be [m, {space.length}], not {list(solutions.shape)}"
+                f"starting solutions must be [m, {length}], not {list(solutions.shape)}"
             )
-        if not (inside := space.contains(solutions)).all():
+        inside = space.contains(solutions) if space else np.isin(solutions, (0, 1)).all(1)
+        if not inside.all():
             raise InputError(f"row {inside.argmin()} of the starting solutions is out of range")
         return solutions

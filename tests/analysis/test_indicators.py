@@ -63,6 +63,12 @@ def test_the_ideal_point_is_exact():
     np.testing.assert_array_equal(indicators.ideal_point(knapsack), best)
 
 
+def test_a_damaged_first_point_is_not_taken_for_a_second_header(tmp_path):
+    (tmp_path / "front").write_text("f1,f2\nabout 1200.5,3\n7,4000\n")
+    with pytest.raises(InputError, match="line 2"):
+        read_front(tmp_path / "front")
+
+
 def test_compare_mixes_folders_and_text(cli, tmp_path):
     knapsack = Knapsack([[1, 4], [5, 1]], [[1, 1]], [1])
     stored_result(knapsack, brute_force(knapsack), tmp_path / "run")

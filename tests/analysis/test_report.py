@@ -1,3 +1,4 @@
+import csv
 import dataclasses
 import shutil
 
@@ -6,7 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import pcp_jax
-from tests.oracles import brute_force, stored_result
+from tests.oracles import ROOT, brute_force, stored_result
 
 HOSTILE = ["</script><script>window.ran=1</script>", "<img src=x onerror=window.ran=1>", "$x^$"]
 
@@ -31,7 +32,7 @@ def open_report(browser, cli, tmp_path):
     def call():
         cli("report", tmp_path)
         page = context.new_page()
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: problems.append(error))
         page.on("request", lambda sent: sent.url.startswith("http") and problems.append(sent.url))
         page.goto((tmp_path / "report.html").as_uri())
@@ -58,10 +59,11 @@ def test_a_click_shows_the_items_and_names_stay_text(k, open_report, tmp_path):
     )
     result = stored_result(knapsack, brute_force(knapsack), tmp_path)
     page = open_report()
-    assert not page.inner_text("#chosen").startswith("Solution 1:")
-    box = page.locator("#front .scatterlayer .trace").first.locator(".point").first.bounding_box()
+    assert not page.inner_text("#chosen").startswith("Plan 1:")
+    page.locator("#front").scroll_into_view_if_needed()
+    box = page.locator("#front .scatterlayer .point").first.bounding_box()
     page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=100)
-    page.wait_for_selector("#chosen:has-text('Solution 1:')")
+    page.wait_for_selector("#chosen:has-text('Plan 1:')")
     assert first_cells(page, "items") == names[result.solutions[0]].tolist()
     assert page.locator("#totals td:last-child").all_text_contents() == list(
         map(str, result.objectives[0])
@@ -70,7 +72,7 @@ def test_a_click_shows_the_items_and_names_stay_text(k, open_report, tmp_path):
     assert first_cells(page, "none") == names[~result.solutions.any(0)].tolist()
     assert page.inner_text("h1") == HOSTILE[0] and page.evaluate("window.ran") is None
     assert HOSTILE[1] in page.text_content("#front") and "$x^$" in page.text_content("#front")
-    assert ("best possible" if k == 2 else "left out") in page.inner_text("#summary")
+    assert page.inner_text("#proof").startswith("Not proven")
 
 
 def test_a_large_three_dimensional_front_says_that_it_is_a_subset(open_report, tmp_path):
@@ -85,3 +87,53 @@ def test_a_large_three_dimensional_front_says_that_it_is_a_subset(open_report, t
     page.mouse.up()
     assert "best compromise" not in page.inner_text("#chosen")
     assert (tmp_path / "report.html").stat().st_size < 8e6
+
+
+def test_filters_two_plans_and_a_download_on_a_phone(open_report, tmp_path):
+    table = {"value": [1, 2, 4, 8], "cost": [1.5, 2, 4, 8]}
+    options = {"names": ["=1+1", 'Café, "B"', "C", "D"], "rules": "count <= 3"}
+    pcp_jax.solve(
+        pcp_jax.knapsack_from_columns(table, maximize="value", minimize="cost", **options),
+        out=tmp_path,
+    )
+    page = open_report()
+    page.set_viewport_size({"width": 360, "height": 740})
+    assert "Proven. These are all 15 best" in page.inner_text("header")
+    assert not any(page.is_visible(f"#{name}") for name in ("all-section", "limits", "comparison"))
+    page.click("#keep")
+    page.get_by_label("cost at most").fill("11.5")
+    for field, item in (("#include", "=1+1"), ("#include", "café"), ("#leave-out", "C")):
+        page.fill(field, item)
+        page.press(field, "Enter")
+    assert page.inner_text("#matching").startswith("2 of 15")
+    page.get_by_label("value at least").fill("4")
+    assert first_cells(page, "items") == ["=1+1", 'Café, "B"', "D"]
+    assert "3, of at most 3" in page.inner_text("#rules")
+    assert first_cells(page, "only-chosen") == ["=1+1", "D"]
+    assert first_cells(page, "only-kept") == ["C"]
+    assert "+5 (better)" in page.inner_text("#compared") and "+5.5 (worse)" in page.inner_text(
+        "#compared"
+    )
+    with page.expect_download() as download:
+        page.click("#download")
+    rows = list(csv.reader(download.value.path().read_text("utf-8-sig").splitlines()))
+    assert rows[1:3] == [["'=1+1", "1", "1.5"], ['Café, "B"', "2", "2.0"]]
+    page.wait_for_function("document.documentElement.scrollWidth <= 360")
+    page.get_by_label("value at least").fill("99")
+    assert "No plan" in page.inner_text("#matching") and not page.is_visible("#selection")
+    page.click("#clear")
+    assert "best compromise" in page.inner_text("#chosen")
+
+
+def test_a_custom_problems_report_shows_its_variables(open_report, tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/version-1", tmp_path / "old")
+    run = pcp_jax.load_result(folder).run | {
+        "instance": {"kind": "custom", "name": "mine"},
+        "points": 2,
+    }
+    pcp_jax.Result(np.float32([[0.1, 2], [3, 1]]), np.float32([[0.1, 7], [5, 6]]), run).save(
+        tmp_path
+    )
+    page = open_report()
+    assert page.locator("#items td").all_text_contents() == ["x[0]", "0.1", "x[1]", "7.0"]
+    assert not page.is_visible("#item-filters")

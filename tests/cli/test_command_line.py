@@ -113,7 +113,7 @@ def test_from_a_table_to_a_choice(cli, tmp_path):
     table.write_text("\n".join(["name,cost,=gain $x^$,staff", *rows, "=1+1,0.1,0.2,1"]))
     options = ["--maximize", "=gain $x^$", "--maximize", "staff", "--minimize", "COST"]
     options += ["--limit", "cost=40%", "--require", "=1+1", "--exclude", "p3"]
-    cli("solve", table, *options, "--generations", 80, "--devices", 1, "--out", out)
+    cli("solve", table, *options, "--out", out)
     result = pcp_jax.load_result(out)
     knapsack = result.knapsack
     assert_valid(knapsack, result)

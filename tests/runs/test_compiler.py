@@ -1,4 +1,6 @@
-"""The cache of compiled programs, and the hurried build."""
+"""The cache of compiled programs."""
+
+import os
 
 import jax
 import jax.numpy as jnp
@@ -6,9 +8,8 @@ import numpy as np
 import pytest
 
 import pcp_jax
-from pcp_jax.cli.runtime import is_brief
 from pcp_jax.runs.compiler import Compiler, CompilerSettings
-from tests.oracles import BUNDLED, assert_valid
+from tests.oracles import BUNDLED, assert_same_run, python
 
 TRACES = []
 
@@ -20,9 +21,9 @@ def scaled(factor, values):
 
 @pytest.fixture
 def traces_in_a_new_process(tmp_path, monkeypatch):
-    def count(factor=3, size=4, hurried=False):
+    def count(factor=3, size=4):
         monkeypatch.setattr("pcp_jax.runs.compiler._PROGRAMS", {})
-        compiler, values = Compiler(CompilerSettings(tmp_path, hurried)), jnp.arange(size)
+        compiler, values = Compiler(CompilerSettings(tmp_path)), jnp.arange(size)
         TRACES.clear()
         program = compiler.compile(scaled, (factor,), values)
         np.testing.assert_array_equal(program(values), factor * np.arange(size))
@@ -43,20 +44,42 @@ def test_a_damaged_program_is_built_again(traces_in_a_new_process, tmp_path):
     assert [traces_in_a_new_process(), traces_in_a_new_process()] == [1, 0]
 
 
-@pytest.mark.skipif(jax.default_backend() != "cpu", reason="only a CPU has a hurried build")
-def test_a_full_build_serves_a_brief_run_but_not_the_reverse(traces_in_a_new_process):
-    traces = traces_in_a_new_process
-    assert [traces(hurried=True), traces(hurried=True), traces()] == [1, 0, 1]
-    assert [traces(size=6), traces(size=6, hurried=True)] == [1, 0]
+def test_a_program_that_loads_but_cannot_run_is_built_again(traces_in_a_new_process, monkeypatch):
+    class Broken:
+        out_info = None
+
+        def __call__(self, *_):
+            raise jax.errors.JaxRuntimeError("NOT_FOUND")
+
+    traces_in_a_new_process()
+    with monkeypatch.context() as patch:
+        patch.setattr("pcp_jax.runs.compiler._load", lambda *_: Broken())
+        assert traces_in_a_new_process() == 1
+    assert traces_in_a_new_process() == 0
 
 
-def test_only_a_short_time_budget_is_brief():
-    assert is_brief({"seconds": 2})
-    others = ({}, {"seconds": 3}, {"seconds": 1, "generations": 9}, {"evaluations": 9})
-    assert not any(map(is_brief, others))
+def test_a_program_from_jaxs_own_cache_is_never_kept(tmp_path):
+    code = f"""
+import jax.numpy as jnp, pathlib, sys
+from pcp_jax.runs.compiler import Compiler, CompilerSettings
+folder, values = pathlib.Path({str(tmp_path)!r}) if sys.argv[1] == "keep" else None, jnp.arange(4.0)
+print(Compiler(CompilerSettings(folder)).compile(jnp.cumsum, (), values)(values))
+"""
+    cache = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    for mode in ("no", "keep"):
+        assert python("-c", code, mode, env=os.environ | cache) == "[0. 1. 3. 6.]\n"
+    assert not list(tmp_path.glob("*.program"))
 
 
-def test_a_brief_run_gives_a_valid_front(cli, tmp_path):
-    options = ("--algorithm", "pcp", "--devices", 2, "--seconds", 0.1, "--out", tmp_path)
-    cli("solve", BUNDLED, *options)
-    assert_valid(pcp_jax.read_knapsack(BUNDLED), pcp_jax.load_result(tmp_path))
+def test_a_row_less_compiles_nothing_and_padding_changes_nothing(monkeypatch):
+    knapsack = pcp_jax.read_knapsack(BUNDLED)
+    pcp_jax.solve(knapsack, "pcp", generations=20)
+    shorter = pcp_jax.Knapsack(knapsack.profits[:, :70], knapsack.weights[:, :70], [1500, 1500])
+    with monkeypatch.context() as patch:
+        patch.setattr(Compiler, "_build", None)
+        padded = pcp_jax.solve(shorter, "pcp", generations=40)
+    monkeypatch.setattr("pcp_jax.runs.evolution.takes_padding", lambda algorithm: False)
+    assert_same_run(padded, pcp_jax.solve(shorter, "pcp", generations=40))

@@ -9,6 +9,7 @@ import pytest
 from jax.sharding import Mesh
 
 import pcp_jax
+from pcp_jax.cli.cluster import LOCAL_RANKS, Cluster
 from tests.oracles import BUNDLED, ROOT, assert_same_run
 
 KNAPSACK = pcp_jax.read_knapsack(BUNDLED)
@@ -40,12 +41,24 @@ def test_only_migration_communicates():
     assert talking == {"all_gather"}
 
 
-def test_two_processes_survive_the_death_of_one(tmp_path):
-    # JAX's collectives listen on the host's address, so the test gets a network of its own.
-    isolated = ["unshare", "--map-root-user", "--net", "--uts", "sh", "-ec"]
-    setup = "ip link set lo up; hostname localhost"
-    if not shutil.which("unshare") or subprocess.run([*isolated, setup]).returncode:
-        pytest.skip("needs `unshare` and `ip` to keep the processes on loopback")
-    script = f'{setup}; exec "$0" -m tests.runs.two_processes "$1"'
+def test_two_hosts_find_each_other_and_survive_the_death_of_one(tmp_path):
+    isolated = ["unshare", "--map-root-user", "--net", "--mount", "sh", "-ec"]
+    probe = "ip link add end0 type veth peer name end1; mount --bind /etc/hosts /etc/hosts"
+    if not shutil.which("unshare") or subprocess.run([*isolated, probe]).returncode:
+        pytest.skip("needs `unshare` and `ip` to make two hosts of network namespaces")
+    script = 'exec "$0" -m tests.runs.two_processes "$1"'
     subprocess.run([*isolated, script, sys.executable, tmp_path], check=True, timeout=500, cwd=ROOT)
-    assert_same_run(pcp_jax.load_result(tmp_path), pcp_jax.solve(KNAPSACK, "pcp", generations=2000))
+    assert_same_run(
+        pcp_jax.load_result(tmp_path / "run"), pcp_jax.solve(KNAPSACK, "pcp", generations=2000)
+    )
+
+
+def test_each_process_of_a_host_gets_its_own_gpu(monkeypatch):
+    for name in (*LOCAL_RANKS, "CUDA_VISIBLE_DEVICES", "JAX_LOCAL_DEVICE_IDS"):
+        monkeypatch.delenv(name, raising=False)
+    assert Cluster("localhost:1", 2, 1).own_devices() == [1]
+    assert Cluster("127.0.0.1:1", 2, 1).bind_address() == "127.0.0.1:1"
+    assert Cluster("node0:1", 4, 3).own_devices() is None
+    assert Cluster("node0:1", 4, 3, "2,3").own_devices() == [2, 3]
+    monkeypatch.setenv("SLURM_LOCALID", "1")
+    assert Cluster("node0:1", 4, 3).own_devices() == [1]

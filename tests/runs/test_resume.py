@@ -111,7 +111,7 @@ def valley(x):
     "stored", sorted((ROOT / "tests/stored/checkpoints-1").iterdir()), ids=lambda path: path.stem
 )
 def test_every_algorithms_checkpoint_of_version_1_resumes(stored, tmp_path):
-    """As the first release wrote them after eight generations, zipped smaller. Never make them anew."""
+    """The first release's, after eight generations and zipped smaller. Never make them anew."""
     problem = pcp_jax.generate_knapsack(40, 2, seed=1)
     if stored.stem.startswith("custom-"):
         problem = pcp_jax.CustomProblem(pcp_jax.Box(np.zeros(3), 1), ("min", "min"), valley)

@@ -6,7 +6,15 @@ import pytest
 
 import pcp_jax
 from pcp_jax import PCP, InputError, Knapsack, generate_knapsack, solve
-from tests.oracles import BUNDLED, as_set, assert_same_run, assert_valid, brute_force, totals_of
+from tests.oracles import (
+    BUNDLED,
+    as_set,
+    assert_bound_holds,
+    assert_same_run,
+    assert_valid,
+    brute_force,
+    totals_of,
+)
 
 SMALL = generate_knapsack(14, 2, seed=5)
 P, W = SMALL.profits, SMALL.weights
@@ -30,6 +38,7 @@ HARD = {
 def assert_exact(knapsack, result):
     assert_valid(knapsack, result)
     assert totals_of(knapsack, result.solutions) == totals_of(knapsack, brute_force(knapsack))
+    assert_bound_holds(knapsack, result, brute_force(knapsack))
     if result.run["hypervolume_bound"] is not None:
         assert result.hypervolume <= result.run["hypervolume_bound"]
 
@@ -59,14 +68,14 @@ def test_six_objectives_and_thirty_constraints():
     knapsack = generate_knapsack(14, 6, 30)
     result = solve(knapsack, pcp_jax.PCPCore(population=32), generations=200)
     assert_exact(knapsack, result)
-    assert result.run["hypervolume_bound"] is None
+    assert result.complete or result.run["hypervolume_bound"] is None
 
 
 def test_without_a_budget_it_stops_when_progress_ends(monkeypatch):
     monkeypatch.setattr("pcp_jax.runs.budget.DEFAULT_SECONDS", 1000)
-    assert solve(SMALL).run["stopped_by"] == "stall"
+    assert solve(SMALL, "pcp-core").run["stopped_by"] == "stall"
     monkeypatch.setattr("pcp_jax.runs.budget.DEFAULT_SECONDS", 1e-9)
-    assert solve(SMALL).run["stopped_by"] == "default-time"
+    assert solve(SMALL, "pcp-core").run["stopped_by"] == "default-time"
 
 
 @pytest.mark.parametrize(
@@ -110,7 +119,7 @@ def test_a_capped_run_says_what_went_and_keeps_improving():
         ({"seed": -1}, "seed"),
         ({"seconds": float("nan")}, "seconds"),
         ({"archive_capacity": 1}, "archive_capacity"),
-        ({"algorithm": "nsga3"}, "one of pcp-core"),
+        ({"algorithm": "nsga4"}, "one of pcp-core"),
         ({"algorithm": PCP(workers=3)}, "multiple of the 2 objectives"),
         ({"start": np.ones((2, 13))}, r"\[m, 14\]"),
         ({"start": np.full(14, 2)}, "out of range"),

@@ -1,51 +1,11 @@
-"use strict";
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
-const packed = atob(data.solutions);
-const bytesPerSolution = Math.ceil(data.items.length / 8);
-const allItems = data.items.map((_, item) => item);
-const shownRows = data.rows.map((_, row) => row);
-const MOST_TABLE_ROWS = 2000;
+// The pictures: the front, and the search's convergence.
 const DRAG_PIXELS = 4;
-const BLUE = "#2b6cb0", ORANGE = "#dd6b20", RED = "#c53030";
+const BLUE = "#2b6cb0", ORANGE = "#dd6b20", RED = "#c53030", GREY = "#c5ced8", GREEN = "#2f855a";
 const config = { responsive: true, displaylogo: false, showSendToCloud: false, typesetMath: false };
-const counted = (number) => number.toLocaleString("en");
-let selected = data.best;
 
 // Plotly reads a little HTML in its labels.
 const plain = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
 const axisTitles = data.objectives.map(({ name, goal }) => `${plain(name)} (${goal})`);
-
-function decimalText(value, decimals) {
-  const digits = (value < 0n ? -value : value).toString().padStart(decimals + 1, "0");
-  const cut = digits.length - decimals;
-  return (value < 0n ? "-" : "") + counted(BigInt(digits.slice(0, cut))) + (decimals ? "." + digits.slice(cut) : "");
-}
-
-function fillTable(id, header, entries, cellsOf = (entry) => entry) {
-  const table = byId(id);
-  const addRow = (tag, cells) => {
-    const row = table.insertRow();
-    for (const text of cells) row.appendChild(document.createElement(tag)).textContent = text;
-  };
-  table.replaceChildren();
-  if (header) addRow("th", header);
-  for (const entry of entries.slice(0, MOST_TABLE_ROWS)) addRow("td", cellsOf(entry));
-  if (entries.length > MOST_TABLE_ROWS) addRow("td", [`and ${counted(entries.length - MOST_TABLE_ROWS)} more`]);
-}
-
-function showSolution(row) {
-  const items = allItems.filter((item) => (packed.charCodeAt(row * bytesPerSolution + (item >> 3)) >> (item & 7)) & 1);
-  const sum = (column) => items.reduce((total, item) => total + BigInt(column.values[item]), 0n);
-  byId("chosen").textContent =
-    `Solution ${counted(data.rows[row] + 1)}${row === data.best ? ", the best compromise" : ""}: ${counted(items.length)} items`;
-  fillTable("totals", ["objective", "goal", "total"], data.objectives, (column) =>
-    [column.name, column.goal, decimalText(sum(column), column.decimals)]);
-  fillTable("limits", ["limit", "used", "of"], data.limits, (column) =>
-    [column.name, decimalText(sum(column), column.decimals), decimalText(BigInt(column.most), column.decimals)]);
-  fillTable("items", ["item", ...data.objectives.map((column) => column.name)], items, (item) =>
-    [data.items[item], ...data.objectives.map((column) => decimalText(BigInt(column.values[item]), column.decimals))]);
-}
 
 // Each view gives a layout, and the coordinates of any rows with the row of each vertex.
 const column = (axis, rows) => rows.map((row) => data.points[axis][row]);
@@ -103,14 +63,6 @@ function parallelView() {
 
 const view = ({ 2: planeView, 3: spaceView }[data.objectives.length] || parallelView)();
 
-function select(row) {
-  if (row === undefined || row === selected || row < 0 || row >= data.rows.length) return;
-  selected = row;
-  showSolution(row);
-  const update = Object.entries(view.coordinates([row])).map(([key, values]) => [key, [values]]);
-  Plotly.restyle("front", Object.fromEntries(update), [1]);
-}
-
 function listenForClicks(plot) {
   if (view.style.type !== "scatter3d") return plot.on("plotly_click", (event) => select(event.points[0].customdata));
   // In 3-D Plotly reports a click only if it happens to draw a frame while the button is down.
@@ -123,31 +75,31 @@ function listenForClicks(plot) {
   }, true);
 }
 
-function drawFront() {
-  const size = data.rows.length < 300 ? 7 : 3;
+function frontTraces({ matching, selected, kept }) {
+  const size = data.rows.length < 300 ? 7 : 3, passes = new Set(matching);
+  // Lines hide one another, so only some of many are drawn.
+  const drawn = (rows) => data.objectives.length < 4 ? rows : rows.filter((_, place) => place % Math.ceil(rows.length / data.mostLines) === 0);
+  const trace = (rows, name, color, size, line) =>
+    ({ ...view.style, ...view.coordinates(drawn(rows)), name, showlegend: rows.length > 0, marker: { size, color }, line });
+  const marked = (row, name, color) => trace(row === null ? [] : [row], name, color, 12, { width: 2.5, color });
   const traces = [
-    { ...view.style, ...view.coordinates(shownRows), name: "front", marker: { size, color: BLUE }, line: { width: 0.6, color: "rgba(43,108,176,0.35)" } },
-    { ...view.style, ...view.coordinates([selected]), name: "selected", marker: { size: 11, color: RED }, line: { width: 2.5, color: RED } },
+    trace(shownRows.filter((row) => !passes.has(row)), "filtered out", GREY, size, { width: 0.6, color: GREY }),
+    trace(matching, `${NOUN}s`, BLUE, size, { width: 0.6, color: "rgba(43,108,176,0.35)" }),
+    marked(kept, "kept", GREEN),
+    marked(selected, "chosen", RED),
   ];
-  if (data.outline) {
+  if (data.outline?.length) {
     const [x, y] = [0, 1].map((axis) => data.outline.map((corner) => corner[axis]));
-    traces.push({ x, y, mode: "lines", name: "bound: no solution lies beyond", hoverinfo: "skip", line: { width: 1, color: ORANGE } });
+    traces.push({ x, y, mode: "lines", name: "none lies beyond", hoverinfo: "skip", line: { width: 1, color: ORANGE } });
   }
-  const layout = { margin: { l: 40, r: 20, t: 30, b: 40 }, hovermode: "closest", uirevision: 1, legend: { orientation: "h", y: 1.06 }, ...view.layout };
-  Plotly.newPlot("front", traces, layout, config).then(listenForClicks);
-  byId("shown").textContent = (data.rows.length < data.count
-    ? `Showing a subset: ${counted(data.rows.length)} of ${counted(data.count)} points, with the extremes. `
-    : `All ${counted(data.count)} points. `) + "Click a point to see its items.";
+  return traces;
 }
 
-function listItems() {
-  const groups = { all: (uses) => uses === data.count, some: (uses) => uses > 0 && uses < data.count, none: (uses) => uses === 0 };
-  for (const [id, belongs] of Object.entries(groups)) {
-    const items = allItems.filter((item) => belongs(data.uses[item])).sort((a, b) => data.uses[b] - data.uses[a]);
-    byId(`${id}-title`).textContent = `In ${id} of the solutions: ${counted(items.length)}`;
-    fillTable(id, null, items, (item) =>
-      id === "some" ? [data.items[item], `${counted(data.uses[item])} of ${counted(data.count)}`] : [data.items[item]]);
-  }
+let frontLayout;
+function drawFront(state) {
+  if (frontLayout) return Plotly.react("front", frontTraces(state), frontLayout, config);
+  frontLayout = { margin: { l: 40, r: 10, t: 30, b: 40 }, hovermode: "closest", uirevision: 1, legend: { orientation: "h", y: 1, yanchor: "bottom" }, modebar: { orientation: "v" }, ...view.layout };
+  return Plotly.newPlot("front", frontTraces(state), frontLayout, config).then(listenForClicks);
 }
 
 function drawConvergence() {
@@ -162,12 +114,3 @@ function drawConvergence() {
     yaxis: { title: { text: "hypervolume" }, exponentformat: "e", automargin: true },
   }, config);
 }
-
-fillTable("summary", null, data.summary);
-showSolution(selected);
-listItems();
-drawFront();
-drawConvergence();
-byId("previous").onclick = () => select(selected - 1);
-byId("next").onclick = () => select(selected + 1);
-byId("best").onclick = () => select(data.best);

@@ -1,0 +1,68 @@
+"""What a run is asked to do, as values that are passed down."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pcp_jax.common.errors import InputError, check_count
+from pcp_jax.runs.budget import Budget
+from pcp_jax.runs.progress import Progress
+
+DEFAULT_CAPACITY = 100_000
+MAX_CAPACITY = 10_000_000
+DEFAULT_MEMORY = 3.0
+
+
+@dataclass(frozen=True)
+class CompilerSettings:
+    # JAX's own cache would still trace, which takes seconds.
+    cache_folder: Path | None = None
+    # Modules that will be needed later, and are imported while XLA compiles or loads a program.
+    preload: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Options:
+    """As `solve` describes them."""
+
+    budget: Budget = Budget()
+    seed: int = 0
+    archive_capacity: int = DEFAULT_CAPACITY
+    start: Any = None
+    reference: Sequence[float] | None = None
+    devices: int = 1
+    out: Path | None = None
+    resume: bool = False
+    overwrite: bool = False
+    checkpoint_seconds: float = 60.0
+    callback: Callable[[Progress], Any] | None = None
+    memory: float = DEFAULT_MEMORY
+    compiler: CompilerSettings = field(default_factory=CompilerSettings)
+    # Called if `auto` comes to need JAX. It returns the number of devices to use.
+    start_jax: Callable[[], int] = lambda: 1
+
+    def check(self, objectives: int) -> None:
+        check_count("seed", self.seed, 0, 2**64 - 1)
+        check_count("archive_capacity", self.archive_capacity, objectives, MAX_CAPACITY)
+        check_count("devices", self.devices, 1)
+        if self.resume and self.out is None:
+            raise InputError("resume needs `out`, the folder that holds the checkpoint")
+        if not (every := self.checkpoint_seconds) >= 0:
+            raise InputError(f"checkpoint_seconds must be zero or more, not {every}")
+        if not (isinstance(self.memory, Real) and 0 < self.memory < np.inf):
+            raise InputError(f"memory must be a positive number of gigabytes, not {self.memory!r}")
+
+    def identity(self, start: str | None) -> dict[str, Any]:
+        """The settings that decide a run's course, given a digest of its starting solutions."""
+        reference = None if self.reference is None else [float(value) for value in self.reference]
+        sizes = {"seed": int(self.seed), "archive_capacity": int(self.archive_capacity)}
+        return sizes | {"start": start, "reference": reference}
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        budget = {name: np.asarray(value).tolist() for name, value in vars(self.budget).items()}
+        return budget | {"devices": int(self.devices)}

@@ -1,0 +1,260 @@
+"""Run the exact engine: its clock, its callback and its checkpoints."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from typing import Any
+
+import numpy as np
+
+from pcp_jax.analysis.result import Result, write_result
+from pcp_jax.common.errors import InputError
+from pcp_jax.common.machine import cores
+from pcp_jax.exact.certificate import Certificate, certify
+from pcp_jax.exact.directions import Directions
+from pcp_jax.exact.epsilon import thinning_loss
+from pcp_jax.exact.front import Front
+from pcp_jax.exact.proof import Proof
+from pcp_jax.exact.search import Job
+from pcp_jax.kernels.thinning import thin
+from pcp_jax.runs.auto import CORE_SETTINGS, alternate
+from pcp_jax.runs.budget import Tally
+from pcp_jax.runs.checkpoint import Checkpoint
+from pcp_jax.runs.folder import CHECKPOINT, claim
+from pcp_jax.runs.interrupts import on_interrupt
+from pcp_jax.runs.options import Options
+from pcp_jax.runs.outcome import make_result
+from pcp_jax.runs.progress import Progress
+from pcp_jax.runs.task import Task, digest
+
+ENGINES = ("auto", "exact")
+REPORT_SECONDS = 0.1
+# A front is followed this far past a small capacity, so that the summary can say what would do.
+FOLLOWED_POINTS = 200_000
+# In a checkpoint: one key for each field of `Directions`, in order.
+DIRECTION_KEYS = (
+    "weights",
+    "prices",
+    "heights",
+    "margins",
+    "reaches",
+    "depths",
+    "bends",
+    "setbacks",
+)
+
+
+class Stop(Exception):
+    """Its argument is what `stopped_by` will say."""
+
+
+def _program_digest(task: Task) -> str:
+    program = task.program
+    return digest(program.free, program.chosen, program.weights, *program.local)
+
+
+class ProofRun:
+    def __init__(self, task: Task, name: str, options: Options) -> None:
+        assert task.knapsack is not None
+        self.task, self.name, self.options, self.knapsack = task, name, options, task.knapsack
+        self.tally = Tally(reference=task.reference(options.reference))
+        self.interrupted, self.device = False, "cpu: cpu"
+        budget = options.budget
+        self.time_limit = math.inf if name == "exact" and budget.is_open else budget.time_limit
+        self._lap = self._saved_at = time.perf_counter()
+        self._reported_at = -math.inf
+        self.proof = Proof(task.program, options.memory * 1e9, cores(), self._poll)
+        self._counted = 0, 0, 0
+        self.start = task.starting_solutions(options.start)
+        self.checkpoint = None
+        if options.out is not None:
+            identity = {"instance": task.describe()["checksum"], "algorithm": "exact"}
+            self.checkpoint = Checkpoint(options.out / CHECKPOINT, identity)
+
+    @property
+    def seconds(self) -> float:
+        return self.tally.search_seconds + time.perf_counter() - self._lap
+
+    def check_interrupt(self) -> None:
+        if self.interrupted:
+            raise Stop("interrupt")
+
+    def _poll(self) -> None:
+        self.check_interrupt()
+        if self.seconds >= self.time_limit:
+            raise Stop(self.options.budget.time_reason)
+
+    def charge(self) -> None:
+        """Bring the tally up to date with the clock and the proof."""
+        proof, tally, now = self.proof, self.tally, time.perf_counter()
+        self._lap, tally.search_seconds = now, tally.search_seconds + now - self._lap
+        rounds, evaluations, work = self._counted
+        tally.generations += proof.rounds - rounds
+        tally.evaluations += proof.evaluations - evaluations
+        tally.screened += proof.work - work
+        self._counted = proof.rounds, proof.evaluations, proof.work
+
+    def restart_clock(self) -> None:
+        """The time since the last charge was not the proof's."""
+        self._lap = time.perf_counter()
+
+    @property
+    def gains(self) -> np.ndarray:
+        program = self.task.program
+        return program.base + program.steps * self.proof.front.points
+
+    @property
+    def solutions(self) -> np.ndarray:
+        return self.task.program.whole_solutions(self.proof.front.packed)
+
+    def add(self, solutions: np.ndarray) -> None:
+        for part in np.array_split(solutions, 1 + solutions.size // 20_000_000):
+            self.proof.add(part[:, self.task.program.free] != 0)
+
+    @property
+    def save_is_due(self) -> bool:
+        waited = time.perf_counter() - self._saved_at
+        return self.checkpoint is not None and waited >= self.options.checkpoint_seconds
+
+    def save(self) -> None:
+        if self.checkpoint is None:
+            return
+        proof = self.proof
+        arrays: dict[str, Any] = dict(zip(DIRECTION_KEYS, proof.directions, strict=True))
+        arrays["jobs"] = np.array(proof.jobs, float).reshape(-1, len(Job._fields))
+        arrays |= {"rounds": [proof.rounds, proof.filled_at], "program": _program_digest(self.task)}
+        arrays |= {"free": proof.program.free, "chosen": proof.program.chosen}
+        arrays["solutions"] = proof.front.packed
+        self.checkpoint.save(arrays, self.tally, named_as=self.name)
+        self._saved_at = time.perf_counter()
+
+    def resume(self) -> None:
+        assert self.checkpoint is not None
+        (arrays, self.tally), proof = self.checkpoint.open(), self.proof
+        try:
+            solutions = np.tile(arrays["chosen"], (len(arrays["solutions"]), 1))
+            count = int(arrays["free"].sum())
+            solutions[:, arrays["free"]] = np.unpackbits(arrays["solutions"], axis=1, count=count)
+            self.add(solutions)
+            # What was proven holds only for the presolve that it was proven under.
+            if arrays["program"] == _program_digest(self.task):
+                proof.directions = Directions(*(arrays[key] for key in DIRECTION_KEYS))
+                proof.rounds, proof.filled_at = arrays["rounds"].tolist()
+                proof.jobs = deque(
+                    Job(int(d), first, wanted, *proof.lengths(int(effort)), int(effort))
+                    for d, first, wanted, *_, effort in arrays["jobs"].tolist()
+                )
+        except (KeyError, ValueError, IndexError):
+            raise InputError(f"{self.checkpoint.path} is damaged") from None
+        self._counted = proof.rounds, proof.evaluations, proof.work
+        self.restart_clock()
+
+    def _report(self) -> bool:
+        """Whether the callback asks to stop."""
+        tally, callback = self.tally, self.options.callback
+        self._reported_at = tally.search_seconds
+        share = tally.search_seconds / self.time_limit or 1 - self.proof.open_share
+        counts = tally.evaluations, tally.generations, tally.search_seconds
+        share = 1.0 if self.proof.complete else min(share, 1.0)
+        return bool(
+            callback and callback(Progress(*counts, len(self.gains), share, lambda: self.gains))
+        )
+
+    def _between_steps(self) -> None:
+        self.charge()
+        tally, options = self.tally, self.options
+        if tally.history_is_due and tally.search_seconds > 0.01:
+            tally.note_front(self.gains)
+            self.charge()
+        if self.save_is_due:
+            self.save()
+        due = tally.search_seconds >= self._reported_at + REPORT_SECONDS
+        halted = options.callback is not None and due and self._report()
+        self.restart_clock()
+        if halted:
+            raise Stop("callback")
+        if self.proof.points > max(2 * options.archive_capacity, FOLLOWED_POINTS):
+            raise Stop("capacity")
+        if self.proof.points * (len(self.knapsack.item_names) + 400) > options.memory * 1e9 / 2:
+            raise Stop("memory")
+
+    def advance(self, goes_on: Callable[[], bool] = lambda: True) -> str | None:
+        """Prove until there is a reason to stop, which is returned, or `goes_on` says no."""
+        reason = None
+        try:
+            with closing(self.proof.steps()) as steps:
+                for _ in steps:
+                    self._between_steps()
+                    if not goes_on():
+                        break
+        except Stop as stop:
+            reason = stop.args[0]
+        except MemoryError:
+            reason = "memory"
+        self.charge()
+        if self.proof.complete:
+            return "complete"
+        return reason or ("memory" if self.proof.out_of_memory else None)
+
+    def plan_again(self) -> None:
+        with suppress(Stop, MemoryError):
+            self.proof.plan_round()
+
+    def result(self, reason: str) -> Result:
+        task, options, tally, proof = self.task, self.options, self.tally, self.proof
+        front, gains, reference = proof.front, self.gains, np.array(tally.reference)
+        if proof.complete and len(gains) == 0:
+            from pcp_jax.exact.conflict import impossible_error
+
+            raise impossible_error(self.knapsack)
+        self.save()
+        self._report()
+        certificate = Certificate([0] * len(reference))
+        if not proof.complete:
+            certificate = certify(task.program, proof.directions, gains, reference)
+        reason = "complete" if certificate.complete else reason
+        details: dict[str, Any] = {"stopped_by": reason, "device": self.device}
+        if len(gains) > options.archive_capacity:
+            if certificate.complete:
+                details["whole_front_points"] = len(gains)
+                certificate = certify(task.program, proof.directions, gains, reference)
+            kept = thin(gains, int(options.archive_capacity), reference)
+            losses = zip(certificate.epsilon or (), thinning_loss(gains, kept), strict=True)
+            certificate = certificate._replace(epsilon=list(map(sum, losses)))
+            tally.dropped += len(gains) - len(kept)
+            front, gains = Front(front.points[kept], front.packed[kept]), gains[kept]
+        elif certificate.complete:
+            tally.dropped = 0  # Whatever was thinned away on the way has been found again.
+        settings = {"algorithm": self.name} | (CORE_SETTINGS if self.name == "auto" else {})
+        settings |= options.identity(None if self.start is None else digest(self.start))
+        details["settings"] = settings | options.limits | {"memory": float(options.memory)}
+
+        def solutions(rows: np.ndarray) -> np.ndarray:
+            return task.program.whole_solutions(front.packed[rows])
+
+        return make_result(task, gains, solutions, tally, details, certificate)
+
+
+def prove(task: Task, name: str, options: Options) -> Result:
+    run, out = ProofRun(task, name, options), options.out
+    with ExitStack() as stack:
+        if out is not None:
+            stack.enter_context(claim(out, options.resume, options.overwrite))
+            if options.resume and (out / CHECKPOINT).exists():
+                run.resume()
+        with on_interrupt(
+            lambda: setattr(run, "interrupted", True), out is not None or name == "exact"
+        ):
+            if run.start is not None:
+                run.add(run.start)
+            try:
+                reason = alternate(run) if name == "auto" else run.advance()
+            except Stop as stop:
+                reason = stop.args[0]
+            assert reason is not None
+            result = run.result(reason)
+            if out is not None:
+                write_result(result, out)
+    return result
