@@ -1,4 +1,4 @@
-"""Other solvers, set up as well as they fairly can be: pymoo and an exact solve with HiGHS."""
+"""pymoo on knapsacks, set up as well as it fairly can be."""
 
 import time
 from typing import Any, NamedTuple
@@ -15,7 +15,6 @@ from pymoo.decomposition.weighted_sum import WeightedSum
 from pymoo.operators.crossover.ux import UniformCrossover
 from pymoo.operators.sampling.rnd import BinaryRandomSampling
 from pymoo.util.ref_dirs import get_reference_directions
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from pcp_jax import Knapsack
 
@@ -114,23 +113,3 @@ def run_pymoo(name: str, knapsack: Knapsack, evaluations: int, seed: int = 0) ->
             problem.log = [(totals[kept], solutions[kept])]
     totals, solutions = problem.log[0]
     return PeerRun(totals.astype(np.int64), solutions, algorithm.evaluator.n_eval, seconds)
-
-
-def exact_point(knapsack: Knapsack, floor: int) -> tuple[np.ndarray, float]:
-    """One ε-constraint solve: the most of objective 1 with at least `floor` of objective 2.
-
-    A full method needs a second solve or a tie-breaking term for each point, so this flatters it.
-    """
-    first, second = knapsack.profits
-    began = time.perf_counter()
-    solved = milp(
-        -first,
-        constraints=[
-            LinearConstraint(knapsack.weights, ub=knapsack.capacities),
-            LinearConstraint(second, lb=floor),
-        ],
-        integrality=np.ones(len(first)),
-        bounds=Bounds(0, 1),
-        options={"mip_rel_gap": 0},
-    )
-    return knapsack.profits @ solved.x.round().astype(int), time.perf_counter() - began

@@ -7,14 +7,37 @@ import platform
 import subprocess
 import sys
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import click
 
-from experiments.benchmark.sections import SECTIONS
+from experiments.benchmark import device_sections, proof_sections
+from experiments.benchmark import sections as search_sections
 from experiments.data import data_file
 from experiments.tables import markdown, write_table
+
+ON_THE_CPU = (
+    *(proof_sections.proof, proof_sections.peers, proof_sections.rules),
+    *(
+        search_sections.large,
+        search_sections.search,
+        search_sections.ruled,
+        search_sections.vectors,
+    ),
+    *(search_sections.throughput, search_sections.rivals, search_sections.process),
+    *(proof_sections.proof_growth, search_sections.growth),
+)
+SECTIONS = {
+    each.__name__: each for each in (*ON_THE_CPU, device_sections.accelerator, device_sections.gpu)
+}
+WITHOUT_DATA = {"rules", "ruled", "vectors", "proof_growth", "growth", "accelerator", "gpu"}
+
+
+def _versions() -> str:
+    found = (name for name in ("jax", "scipy", "pymoo", "ortools") if find_spec(name))
+    return "".join(f", {name} {version(name)}" for name in found)
 
 
 @click.command()
@@ -23,15 +46,16 @@ from experiments.tables import markdown, write_table
     "--out", type=click.Path(path_type=Path), default="results/benchmark", show_default=True
 )
 def main(sections: tuple[str, ...], out: Path) -> None:
-    """Measure every section, or those named. Use an idle machine.
+    """Measure the sections named, or all but `accelerator` and `gpu`. Use an idle machine.
 
     Finished measurements are kept in the folder: give another, or delete it, to measure anew.
     """
-    if data_file("knapsack.750.2.front") is None:
+    sections = sections or tuple(each.__name__ for each in ON_THE_CPU)
+    if set(sections) - WITHOUT_DATA and data_file("knapsack.750.2.front") is None:
         raise click.ClickException("PCP_JAX_DATA must name the folder of instances and fronts")
     (out / "jobs").mkdir(parents=True, exist_ok=True)
     machine = f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
-    machine += "".join(f", {name} {version(name)}" for name in ("jax", "pymoo", "scipy"))
+    machine += _versions()
 
     def measure(job: str, **arguments: Any) -> dict[str, Any]:
         request = json.dumps({"job": job, **arguments}, sort_keys=True)
@@ -50,7 +74,7 @@ def main(sections: tuple[str, ...], out: Path) -> None:
         devices.update([figures["device"]] if "device" in figures else [])
         return figures
 
-    for name in sections or SECTIONS:
+    for name in sections:
         devices: set[str] = set()
         table = SECTIONS[name](measure)
         caption = f"{SECTIONS[name].__doc__} ({', '.join([machine, *devices])})"

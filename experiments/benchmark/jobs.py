@@ -12,19 +12,20 @@ from typing import Any
 import numpy as np
 
 import pcp_jax
-from experiments.data import PAPER_MEANS, check_answer, exact_front, exact_points_found
+from experiments.benchmark.accelerator import compiled_counts
+from experiments.benchmark.proofs import by_epsilon, proof
+from experiments.benchmark.vectors import our_vectors, pymoo_vectors
+from experiments.data import (
+    INSTANCES,
+    PAPER_MEANS,
+    check_answer,
+    exact_front,
+    exact_points_found,
+    load,
+    peak_megabytes,
+)
 
 Figures = dict[str, Any]
-
-
-def _load(instance: str | list[int]) -> pcp_jax.Knapsack:
-    if isinstance(instance, str):
-        return pcp_jax.read_knapsack(instance)
-    return pcp_jax.generate_knapsack(*instance)
-
-
-def _peak_megabytes(who: int = resource.RUSAGE_SELF) -> float:
-    return resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def _volume(front: np.ndarray) -> float:
@@ -56,7 +57,7 @@ def ours(instance: Any, algorithm: str, seeds: int = 1, cores: int = 0, **option
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
     import jax
 
-    knapsack, runs = _load(instance), []
+    knapsack, runs = load(instance), []
     k = len(knapsack.profits)
     devices = 1 if cores == 1 or not algorithm.startswith("pcp") else {2: 2, 3: 3, 4: 2, 6: 3}[k]
     jax.config.update("jax_num_cpu_devices", devices)
@@ -82,13 +83,13 @@ def ours(instance: Any, algorithm: str, seeds: int = 1, cores: int = 0, **option
     medians = {name: float(np.median([each[name] for each, _ in runs])) for name in runs[0][0]}
     worst = {"slowest_to_all": max(each["to_all"] for each, _ in runs)}
     first = {"compile": runs[0][1]["compile_seconds"], "device": runs[0][1]["device"]}
-    return medians | worst | first | {"megabytes": _peak_megabytes()}
+    return medians | worst | first | {"megabytes": peak_megabytes()}
 
 
 def pymoo(instance: str, algorithm: str, evaluations: int, seeds: int = 1) -> Figures:
     from experiments.peers import run_pymoo
 
-    knapsack = _load(instance)
+    knapsack = load(instance)
     runs = [run_pymoo(algorithm, knapsack, evaluations, seed) for seed in range(seeds)]
     for run in runs:
         check_answer(knapsack, run.objectives, run.solutions)
@@ -96,51 +97,80 @@ def pymoo(instance: str, algorithm: str, evaluations: int, seeds: int = 1) -> Fi
         "evaluations": runs[0].evaluations,
         "rate": float(np.median([run.evaluations / run.seconds for run in runs])),
         "hypervolume": float(np.median([_volume(run.objectives) for run in runs])),
-        "megabytes": _peak_megabytes(),
+        "megabytes": peak_megabytes(),
     }
 
 
-def highs(instance: str, samples: int) -> Figures:
-    """The time for the whole front, extrapolated from evenly spaced points of it."""
-    from experiments.peers import exact_point
-
-    knapsack, exact = _load(instance), exact_front(instance)
-    assert exact is not None
-    seconds = []
-    for point in exact[((np.arange(samples) + 0.5) / samples * len(exact)).astype(int)]:
-        found, taken = exact_point(knapsack, point[1])
-        if found[0] != point[0]:
-            raise ValueError(f"HiGHS found {found} where the known front has {point}")
-        seconds.append(taken)
-    return {"to_all": float(np.mean(seconds)) * len(exact), "samples": samples}
-
-
-def process(instance: str, budget: list[str], seeds: int) -> Figures:
+def command(arguments: list[str], runs: int) -> Figures:
     """The whole command, first with an empty cache of programs and then with a full one."""
     seconds: dict[str, list[float]] = {"cold": [], "warm": []}
-    for seed in range(seeds):
-        command = [sys.executable, "-m", "pcp_jax", "solve", instance, "--seed", str(seed), *budget]
+    for _ in range(runs):
         with tempfile.TemporaryDirectory() as folder:
             environment = os.environ | {"PCP_JAX_CACHE": folder}
             for kind, times in seconds.items():
                 began, out = time.perf_counter(), f"{folder}/{kind}"
+                line = [sys.executable, "-m", "pcp_jax", "solve", *arguments, "--out", out]
                 subprocess.run(
-                    [*command, "--out", out], check=True, capture_output=True, env=environment
+                    line, check=True, capture_output=True, env=environment, cwd=INSTANCES.parent
                 )
                 times.append(time.perf_counter() - began)
                 result = pcp_jax.load_result(out)
-                check_answer(_load(instance), result.objectives, result.solutions)
-                if result.hypervolume < PAPER_MEANS[instance]:
-                    raise ValueError(f"{' '.join(budget)} did not reach the paper's mean")
+                assert result.knapsack is not None
+                if not any(result.knapsack.profit_decimals):
+                    check_answer(result.knapsack, result.objectives, result.solutions)
     medians = {kind: float(np.median(times)) for kind, times in seconds.items()}
-    return medians | {"megabytes": _peak_megabytes(resource.RUSAGE_CHILDREN)}
+    return medians | {"megabytes": peak_megabytes(resource.RUSAGE_CHILDREN)}
+
+
+def sweep(algorithm: str, population: int, workers: int, platform: str) -> Figures:
+    """Evaluations a second on one device of a platform, with 750 items."""
+    os.environ["JAX_PLATFORMS"] = platform
+    knapsack = load([750, 2, 2])
+    method = pcp_jax.make_algorithm(algorithm, population=population, workers=workers)
+    result = pcp_jax.solve(knapsack, method, seconds=5)
+    check_answer(knapsack, result.objectives, result.solutions)
+    return {
+        "rate": result.evaluations / result.run["search_seconds"],
+        "device": result.run["device"],
+    }
+
+
+def by_command(instance: str, algorithm: str, seconds: float) -> Figures:
+    """As the command runs it, with the devices that it chooses."""
+    path = INSTANCES / instance
+    line = [sys.executable, "-m", "pcp_jax", "solve", str(path) if path.exists() else instance]
+    with tempfile.TemporaryDirectory() as out:
+        options = ["--algorithm", algorithm, "--seconds", str(seconds), "--out", out]
+        subprocess.run([*line, *options], check=True, capture_output=True)
+        result = pcp_jax.load_result(out)
+    check_answer(load(instance), result.objectives, result.solutions)
+    return {
+        "points": len(result.objectives),
+        "hypervolume": result.hypervolume,
+        "certificate": result.hypervolume / result.run["hypervolume_bound"],
+        "bound": float(np.max(result.epsilon_bound / result.objectives.max(0))),
+        "megabytes": peak_megabytes(resource.RUSAGE_CHILDREN),
+    }
+
+
+def ruled(instance: str, algorithm: str, seconds: float) -> Figures:
+    """The share of the true hypervolume, from a tenth of the front's range beyond its worst."""
+    knapsack = load(instance)
+    true, result = (
+        pcp_jax.solve(knapsack, "exact"),
+        pcp_jax.solve(knapsack, algorithm, seconds=seconds),
+    )
+    check_answer(knapsack, result.objectives, result.solutions)
+    best, found = (each.objectives * knapsack.signs for each in (true, result))
+    reference, volume = best.min(0) - np.ptp(best, axis=0) / 10, pcp_jax.indicators.hypervolume
+    return {"share": volume(found, reference) / volume(best, reference)}
 
 
 def batched(instance: Any, seeds: int, steps: int) -> Figures:
     """Several seeds of pcp as one program under `vmap`."""
     import jax
 
-    knapsack, algorithm = _load(instance), pcp_jax.PCP()
+    knapsack, algorithm = load(instance), pcp_jax.PCP()
     problem = knapsack.problem()
 
     def run(key: Any) -> Any:
@@ -161,11 +191,13 @@ def batched(instance: Any, seeds: int, steps: int) -> Figures:
         "rate": int(infos.evaluations.sum()) / seconds,
         "generation_ms": 1000 * seconds / (steps * algorithm.period),
         "compile": compiled - began,
-        "megabytes": _peak_megabytes(),
+        "megabytes": peak_megabytes(),
     }
 
 
 if __name__ == "__main__":
     request = json.loads(sys.argv[1])
-    measurements: Any = {job.__name__: job for job in (ours, pymoo, highs, process, batched)}
+    jobs: Any = (ours, pymoo, command, by_command, ruled, sweep, batched, proof, by_epsilon)
+    jobs += (our_vectors, pymoo_vectors, compiled_counts)
+    measurements = {job.__name__: job for job in jobs}
     print("\n" + json.dumps(measurements[request.pop("job")](**request)))

@@ -1,28 +1,12 @@
-"""What is measured, as one function for each table."""
+"""The tables of search without a proof."""
 
-import math
-from collections.abc import Callable
 from typing import Any
 
+from experiments.benchmark.cells import Measure, Table, cells
 from experiments.data import PAPER_MEANS
+from experiments.standard import PROBLEMS
 
-Measure = Callable[..., dict[str, Any]]
-Table = list[list[str]]
-EXACT = (
-    *("knapsack.100.2", "knapsack.250.2", "knapsack.500.2", "knapsack.750.2", "2KP100-50.dat"),
-    *("random-2D-750_1.in", "negative-2D-200_1_-0.800000.in"),
-    *("random-3D-100_1.in", "random-4D-50_1.in", "random-6D-20_1.in"),
-)
-MILLION = 1_000_000
-
-
-def _cells(figures: dict[str, Any], **formats: str) -> list[str]:
-    """A dash stands for what does not apply or was not reached."""
-    values = [figures.get(name, math.inf) for name in formats]
-    return [
-        "-" if math.isinf(value) else format(value, spec)
-        for value, spec in zip(values, formats.values(), strict=True)
-    ]
+EVALUATIONS = 250_000
 
 
 def throughput(measure: Measure) -> Table:
@@ -40,25 +24,25 @@ def throughput(measure: Measure) -> Table:
             "peak MB",
         ]
     ]
-    for instance in ("knapsack.250.2", "knapsack.750.2", "knapsack.750.3"):
+    for instance in ("knapsack.750.2", "knapsack.750.3"):
         names = ("pcp", "nsga2") if instance == "knapsack.750.2" else ("pcp",)
         runs = {
-            name: measure("ours", instance=instance, algorithm=name, evaluations=MILLION)
+            name: measure("ours", instance=instance, algorithm=name, evaluations=EVALUATIONS)
             for name in names
         }
         peer = runs["pymoo NSGA-II"] = measure(
-            "pymoo", instance=instance, algorithm="nsga2", evaluations=MILLION
+            "pymoo", instance=instance, algorithm="nsga2", evaluations=EVALUATIONS
         )
         if instance == "knapsack.750.2":
             runs["pymoo MOEA/D"] = measure(
-                "pymoo", instance=instance, algorithm="moead", evaluations=MILLION // 20
+                "pymoo", instance=instance, algorithm="moead", evaluations=EVALUATIONS // 10
             )
         for name, run in runs.items():
             run = run | {
                 "ratio": run["rate"] / peer["rate"],
                 "paper": run["hypervolume"] / PAPER_MEANS[instance],
             }
-            cells = _cells(
+            shown = cells(
                 run,
                 evaluations=",.0f",
                 rate=",.0f",
@@ -68,61 +52,107 @@ def throughput(measure: Measure) -> Table:
                 compile=".1f",
                 megabytes=".0f",
             )
-            table.append([instance, name, *cells])
+            table.append([instance, name, *shown])
     return table
 
 
-def exact(measure: Measure) -> Table:
-    """Seconds of search until pcp-core holds the exact front: five seeds, at most 30 s each."""
-    table = [
-        [
-            "instance",
-            "points",
-            "found",
-            "to the paper's mean",
-            "to 99%",
-            "to all",
-            "slowest seed",
-            "HiGHS, extrapolated",
-        ]
-    ]
-    for instance in EXACT:
+def search(measure: Measure) -> Table:
+    """Seconds of search until pcp-core holds the exact front: the median of five seeds."""
+    table = [["instance", "to the paper's mean", "to 99% of the points", "to all", "slowest seed"]]
+    for instance in ("knapsack.250.2", "knapsack.750.2", "random-3D-100_1.in"):
         run = measure("ours", instance=instance, algorithm="pcp-core", seeds=5, seconds=30)
-        peer = measure("highs", instance=instance, samples=4) if instance in PAPER_MEANS else {}
-        cells = _cells(
-            run,
-            points=",.0f",
-            exact_share=".1%",
-            to_paper=".2f",
-            to_99=".2f",
-            to_all=".2f",
-            slowest_to_all=".2f",
+        table.append(
+            [instance, *cells(run, to_paper=".2f", to_99=".2f", to_all=".2f", slowest_to_all=".2f")]
         )
-        table.append([instance, *cells, *_cells(peer, to_all=",.0f")])
     return table
 
 
 def large(measure: Measure) -> Table:
-    """pcp-core for 30 s on the published three-objective instances, which have no known front."""
-    table = [["instance", "points", "certificate", "to the paper's mean", "compile", "peak MB"]]
-    for instance in ("knapsack.250.3", "knapsack.500.3", "knapsack.750.3"):
-        run = measure("ours", instance=instance, algorithm="pcp-core", seconds=30)
-        cells = _cells(
-            run, points=",.0f", certificate=".5f", to_paper=".2f", compile=".1f", megabytes=".0f"
+    """auto for 30 s where no proof is in reach, beside pcp-core."""
+    table = [
+        ["instance", "points", "epsilon bound", "of the hypervolume bound", "÷ pcp-core", "peak MB"]
+    ]
+    for instance in ("constraints-10.dat", "knapsack.500.3", "knapsack.750.3", "knapsack.750.4"):
+        run, core = (
+            measure("by_command", instance=instance, algorithm=name, seconds=30)
+            for name in ("auto", "pcp-core")
         )
-        table.append([instance, *cells])
+        run = run | {"ratio": run["hypervolume"] / core["hypervolume"]}
+        table.append(
+            [
+                instance,
+                *cells(
+                    run, points=",.0f", bound=".2%", certificate=".5f", ratio=".5f", megabytes=".0f"
+                ),
+            ]
+        )
+    return table
+
+
+def ruled(measure: Measure) -> Table:
+    """The share of the true hypervolume after 10 s of evolution under rules."""
+    table = [["table", "pcp-core", "pcp"]]
+    for instance in ("sites.csv", "squad.csv", "features-40.csv", "features-200.csv"):
+        runs = (
+            measure("ruled", instance=instance, algorithm=name, seconds=10) for name in table[0][1:]
+        )
+        table.append([instance, *(f"{run['share']:.2%}" for run in runs)])
+    return table
+
+
+def vectors(measure: Measure) -> Table:
+    """Median IGD over five seeds at 30,000 evaluations, and evaluations a second."""
+    table = [
+        [
+            "problem",
+            "k",
+            "default",
+            "pymoo NSGA-II",
+            "pymoo NSGA-III",
+            "÷ the better",
+            "pcp",
+            "a second",
+            "÷ the faster",
+        ]
+    ]
+    for name, k in PROBLEMS:
+        own, pcp = (
+            measure("our_vectors", name=name, k=k, algorithm=each, seeds=5)
+            for each in (None, "pcp")
+        )
+        peers = [{"name": name, "k": k, "algorithm": each} for each in ("nsga2", "nsga3")]
+        scores = [measure("pymoo_vectors", seeds=5, **peer)["igd"] for peer in peers]
+        rate = max(
+            measure("pymoo_vectors", seeds=1, evaluations=10_000, **peer)["rate"] for peer in peers
+        )
+        row = [f"{score:.3g}" for score in (own["igd"], *scores)] + [
+            f"{own['igd'] / min(scores):.2f}"
+        ]
+        table.append(
+            [
+                name.upper(),
+                str(k),
+                *row,
+                f"{pcp['igd']:.3g}",
+                f"{own['rate']:,.0f}",
+                f"{own['rate'] / rate:.1f}",
+            ]
+        )
     return table
 
 
 def process(measure: Measure) -> Table:
-    """Seconds for the whole command to pass the paper's mean hypervolume and write its files."""
-    table = [["instance", "budget", "not cached", "cached", "peak MB"]]
-    brief = [(instance, ["--seconds", "0.2"]) for instance in PAPER_MEANS]
-    counted = [(instance, ["--generations", "8"]) for instance in PAPER_MEANS if "750" in instance]
-    for instance, budget in brief + counted:
-        run = measure("process", instance=instance, budget=budget, seeds=3)
-        cells = _cells(run, cold=".1f", warm=".1f", megabytes=".0f")
-        table.append([instance, f"`{' '.join(budget)}`", *cells])
+    """Seconds for the whole command, from start to written files."""
+    table = [["solve", "not cached", "cached", "peak MB"]]
+    projects = "instances/projects.csv --maximize value --maximize impact --minimize risk"
+    lines = {
+        "the README's table": (f"{projects} --limit cost=250000 --limit staff=40%", 3),
+        "knapsack.750.2": ("knapsack.750.2", 1),
+        "knapsack.750.2 by pcp-core, 8 generations": ("knapsack.750.2 --generations 8", 1),
+    }
+    for name, (line, runs) in lines.items():
+        run = measure("command", arguments=line.split(), runs=runs)
+        table.append([name, *cells(run, cold=".1f", warm=".1f", megabytes=".0f")])
     return table
 
 
@@ -132,27 +162,18 @@ def growth(measure: Measure) -> Table:
     def ours(algorithm: str, items: int, k: int, **options: Any) -> dict[str, Any]:
         return measure("ours", instance=[items, k, 2], algorithm=algorithm, **options)
 
-    capped = {"generations": 400}
     runs = {
         "pcp, 750 items": ours("pcp", 750, 2, generations=1000),
         "pcp, 7,500 items": ours("pcp", 7500, 2, generations=1000),
-        "pcp, 750 items, one core": ours("pcp", 750, 2, generations=1000, cores=1),
         "pcp, 750 items, 6 objectives": ours("pcp", 750, 6, generations=60),
         "pcp-core, 750 items": ours("pcp-core", 750, 2, generations=160),
         "pcp-core, 7,500 items": ours("pcp-core", 7500, 2, generations=160),
-        "pcp-core, 3 objectives, cap 10,000": ours(
-            "pcp-core", 750, 3, archive_capacity=10_000, **capped
-        ),
-        "pcp-core, 3 objectives, cap 100,000": ours("pcp-core", 750, 3, **capped),
-        "pcp under vmap, one seed": measure("batched", instance=[750, 2, 2], seeds=1, steps=10),
-        "pcp under vmap, fifteen seeds": measure(
-            "batched", instance=[750, 2, 2], seeds=15, steps=10
-        ),
+        "pcp under vmap, 15 seeds": measure("batched", instance=[750, 2, 2], seeds=15, steps=10),
     }
     return [["run", "ms a generation", "evaluations a second", "points", "compile", "peak MB"]] + [
         [
             name,
-            *_cells(
+            *cells(
                 run, generation_ms=".2f", rate=",.0f", points=",.0f", compile=".1f", megabytes=".0f"
             ),
         ]
@@ -173,6 +194,3 @@ def rivals(measure: Measure) -> Table:
         ratio = measure("ours", **shared)["hypervolume"] / measure("pymoo", **shared)["hypervolume"]
         table.append(["knapsack.250.2", name, "7", "30,000", f"{ratio:.4f}"])
     return table
-
-
-SECTIONS = {each.__name__: each for each in (exact, large, process, growth, rivals, throughput)}

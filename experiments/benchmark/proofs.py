@@ -1,0 +1,50 @@
+"""Time to a proven front: ours, and that of the ε-constraint method."""
+
+import time
+from importlib import import_module
+from typing import Any
+
+import moocore
+import numpy as np
+
+import pcp_jax
+from experiments import exact_peers
+from experiments.data import check_answer, exact_front, exact_points_found, load, peak_megabytes
+
+
+def proof(instance: Any, runs: int = 3, **options: Any) -> dict[str, Any]:
+    knapsack = load(instance)
+    import_module("scipy.optimize")  # As it is for the peers, before the clock starts.
+    results = [pcp_jax.solve(knapsack, "exact", **options) for _ in range(runs)]
+    result, known = results[0], exact_front(knapsack.name)
+    check_answer(knapsack, result.objectives, result.solutions)
+    if known is not None and not len(known) == len(result.objectives) == exact_points_found(
+        result.objectives, known
+    ):
+        raise ValueError(f"the front of {knapsack.name} is not the published one")
+    return {
+        "points": len(result.objectives),
+        "seconds": float(np.median([each.run["search_seconds"] for each in results])),
+        "bound": float(np.max(result.epsilon_bound / np.abs(result.objectives).max(0))),
+        "hypervolume": result.hypervolume,
+        "megabytes": peak_megabytes(),
+    }
+
+
+def by_epsilon(instance: str, solver: str, samples: int = 0) -> dict[str, Any]:
+    """To the end, or extrapolated from so many evenly spaced points. It must agree with ours."""
+    knapsack = load(instance)
+    ours = pcp_jax.solve(knapsack, "exact").objectives * knapsack.signs
+    solve, began = getattr(exact_peers, solver)(knapsack), time.perf_counter()
+    if samples:
+        some = ours[((np.arange(samples) + 0.5) / samples * len(ours)).astype(int)]
+        agrees = all(
+            knapsack.gains[0] @ solve(knapsack.gains[0], floor) == best for best, floor in some
+        )
+    else:
+        points = exact_peers.epsilon_constraint(knapsack, solve)
+        points = points[moocore.is_nondominated(points, maximise=True)]
+        agrees = len(points) == len(ours) == exact_points_found(points, ours)
+    if not agrees:
+        raise ValueError(f"{solver} finds another front for {instance}")
+    return {"seconds": (time.perf_counter() - began) * (len(ours) / samples if samples else 1)}
