@@ -93,7 +93,10 @@ def check_answer(knapsack: pcp_jax.Knapsack, objectives: np.ndarray, solutions: 
     for part in np.array_split(solutions, 1 + solutions.size // 10**7):
         if (capacities < (rows @ part.T).T).any():
             raise ValueError("a solution breaks a limit or a rule")
-    if not np.array_equal(np.einsum("mn,kn->mk", solutions, knapsack.profits), objectives):
+    totals, decimals = np.einsum("mn,kn->mk", solutions, knapsack.profits), knapsack.profit_decimals
+    if not np.array_equal(
+        totals / 10.0 ** np.array(decimals) if any(decimals) else totals, objectives
+    ):
         raise ValueError("the objectives do not match the solutions")
     if not moocore.is_nondominated(objectives * knapsack.signs, maximise=True).all():
         raise ValueError("the front holds a dominated or repeated point")

@@ -116,8 +116,7 @@ def command(arguments: list[str], runs: int) -> Figures:
                 times.append(time.perf_counter() - began)
                 result = pcp_jax.load_result(out)
                 assert result.knapsack is not None
-                if not any(result.knapsack.profit_decimals):
-                    check_answer(result.knapsack, result.objectives, result.solutions)
+                check_answer(result.knapsack, result.objectives, result.solutions)
     medians = {kind: float(np.median(times)) for kind, times in seconds.items()}
     return medians | {"megabytes": peak_megabytes(resource.RUSAGE_CHILDREN)}
 

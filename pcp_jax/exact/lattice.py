@@ -91,7 +91,7 @@ def refined(
 
 
 def hole_weightings(
-    program: Program, known: Directions, corners: np.ndarray, choice: Choice
+    program: Program, known: Directions, corners: np.ndarray, choice: Choice, open_share: float
 ) -> np.ndarray:
     """Weightings that face the front's holes: the corners that lie far below the bound.
 
@@ -99,7 +99,9 @@ def hole_weightings(
     through the points where it would meet the bound along each axis.
     """
     order = (-choice.least).argsort(kind="stable")[:MOST_HOLES]
-    order = order[choice.least[order] > HOLE_DEPTH]
+    # While most corners are deep, the front is poor everywhere, and only the deepest are holes.
+    usual = np.quantile(choice.least, 1 - 0.5 / open_share) if open_share > 0.5 else 0
+    order = order[choice.least[order] > HOLE_DEPTH * max(1, usual)]
     gaps = known.heights - corners[order].astype(float) @ known.weights.T
     normals = np.stack(
         [(axis / np.maximum(gaps, 1e-150)).max(1) for axis in known.weights.T], axis=1

@@ -98,8 +98,10 @@ class Proof:
             self.directions = self.directions.joined(new)
             return new
 
-        most = min(most_directions(program), 1000 if len(program.profits) < 4 else 200)
-        known = adapted_lattice(len(program.profits), pricer, most)
+        # With few items, one direction already lists much of what its neighbours would.
+        k, n = program.profits.shape
+        most = min(most_directions(program), 1000 if k < 4 else 200, max(n * n // 16, 9))
+        known = adapted_lattice(k, pricer, most)
         self.jobs, self.directions, self.rounds = self._shallow_jobs(known, 0), known, 1
 
     def _seek_solution(self) -> None:
@@ -133,7 +135,7 @@ class Proof:
         self.open_share = len(unproven) / len(corners)
         self.work_left = sum(known.length(d, depth) for d, depth in wanted.items())
         # Holes are filled by shallow searches, for as long as that pays, before any deep one.
-        holes = hole_weightings(self.program, known, unproven, choice)
+        holes = hole_weightings(self.program, known, unproven, choice, self.open_share)
         if len(holes) and self.points > FILL_GROWTH * self.filled_at:
             new = price(self.program, holes, self.poll)
             self.jobs = self._shallow_jobs(new, len(known.heights))
