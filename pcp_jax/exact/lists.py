@@ -10,7 +10,7 @@ from pcp_jax.exact.front import best_of_equals, hashed, non_dominated
 from pcp_jax.exact.packing import Packing
 from pcp_jax.exact.prices import Poll
 
-FIRST_MERGE = 2048
+FIRST_MERGE = 4096
 
 
 class Moves(NamedTuple):
@@ -39,25 +39,36 @@ class MoveList:
         # Each state that was ever made is a node, with the node it came from and its last option.
         self._parents, self._options = [np.zeros(1, np.int32)], [np.full(1, -1, np.int32)]
         self._made = 1
-        self._columns = [np.zeros(1, np.int32), np.zeros(1, np.int32), *moves.start[:, None]]
-        self._reserve(min(most, 4096))
+        # The nodes of the first rows, once some were dropped. Later rows are the newest nodes.
+        self._kept = np.zeros(0, np.int32)
+        self._columns = [np.zeros(1, np.int32), *moves.start[:, None]]
+        self._reserve(min(most, 2**18))  # Memory that is never written costs nothing.
 
     @property
     def costs(self) -> np.ndarray:
-        return self._columns[1][: self.size]
+        return self._columns[0][: self.size]
 
     @property
     def words(self) -> list[np.ndarray]:
-        return [column[: self.size] for column in self._columns[2:]]
+        return [column[: self.size] for column in self._columns[1:]]
 
     def _reserve(self, room: int) -> None:
         for number, old in enumerate(self._columns):
             new = self._columns[number] = np.empty(self.size + room, old.dtype)
             new[: self.size] = old[: self.size]
-        self._columns[0][self.size :] = np.arange(self._made, self._made + room, dtype=np.int32)
+
+    def _nodes(self, rows: np.ndarray) -> np.ndarray:
+        nodes = rows.astype(np.int32)
+        if len(self._kept):
+            old = (rows < len(self._kept)).nonzero()[0]
+            nodes += self._made - self.size
+            nodes[old] = self._kept.take(rows.take(old))
+        return nodes
 
     def _keep(self, rows: np.ndarray) -> None:
-        self._columns = [column.take(rows) for column in self._columns]
+        self._kept = self._nodes(rows)
+        for column in self._columns:
+            column[: len(rows)] = column.take(rows)
         self.size = len(rows)
 
     def _extensions(self, options: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -79,11 +90,10 @@ class MoveList:
             return
         if self.size + count > len(self._columns[0]):
             self._reserve(2 * count + self.size)
-        nodes, *columns = self._columns
         new, moves = slice(self.size, self.size + count), self._moves
-        for column, changes in zip(columns, (moves.costs, *moves.changes), strict=True):
+        for column, changes in zip(self._columns, (moves.costs, *moves.changes), strict=True):
             np.add(column.take(rows), changes.take(chosen), out=column[new])
-        self._parents.append(nodes.take(rows))
+        self._parents.append(self._nodes(rows))
         self._options.append(chosen)
         self.size, self._made = new.stop, self._made + count
         if self.size > min(self._next_merge, self._most):
@@ -122,7 +132,7 @@ class MoveList:
         lengths = np.array([len(step) for step in self._options])
         parents, options = np.concatenate(self._parents), np.concatenate(self._options)
         last_options = lengths.cumsum() - 1
-        places, nodes = np.arange(len(rows)), self._columns[0].take(rows)
+        places, nodes = np.arange(len(rows)), self._nodes(rows)
         while len(places := places[nodes > 0]):
             nodes = nodes[nodes > 0]
             steps = ends.searchsorted(nodes, "right")

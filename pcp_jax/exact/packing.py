@@ -1,5 +1,7 @@
 """Several whole-number columns in one 64-bit word, so that one addition moves them all."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 
@@ -36,6 +38,14 @@ class Packing:
         values &= (1 << bits) - 1
         values -= 1 << (bits - 1)
         return values
+
+    def mapped(self, words: list[np.ndarray], column: int, function: Callable) -> np.ndarray:
+        """A function of a column; by way of a table, if the column has few values."""
+        word, shift, bits = self._fields[column]
+        if len(words[0]) < 2 << bits:
+            return function(self.column(words, column))
+        table = function(np.arange(1 << bits) - (1 << (bits - 1)))
+        return table.take((words[word] >> shift) & ((1 << bits) - 1))
 
     def without_last(self, words: list[np.ndarray]) -> list[np.ndarray]:
         """The words less the last column, which has the highest bits of the last word."""

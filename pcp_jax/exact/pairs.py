@@ -5,6 +5,7 @@ looks up its partners in a grid over the other list's slack in the dearest rows.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ COST_BITS = 24
 KEY_COST_BITS, INDEX_BITS = 11, 27
 MOST_CELLS = 2**24
 MOST_AXES = 8
-FINEST = 16  # cells to the slack that a whole bound can pay for
+FINEST = 10  # cells to the slack that a whole bound can pay for
 PROBES_AT_ONCE = 4096
 PAIRS_AT_ONCE = 65_536
 SAMPLE = 256
@@ -41,13 +42,12 @@ class Grid:
         words, costs = states.words, states.costs
         if rows is not None:
             words, costs = [word.take(rows) for word in words], costs.take(rows)
-        keys = np.zeros(len(costs), np.int64)
-        for axis in axes:
-            keys *= axis.cells
-            keys += self._cell(moves.packing.column(words, axis.column), axis)
-        keys <<= KEY_COST_BITS
-        keys |= costs >> (COST_BITS - KEY_COST_BITS)
+        keys = (costs >> (COST_BITS - KEY_COST_BITS)).astype(np.int64)
         keys <<= INDEX_BITS
+        stride = 1 << (KEY_COST_BITS + INDEX_BITS)
+        for axis in reversed(axes):
+            keys += moves.packing.mapped(words, axis.column, partial(self._key, axis, stride))
+            stride *= axis.cells
         keys |= np.arange(len(costs)) if rows is None else rows
         keys.sort()
         self.rows = keys & ((1 << INDEX_BITS) - 1)
@@ -64,6 +64,9 @@ class Grid:
         self._least = [least]
         for axis in axes[:0:-1]:
             self._least.insert(0, self._least[0].reshape(-1, axis.cells).min(1))
+
+    def _key(self, axis: Axis, stride: int, slack: np.ndarray) -> np.ndarray:
+        return self._cell(slack, axis) * stride
 
     @staticmethod
     def _cell(slack: np.ndarray, axis: Axis) -> np.ndarray:

@@ -22,11 +22,13 @@ from pcp_jax.exact.program import Program
 from pcp_jax.exact.search import Job, Outcome, search, state_bytes
 
 # Efforts are lengths of lists.
-SHALLOW_EFFORT, FIRST_EFFORT, EFFORT_GROWTH = 2048, 8192, 8
+SHALLOW_EFFORT, FIRST_EFFORT, EFFORT_GROWTH = 2048, 14_000, 5
 # Shorter lists spend their time in Python, where threads only get in each other's way.
 THREADED_EFFORT = 16_000
 # How much longer than its effort a list may get before it is cut.
 OVERRUN, LEAST_LENGTH = 6, 64
+# A search that would close its corners with lists this much longer goes all the way.
+STRETCH = 2
 FILL_GROWTH = 1.05
 PATIENCE_SECONDS = 0.1
 
@@ -128,7 +130,7 @@ class Proof:
             self.jobs.clear()
             return
         rounds = self.rounds + (not self.jobs)
-        effort = FIRST_EFFORT * EFFORT_GROWTH ** min(max(rounds - 2, 0), 14)
+        effort = FIRST_EFFORT * EFFORT_GROWTH ** min(max(rounds - 2, 0), 18)
         length, most = self.lengths(effort)
         known, choice = refined(self.program, self.directions, unproven, length, self.poll)
         wanted = plan.cover(unproven, known, choice, self.poll)
@@ -141,7 +143,10 @@ class Proof:
             self.jobs = self._shallow_jobs(new, len(known.heights))
             self.directions, self.filled_at = known.joined(new), self.points
             return
-        first, near = np.maximum(known.reach(length), 1.2 * known.depths), known.reach(most / 2)
+        first, near = (
+            np.maximum(known.reach(length), 1.2 * known.depths),
+            known.reach(min(STRETCH * length, most / 2)),
+        )
         self.jobs = deque(
             Job(
                 d,
