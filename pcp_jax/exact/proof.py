@@ -79,8 +79,9 @@ class Proof:
         self.take(Front(self.program.totals(solutions), np.packbits(solutions, axis=1)))
 
     def lengths(self, effort: int) -> tuple[int, int]:
-        """How long lists should and may get, with memory for two searches side by side."""
-        most = max(LEAST_LENGTH, min(OVERRUN * effort, self._states // 2, 2**26))
+        """How long lists should and may get. Two searches share the memory while that is enough."""
+        room = self._states // 2 if effort <= self._states // 2 else self._states
+        most = max(LEAST_LENGTH, min(OVERRUN * effort, room, 2**26))
         return min(effort, most // 2), most
 
     def _shallow_jobs(self, new: Directions, first: int) -> deque[Job]:

@@ -140,7 +140,7 @@ def test_readme_example(capsys):
     code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     names = {}
     exec(code, names)
-    assert names["result"].status == "ok" and capsys.readouterr().out
+    assert names["proven"].complete and names["evolved"].status == "ok" and capsys.readouterr().out
 
 
 def test_each_solve_optimises_the_function_as_it_is_now(monkeypatch):
