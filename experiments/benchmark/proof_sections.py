@@ -31,7 +31,7 @@ def proof(measure: Measure) -> Table:
 def peers(measure: Measure) -> Table:
     """Seconds for the ε-constraint method with CP-SAT, and how many times ours that is."""
     table = [["instance", "CP-SAT", "÷ ours", "how"]]
-    for instance, samples in zip(QUICK, (0, 12, 4, 3), strict=False):
+    for instance, samples in zip(QUICK, (0, 0, 4, 4), strict=False):
         theirs = measure("by_epsilon", instance=instance, solver="cp_sat", samples=samples)[
             "seconds"
         ]
