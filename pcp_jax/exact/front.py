@@ -17,6 +17,10 @@ class Front(NamedTuple):
     points: np.ndarray  # [m, k]
     packed: np.ndarray  # [m, ⌈n/8⌉] the solutions
 
+    @classmethod
+    def empty(cls, k: int, n: int) -> "Front":
+        return cls(np.zeros((0, k), np.int64), np.zeros((0, (n + 7) // 8), np.uint8))
+
 
 def hashed(keys: Sequence[np.ndarray]) -> np.ndarray:
     """Whole-number columns mixed into one, whose high bits are the good ones."""

@@ -42,8 +42,7 @@ class Proof:
 
     def __init__(self, program: Program, memory: float, threads: int, poll: Poll) -> None:
         self.program, self.poll = program, poll
-        k, n = program.profits.shape
-        self._front = Front(np.zeros((0, k), np.int64), np.zeros((0, (n + 7) // 8), np.uint8))
+        self._front = Front.empty(*program.profits.shape)
         self._pending: list[Front] = []
         self.directions: Directions = unpriced(program)
         self.jobs: deque[Job] = deque()

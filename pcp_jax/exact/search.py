@@ -144,7 +144,7 @@ def search(
     prices, margin = directions.prices[job.direction], directions.margins[job.direction]
     reduced = reduced_profits(program, directions.weights[job.direction], prices)
     (k, n), depth, work = program.profits.shape, job.first, 0
-    nothing = Front(np.zeros((0, k), np.int64), np.zeros((0, (n + 7) // 8), np.uint8))
+    nothing = Front.empty(k, n)
     while True:
         options = list_options(program, reduced, prices, depth + margin, job.most, poll)
         if options.spare < 0:  # No solution lies so near the bound.
