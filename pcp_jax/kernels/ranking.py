@@ -7,6 +7,7 @@ from pcp_jax.kernels.arrays import (
     INFINITY,
     as_floats,
     as_ordered_ints,
+    by_platform,
     count_true,
     highest,
     indices,
@@ -17,6 +18,9 @@ from pcp_jax.kernels.arrays import (
 from pcp_jax.kernels.dominance import dominated_by, earlier, earlier_ties
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.promotion import usual_promotion
+
+# Above this, the cubic work of ranking by chains costs an accelerator more than waiting does.
+MOST_ROWS_BY_CHAINS = 1024
 
 
 def beaten_by(pool: Population) -> Array:
@@ -40,25 +44,43 @@ def best_first(major: Array, minor: Array, count: int) -> Array:
     return put(indices(count), count_true(ahead, axis=1), indices(len(major)))
 
 
-@usual_promotion
-def non_dominated_ranks(pool: Population, wanted: int | None = None) -> Array:
-    """Each row's front, from 0 (Deb and others, 2002); less violation comes before dominance.
-
-    Ranking stops once `wanted` rows have one. The others, and then the empty rows, rank last.
-    """
-    beaten, size = store(beaten_by(pool)), len(pool.violation)
-    wanted = size if wanted is None else wanted
-
-    def unfinished(carry: tuple[Array, Array]) -> Array:
-        return count_true(carry[0] < size) < jnp.minimum(wanted, count_true(pool.mask))
+def _ranks_by_peeling(beaten: Array, mask: Array, wanted: Array) -> Array:
+    size = len(mask)
 
     def peel(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         numbers, depth = carry
         left = numbers == size
         return jnp.where(left & ~(beaten & left).any(1), depth, numbers), depth + 1
 
-    numbers = jnp.where(pool.mask, jnp.int32(size), size + 1)
-    return lax.while_loop(unfinished, peel, (numbers, jnp.int32(0)))[0]
+    start = jnp.where(mask, jnp.int32(size), size + 1), jnp.int32(0)
+    return lax.while_loop(lambda carry: count_true(carry[0] < size) < wanted, peel, start)[0]
+
+
+def _ranks_by_chains(beaten: Array, mask: Array, wanted: Array) -> Array:
+    """A rank is the longest chain of rows above; each max-plus squaring doubles those known."""
+    size = len(mask)
+
+    def square(_: Array, chains: Array) -> Array:
+        joined = (chains[:, :, None] + chains).max(1)
+        return jnp.where(joined < 0, -2 * size, joined)
+
+    chains = jnp.where(beaten & mask, jnp.int32(1), -2 * size * (1 - jnp.eye(size, dtype="int32")))
+    ranks = lax.fori_loop(0, (size - 1).bit_length(), square, chains).max(1)
+    reached = count_true(mask & (ranks < ranks[:, None]), axis=1) < wanted
+    return jnp.where(mask, jnp.where(reached, ranks, size), size + 1)
+
+
+@usual_promotion
+def non_dominated_ranks(pool: Population, wanted: int | None = None) -> Array:
+    """Each row's front, from 0 (Deb and others, 2002); less violation comes before dominance.
+
+    Ranking stops once `wanted` rows have one. The others, and then the empty rows, rank last.
+    """
+    size = len(pool.violation)
+    count = jnp.minimum(size if wanted is None else wanted, count_true(pool.mask))
+    dense = _ranks_by_chains if size <= MOST_ROWS_BY_CHAINS else _ranks_by_peeling
+    given = store(beaten_by(pool)), pool.mask, count
+    return by_platform(lambda: _ranks_by_peeling(*given), lambda: dense(*given))
 
 
 def crowding(points: Array, fronts: Array) -> Array:

@@ -10,6 +10,7 @@ from pcp_jax.algorithms.rivals.rival import RankingRival
 from pcp_jax.kernels.arrays import (
     INFINITY,
     as_ordered_ints,
+    by_platform,
     count_true,
     indices,
     lockstep,
@@ -36,7 +37,7 @@ def squared_distances(points: Array, mask: Array) -> Array:
 def kth_least(distances: Array, k: int) -> Array:
     """Of each row, to about four digits: the column's number in the low bits breaks ties.
 
-    Taking the next minimum k times is several times faster than `top_k`.
+    On a CPU, taking the next minimum k times is several times faster than `top_k`.
     """
     low = (1 << len(distances).bit_length()) - 1
     distinct = store((distances & ~low) | indices(len(distances)))
@@ -44,7 +45,10 @@ def kth_least(distances: Array, k: int) -> Array:
     def next_least(least: Array, _: None) -> tuple[Array, None]:
         return jnp.where(distinct > least[:, None], distinct, INFINITY | low).min(1), None
 
-    return lax.scan(next_least, jnp.full(len(distances), -1, jnp.int32), length=k)[0] & ~low
+    start = jnp.full(len(distances), -1, jnp.int32)
+    return ~low & by_platform(
+        lambda: lax.scan(next_least, start, length=k)[0], lambda: jnp.sort(distinct, 1)[:, k - 1]
+    )
 
 
 def truncate(distances: Array, kept: Array, count: int) -> Array:
