@@ -6,8 +6,8 @@ import re
 import zipfile
 
 import pcp_jax
-from pcp_jax.cli.solve import ALGORITHMS as OFFERED
 from pcp_jax.runs.algorithms import ALGORITHMS
+from pcp_jax.runs.names import EVOLUTIONARY
 from tests.oracles import ROOT, python
 
 PACKAGE = ROOT / "pcp_jax"
@@ -73,7 +73,7 @@ def test_experiments_use_public_names_only():
 def test_every_public_name_is_documented_and_every_algorithm_offered():
     manual = (ROOT / "docs" / "python.md").read_text()
     assert all(getattr(pcp_jax, name) and f"`{name}" in manual for name in pcp_jax.__all__)
-    assert tuple(ALGORITHMS) == OFFERED
+    assert tuple(ALGORITHMS) == EVOLUTIONARY
 
 
 def test_examples_in_docstrings_run():
@@ -115,3 +115,18 @@ def test_a_built_wheel_works_outside_the_checkout(tmp_path):
     there("-m", "pcp_jax", "solve", "mine.txt", "--out", "run")
     there("-m", "pcp_jax", "report", "run")
     assert len(pcp_jax.load_result(tmp_path / "run").objectives) > 20
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists() and (not anchor or anchor in anchors(target)), (
+                page,
+                name,
+                anchor,
+            )

@@ -11,9 +11,8 @@ from pcp_jax.cli.arguments import PATH, assignments
 from pcp_jax.cli.cluster import MAX_DEVICES, Cluster
 from pcp_jax.cli.runtime import cpu_devices_for, start_jax
 from pcp_jax.common.errors import InputError, check_count
+from pcp_jax.runs.names import ENGINES, EVOLUTIONARY
 
-ENGINES = ("auto", "exact")
-ALGORITHMS = ("pcp-core", "pcp", "nsga2", "nsga3", "spea2", "moead", "mofpa")
 TABLE_OPTIONS = (
     *("maximize", "minimize", "name", "require", "exclude", "needs"),
     *("decimal", "encoding", "sheet", "missing", "rows"),
@@ -28,7 +27,7 @@ option = click.option
 @click.argument("instance", type=PATH)
 @option(
     "--algorithm",
-    type=click.Choice((*ENGINES, *ALGORITHMS)),
+    type=click.Choice((*ENGINES, *EVOLUTIONARY)),
     help="Default: auto, which proves the front or else turns to pcp-core. pcp is the paper's "
     "method; mofpa is a reconstruction.",
 )

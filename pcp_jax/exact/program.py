@@ -52,13 +52,17 @@ class Program:
         return np.einsum("mn,kn->mk", solutions, self.profits)
 
     def whole_solutions(self, packed: np.ndarray) -> np.ndarray:
-        """Packed solutions of the program as solutions of the knapsack."""
-        bits = np.unpackbits(packed, axis=1, count=self.profits.shape[1]).view(bool)
-        if self.free.all():
-            return bits
-        solutions = np.tile(self.chosen, (len(packed), 1))
-        solutions[:, self.free] = bits
-        return solutions
+        return whole_solutions(packed, self.free, self.chosen)
+
+
+def whole_solutions(packed: np.ndarray, free: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Packed choices among the free items as solutions of the knapsack."""
+    bits = np.unpackbits(packed, axis=1, count=int(free.sum())).view(bool)
+    if free.all():
+        return bits
+    solutions = np.tile(chosen, (len(packed), 1))
+    solutions[:, free] = bits
+    return solutions
 
 
 def _fixed_items(rows: Rows, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

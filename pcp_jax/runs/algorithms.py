@@ -19,7 +19,7 @@ from pcp_jax.problems.knapsack.ruled import RuledProblem
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.bits import Bits
 from pcp_jax.problems.spaces.box import Box
-from pcp_jax.runs.proving import ENGINES
+from pcp_jax.runs.names import ENGINES
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     kind.name: kind for kind in (PCPCore, PCP, NSGA2, NSGA3, SPEA2, MOEAD, MOFPA)

@@ -57,7 +57,7 @@ class CoreSearch:
         self._search.compiler.poll = lambda: None  # From here on it has finds to hand back.
         run.tally.compile_seconds += self._search.tally.compile_seconds
         self._search.tally, run.device = run.tally, device_name()
-        run.restart_clock()
+        run.clock.restart()
 
     def _hand_back(self) -> None:
         rows, _ = self._search.front()
@@ -84,9 +84,9 @@ class CoreSearch:
         with run.task.precision():
             search.adopt(run.gains, run.solutions)
             search.run(Budget(seconds=until), None, watch)
-        run.restart_clock()
+        run.clock.restart()
         self._hand_back()
-        run.restart_clock()
+        run.clock.restart()
         return reason
 
 

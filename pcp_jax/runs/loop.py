@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +15,7 @@ from jax.sharding import Mesh
 from pcp_jax.algorithms import workers
 from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.algorithms.state import Info, State
+from pcp_jax.common.stopwatch import Stopwatch
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.problems.problem import Problem
 from pcp_jax.runs.budget import Budget, Tally
@@ -73,26 +73,23 @@ class Search:
         self._batch = workers.batch(algorithm)
         self._inputs = placement.put((algorithm, problem))
         self._whole_period = placement.put(np.int32(algorithm.period))
-        self._lap = time.perf_counter()
+        self._clock = Stopwatch()
         self._period_seconds = 0.0
 
     def _charge(self) -> None:
-        """Add the time since the last lap to the search."""
-        now = time.perf_counter()
-        self.tally.search_seconds += now - self._lap
-        self._lap = now
+        self.tally.search_seconds += self._clock.lap()
 
     @contextmanager
     def _off_the_clock(self) -> Iterator[None]:
         self._charge()
         yield
-        self._lap = time.perf_counter()
+        self._clock.restart()
 
     @contextmanager
     def _compiling(self) -> Iterator[None]:
         with self._off_the_clock():
             yield
-            self.tally.compile_seconds += time.perf_counter() - self._lap
+            self.tally.compile_seconds += self._clock.seconds
 
     def _compile_step(self, shapes: State) -> None:
         algorithm, problem = self._inputs
@@ -117,7 +114,7 @@ class Search:
         self, arrays: dict, tally: Tally, path: Path, seed: int, start: np.ndarray | None
     ) -> None:
         self.tally = tally
-        self._lap = time.perf_counter()
+        self._clock.restart()
         with self._compiling():
             size, arguments = self._init_arguments(seed, start)
             template = self.compiler.shapes(first_state, (size,), *arguments)
@@ -127,7 +124,8 @@ class Search:
 
     def adopt(self, gains: Any, solutions: np.ndarray) -> None:
         """Make a front that was found elsewhere the archive."""
-        self._lap, old = time.perf_counter(), self.state.archive
+        self._clock.restart()
+        old = self.state.archive
         mask: Any = np.ones(len(gains), bool)
         genomes = self.problem.encode_on_host(solutions)
         rows = Archive(
@@ -145,10 +143,10 @@ class Search:
         callback: Callable[[Progress], Any] | None,
     ) -> str:
         """Search until a budget is met or the run is stopped, and say which it was."""
-        saved_at, halted = time.perf_counter(), False
+        unsaved, halted = Stopwatch(), False
         while True:
             self._charge()
-            due = checkpoint is not None and time.perf_counter() - saved_at >= checkpoint.seconds
+            due = checkpoint is not None and unsaved.seconds >= checkpoint.seconds
             self.tally.search_seconds, pace, interrupted, halt, save = self.placement.largest(
                 self.tally.search_seconds, self._period_seconds, self.interrupted, halted, due
             )
@@ -160,7 +158,7 @@ class Search:
             last = reason is not None or length < self.algorithm.period
             if checkpoint is not None and (save or last):
                 self._save(checkpoint)
-                saved_at = time.perf_counter()
+                unsaved.restart()
             if reason is not None:
                 return reason
             self._advance(length)
@@ -188,13 +186,13 @@ class Search:
     def _advance(self, length: int) -> None:
         if self.capacity.needs_work(self.tally.points, self.state.archive.size):
             self._make_room(self.state.archive)
-        began = time.perf_counter()
+        period = Stopwatch()
         algorithm, problem = self._inputs
         whole = length == self.algorithm.period
         generations = self._whole_period if whole else self.placement.put(np.int32(length))
         self.state, info = self._program(algorithm, self.state, problem, generations)
         record(self.tally, jax.device_get(info))
-        self._period_seconds = time.perf_counter() - began
+        self._period_seconds = period.seconds
         self.tally.generations += length
         if self.tally.history_is_due:
             self._charge()

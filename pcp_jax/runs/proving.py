@@ -1,7 +1,6 @@
 """Run the exact engine: its clock, its callback and its checkpoints."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
@@ -12,10 +11,12 @@ import numpy as np
 from pcp_jax.analysis.result import Result, write_result
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.machine import cores
+from pcp_jax.common.stopwatch import Stopwatch
 from pcp_jax.exact.certificate import Certificate, certify
 from pcp_jax.exact.directions import Directions
 from pcp_jax.exact.epsilon import thinning_loss
 from pcp_jax.exact.front import Front
+from pcp_jax.exact.program import whole_solutions
 from pcp_jax.exact.proof import Proof
 from pcp_jax.exact.search import Job
 from pcp_jax.kernels.thinning import thin
@@ -29,7 +30,6 @@ from pcp_jax.runs.outcome import make_result
 from pcp_jax.runs.progress import Progress
 from pcp_jax.runs.task import Task, digest
 
-ENGINES = ("auto", "exact")
 REPORT_SECONDS = 0.1
 # A front is followed this far past a small capacity, so that the summary can say what would do.
 FOLLOWED_POINTS = 200_000
@@ -63,7 +63,7 @@ class ProofRun:
         self.interrupted, self.device = False, "cpu: cpu"
         budget = options.budget
         self.time_limit = math.inf if name == "exact" and budget.is_open else budget.time_limit
-        self._lap = self._saved_at = time.perf_counter()
+        self.clock, self._unsaved = Stopwatch(), Stopwatch()
         self._reported_at = -math.inf
         self.proof = Proof(task.program, options.memory * 1e9, cores(), self._poll)
         self._counted = 0, 0, 0
@@ -75,7 +75,7 @@ class ProofRun:
 
     @property
     def seconds(self) -> float:
-        return self.tally.search_seconds + time.perf_counter() - self._lap
+        return self.tally.search_seconds + self.clock.seconds
 
     def check_interrupt(self) -> None:
         if self.interrupted:
@@ -88,17 +88,13 @@ class ProofRun:
 
     def charge(self) -> None:
         """Bring the tally up to date with the clock and the proof."""
-        proof, tally, now = self.proof, self.tally, time.perf_counter()
-        self._lap, tally.search_seconds = now, tally.search_seconds + now - self._lap
+        proof, tally = self.proof, self.tally
+        tally.search_seconds += self.clock.lap()
         rounds, evaluations, work = self._counted
         tally.generations += proof.rounds - rounds
         tally.evaluations += proof.evaluations - evaluations
         tally.screened += proof.work - work
         self._counted = proof.rounds, proof.evaluations, proof.work
-
-    def restart_clock(self) -> None:
-        """The time since the last charge was not the proof's."""
-        self._lap = time.perf_counter()
 
     @property
     def gains(self) -> np.ndarray:
@@ -115,7 +111,7 @@ class ProofRun:
 
     @property
     def save_is_due(self) -> bool:
-        waited = time.perf_counter() - self._saved_at
+        waited = self._unsaved.seconds
         return self.checkpoint is not None and waited >= self.options.checkpoint_seconds
 
     def save(self) -> None:
@@ -128,16 +124,13 @@ class ProofRun:
         arrays |= {"free": proof.program.free, "chosen": proof.program.chosen}
         arrays["solutions"] = proof.front.packed
         self.checkpoint.save(arrays, self.tally, named_as=self.name)
-        self._saved_at = time.perf_counter()
+        self._unsaved.restart()
 
     def resume(self) -> None:
         assert self.checkpoint is not None
         (arrays, self.tally), proof = self.checkpoint.open(), self.proof
         try:
-            solutions = np.tile(arrays["chosen"], (len(arrays["solutions"]), 1))
-            count = int(arrays["free"].sum())
-            solutions[:, arrays["free"]] = np.unpackbits(arrays["solutions"], axis=1, count=count)
-            self.add(solutions)
+            self.add(whole_solutions(arrays["solutions"], arrays["free"], arrays["chosen"]))
             # What was proven holds only for the presolve that it was proven under.
             if arrays["program"] == _program_digest(self.task):
                 proof.directions = Directions(*(arrays[key] for key in DIRECTION_KEYS))
@@ -149,7 +142,7 @@ class ProofRun:
         except (KeyError, ValueError, IndexError):
             raise InputError(f"{self.checkpoint.path} is damaged") from None
         self._counted = proof.rounds, proof.evaluations, proof.work
-        self.restart_clock()
+        self.clock.restart()
 
     def _report(self) -> bool:
         """Whether the callback asks to stop."""
@@ -172,7 +165,7 @@ class ProofRun:
             self.save()
         due = tally.search_seconds >= self._reported_at + REPORT_SECONDS
         halted = options.callback is not None and due and self._report()
-        self.restart_clock()
+        self.clock.restart()
         if halted:
             raise Stop("callback")
         if self.proof.points > max(2 * options.archive_capacity, FOLLOWED_POINTS):
@@ -205,22 +198,24 @@ class ProofRun:
     def result(self, reason: str) -> Result:
         task, options, tally, proof = self.task, self.options, self.tally, self.proof
         front, gains, reference = proof.front, self.gains, np.array(tally.reference)
+        capacity = int(options.archive_capacity)
         if proof.complete and len(gains) == 0:
             from pcp_jax.exact.conflict import impossible_error
 
             raise impossible_error(self.knapsack)
         self.save()
         self._report()
-        certificate = Certificate([0] * len(reference))
-        if not proof.complete:
+        certificate, too_many = Certificate([0] * len(reference)), len(gains) > capacity
+        if too_many or not proof.complete:
             certificate = certify(task.program, proof.directions, gains, reference)
+        if proof.complete:
+            certificate = certificate._replace(epsilon=[0] * len(reference))
         reason = "complete" if certificate.complete else reason
         details: dict[str, Any] = {"stopped_by": reason, "device": self.device}
-        if len(gains) > options.archive_capacity:
+        if too_many:
             if certificate.complete:
                 details["whole_front_points"] = len(gains)
-                certificate = certify(task.program, proof.directions, gains, reference)
-            kept = thin(gains, int(options.archive_capacity), reference)
+            kept = thin(gains, capacity, reference)
             losses = zip(certificate.epsilon or (), thinning_loss(gains, kept), strict=True)
             certificate = certificate._replace(epsilon=list(map(sum, losses)))
             tally.dropped += len(gains) - len(kept)

@@ -12,9 +12,10 @@ from pcp_jax.common.errors import InputError
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.runs.budget import Budget
 from pcp_jax.runs.folder import stored_algorithm
+from pcp_jax.runs.names import ENGINES
 from pcp_jax.runs.options import DEFAULT_CAPACITY, DEFAULT_MEMORY, CompilerSettings, Options
 from pcp_jax.runs.progress import Progress, with_bar
-from pcp_jax.runs.proving import ENGINES, prove
+from pcp_jax.runs.proving import prove
 from pcp_jax.runs.task import Task
 
 if TYPE_CHECKING:
