@@ -116,13 +116,13 @@ def over_rows(function: Callable, *batches: Any) -> Any:
     return jax.tree.map(lambda leaf: jnp.expand_dims(leaf, 0), function(*row))
 
 
-def by_platform(on_cpu: Callable[..., Tree], dense: Callable[..., Tree], *arguments: Any) -> Tree:
+def by_platform(on_cpu: Callable[[], Tree], dense: Callable[[], Tree]) -> Tree:
     """One result by two kernels, chosen for the device that the program is compiled for.
 
     A CPU likes loops that stop early. An accelerator would wait for the host on every trip, and
     likes one dense operation.
     """
-    return lax.platform_dependent(*arguments, cpu=on_cpu, default=dense)
+    return lax.platform_dependent(cpu=on_cpu, default=dense)
 
 
 @custom_vmap

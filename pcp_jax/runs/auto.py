@@ -49,7 +49,7 @@ class CoreSearch:
         from pcp_jax.runs.evolution import device_name, new_search
 
         self._run, options = run, dataclasses.replace(run.options, devices=devices)
-        run.task.padded = True
+        run.task.pad()
         with run.task.precision():
             self._search = new_search(run.task, PCPCore(**CORE_SETTINGS), options)
             self._search.compiler.poll = run.check_interrupt

@@ -19,13 +19,12 @@ from pcp_jax.runs.capacity import occupied
 from pcp_jax.runs.checkpoint import Checkpoint
 from pcp_jax.runs.compiler import Compiler
 from pcp_jax.runs.devices import Placement
-from pcp_jax.runs.folder import CHECKPOINT, claim, stored_algorithm, stored_settings
+from pcp_jax.runs.folder import CHECKPOINT, claim, stored_algorithm, stored_settings, stored_words
 from pcp_jax.runs.interrupts import on_interrupt
 from pcp_jax.runs.loop import Search
 from pcp_jax.runs.options import Options
 from pcp_jax.runs.outcome import make_result
 from pcp_jax.runs.proving import ProofRun
-from pcp_jax.runs.seeding import seeded_problem
 from pcp_jax.runs.task import Task, digest
 
 
@@ -78,9 +77,6 @@ def _opened(
             earlier.resume()
         else:
             arrays, tally = checkpoint.open()
-            shape = arrays.get("archive.genomes", np.zeros(0)).shape[1:]
-            if task.knapsack is not None and shape != (task.problem.space.words,):
-                task.problem = seeded_problem(task.knapsack)  # It was stored without padding.
             search = new_search(task, method, options)
             search.resume(arrays, tally, checkpoint.path, seed, start)
             _check_same_function(task, search, checkpoint)
@@ -93,7 +89,8 @@ def _opened(
 
 
 def evolve(task: Task, algorithm: Algorithm | str | None, options: Options) -> Result:
-    task.padded = takes_padding(algorithm)
+    if takes_padding(algorithm):
+        task.pad(stored_words(options.out) if options.resume and options.out else 0)
     if isinstance(task.problem, CustomProblem) and task.problem.objectives is None:
         raise InputError("this problem has no objective function; use AskTell")
     if options.resume and options.out and task.knapsack is None:

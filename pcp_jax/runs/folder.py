@@ -76,3 +76,10 @@ def stored_settings(folder: Path) -> dict[str, Any]:
 def stored_algorithm(folder: Path) -> str | None:
     settings = stored_settings(folder)
     return settings.get("named_as", settings.get("algorithm"))
+
+
+def stored_words(folder: Path) -> int:
+    """How long the genomes of a folder's checkpoint are, or 0 if it has none."""
+    with suppress(Exception), np.load(folder / CHECKPOINT, allow_pickle=False) as stored:
+        return stored["archive.genomes"].shape[1]
+    return 0

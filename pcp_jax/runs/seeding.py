@@ -46,7 +46,7 @@ def feasible_seeds(knapsack: Knapsack) -> np.ndarray:
     return program.whole_solutions(packed[(scaled @ directions.T).argmax(0)])
 
 
-def seeded_problem(knapsack: Knapsack, padded: bool = False) -> KnapsackProblem:
+def seeded_problem(knapsack: Knapsack, words: int = 0) -> KnapsackProblem:
     if knapsack.is_plain:
-        return KnapsackProblem.of(knapsack, padded)
-    return RuledProblem.seeded(knapsack, feasible_seeds(knapsack), padded)
+        return KnapsackProblem.of(knapsack, words)
+    return RuledProblem.seeded(knapsack, feasible_seeds(knapsack), words)

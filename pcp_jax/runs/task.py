@@ -36,19 +36,26 @@ class Task:
                 )
             subject.check_data()
             self.problem = subject
-        self.padded = False
+        self.words = 0  # of a knapsack's genomes, if they are padded
         self.signs = np.array(subject.signs, np.int8)
         k = len(self.signs)
         self.decimals = knapsack.profit_decimals if knapsack else (0,) * k
         self.scale = 10.0 ** np.array(self.decimals)
         self.names = knapsack.objective_names if knapsack else [f"f{i + 1}" for i in range(k)]
 
+    def pad(self, stored_words: int = 0) -> None:
+        """Before `problem` is made: let it share a program with its neighbours, or a checkpoint."""
+        from pcp_jax.problems.knapsack.problem import shared_words
+
+        if self.knapsack is not None:
+            self.words = stored_words or shared_words(self.knapsack)
+
     @functools.cached_property
     def problem(self) -> Any:
         from pcp_jax.runs.seeding import seeded_problem
 
         assert self.knapsack is not None
-        return seeded_problem(self.knapsack, self.padded)
+        return seeded_problem(self.knapsack, self.words)
 
     @functools.cached_property
     def program(self) -> Program:

@@ -1,6 +1,7 @@
 """The cache of compiled programs."""
 
 import os
+import shutil
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +9,10 @@ import numpy as np
 import pytest
 
 import pcp_jax
+from experiments import data
+from pcp_jax.problems.knapsack.ruled import SEEDS
 from pcp_jax.runs.compiler import Compiler, CompilerSettings
+from pcp_jax.runs.task import Task
 from tests.oracles import BUNDLED, assert_same_run, python
 
 TRACES = []
@@ -83,3 +87,24 @@ def test_a_row_less_compiles_nothing_and_padding_changes_nothing(monkeypatch):
         padded = pcp_jax.solve(shorter, "pcp", generations=40)
     monkeypatch.setattr("pcp_jax.runs.evolution.takes_padding", lambda algorithm: False)
     assert_same_run(padded, pcp_jax.solve(shorter, "pcp", generations=40))
+
+
+@pytest.mark.parametrize("name", ["features-200", "sites", "squad"])
+def test_a_table_with_a_row_less_keeps_the_shapes_of_its_rules(name, tmp_path, monkeypatch):
+    def no_search(knapsack):
+        return np.zeros((SEEDS, len(knapsack.item_names)), bool)
+
+    def shapes(knapsack):
+        task = Task(knapsack)
+        task.pad()
+        leaves, structure = jax.tree.flatten(task.problem)
+        return structure, [np.shape(leaf) for leaf in leaves]
+
+    monkeypatch.setattr("pcp_jax.runs.seeding.feasible_seeds", no_search)
+    whole = shapes(data.load(f"{name}.csv"))
+    lines = (data.INSTANCES / f"{name}.csv").read_text().splitlines()
+    for rules in data.INSTANCES.glob("*.rules"):
+        shutil.copy(rules, tmp_path)
+    (tmp_path / f"{name}.csv").write_text("\n".join(lines[:-1]))
+    monkeypatch.setattr(data, "INSTANCES", tmp_path)
+    assert shapes(data.load(f"{name}.csv")) == whole

@@ -132,3 +132,11 @@ def test_mismatched_or_newer_results_are_refused(tmp_path):
     (tmp_path / "run.json").write_text(json.dumps({"format_version": 2}))
     with pytest.raises(InputError, match="format version 2"):
         load_result(tmp_path)
+
+
+def test_a_checkpoint_resumes_with_the_padding_that_it_was_stored_with(tmp_path, monkeypatch):
+    small = pcp_jax.generate_knapsack(20, 2, seed=1)
+    solve(small, "pcp", generations=20, out=tmp_path)
+    unbroken = solve(small, "pcp", generations=60)
+    monkeypatch.setattr("pcp_jax.problems.knapsack.problem.shared_words", lambda knapsack: 9)
+    assert_same_run(solve(small, "pcp", generations=60, out=tmp_path, resume=True), unbroken)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from pcp_jax.algorithms.pcp.algorithm import PCP, Memory, Shared
 from pcp_jax.algorithms.pcp_core.neighbours import MOVES, Broadcast, Neighbours, plan_search, search
@@ -15,7 +15,7 @@ from pcp_jax.algorithms.pcp_core.screen import build_staircase, empty_memo, reme
 from pcp_jax.algorithms.state import Context, State
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import ceil_div, choose, indices
+from pcp_jax.kernels.arrays import WORD, ceil_div, choose, indices
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
 from pcp_jax.problems.knapsack.problem import KnapsackProblem
@@ -33,9 +33,9 @@ def _perturb(key: Array, genomes: Array, space: Bits, width: Array) -> Array:
     share_key, bit_key = noise.split(key, 2)
     perturbed = noise.uniform(share_key, (len(genomes), 1)) < width / 2
     # Each further word in the conjunction halves the chance of a flip.
-    depths = space.used_log
-    words = space.random_words(bit_key, depths, len(genomes))
-    used = indices(depths)[:, None, None] <= indices(len(genomes))[:, None] % depths
+    most, depths = int(space.length).bit_length(), WORD - lax.clz(jnp.int32(space.used))
+    words = space.random_words(bit_key, most, len(genomes))
+    used = indices(most)[:, None, None] <= indices(len(genomes))[:, None] % depths
     flips = jnp.bitwise_and.reduce(jnp.where(used, words, ~np.uint32(0)))
     return jnp.where(perturbed, genomes ^ flips, genomes)
 
@@ -55,7 +55,8 @@ class PCPCore(PCP):
 
     def archive_size(self, problem: Problem) -> int:
         """Fronts grow fast here, and each further size compiles anew; long genomes cost memory."""
-        large = problem.num_objectives > 2 and 30 < problem.space.length <= 2000
+        space: Any = problem.space
+        large = problem.num_objectives > 2 and 30 < space.used <= 2000
         return max(super().archive_size(problem), 2**17 if large else 2**14)
 
     @property

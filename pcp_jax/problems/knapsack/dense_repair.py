@@ -3,12 +3,29 @@
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from pcp_jax.kernels.arrays import BIT_VALUES, WORD, all_of, indices, pack_word, take
 
-# Every round but the last halves the room in some row, so few are ever needed.
-FILL_ROUNDS = 16
+LEAST_ROUNDS = 16
+
+
+def usual_rounds(rows: int) -> int:
+    """From the shape alone, so that the problems of several instances can be stacked."""
+    return max(LEAST_ROUNDS, 4 * rows)
+
+
+def sufficient_rounds(weights: np.ndarray) -> int:
+    """A power of two that is enough for every genome, given the free items' [p, n] weights.
+
+    Every round but the last adds an item, and leaves some row with under half its room and with
+    less than its heaviest weight. That bounds the rounds twice over.
+    """
+    rows = [np.sort(row) for row in weights if row.any()]
+    halvings = sum(int((row[-1] - 1) // row[row > 0][0]).bit_length() + 1 for row in rows)
+    additions = max((int((row.cumsum() < row[-1]).sum()) for row in rows), default=0)
+    return max(LEAST_ROUNDS, 1 << min(halvings, additions).bit_length())
 
 
 def _bits(words: Array, places: Array) -> Array:
@@ -24,7 +41,7 @@ def _within(loads: Array, room: Array) -> Array:
     return all_of(loads[..., row, :] <= room[..., row, None] for row in range(room.shape[-1]))
 
 
-def dense_repair(genomes: Array, guide: Any, capacities: Array, fill: bool) -> Array:
+def dense_repair(genomes: Array, guide: Any, capacities: Array, rounds: int) -> Array:
     weights, places = guide.weights, indices(len(guide.order))
     chosen = _bits(genomes, guide.order)
     chosen &= _within(_running_loads(chosen, weights), capacities)
@@ -40,6 +57,6 @@ def dense_repair(genomes: Array, guide: Any, capacities: Array, fill: bool) -> A
         last = jnp.where(fits != light, places, len(places)).min(1, keepdims=True)
         return chosen | (fits & (places <= last))
 
-    if fill:
-        chosen = lax.fori_loop(0, FILL_ROUNDS, fill_round, chosen)
+    if rounds:
+        chosen = lax.fori_loop(0, rounds, fill_round, chosen)
     return pack_word(jnp.take(chosen, guide.place.reshape(-1, WORD), axis=1, mode="clip"))

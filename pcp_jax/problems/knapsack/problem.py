@@ -14,6 +14,7 @@ from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.pytree import pytree, static
 from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.problems.knapsack.dense_repair import sufficient_rounds, usual_rounds
 from pcp_jax.problems.knapsack.repair import Guide, make_guide, repair, weight_levels
 from pcp_jax.problems.knapsack.totals import totals
 from pcp_jax.problems.problem import Problem
@@ -25,9 +26,19 @@ LEAST_WORDS = 4
 
 
 def padded_size(count: int, least: int) -> int:
-    """The next of eight sizes to each doubling."""
-    step = 1 << max(count.bit_length() - 4, 0)
-    return max(least, ceil_div(count, step) * step)
+    """The next of 16 sizes to each doubling; with eight, some runs lose a tenth of their speed.
+
+    Large ones are odd, since rows that are a round number of bytes apart compete for the cache.
+    """
+    step = 1 << max(count.bit_length() - 5, 0)
+    return max(least, ceil_div(count - 1, step) * step + 1)
+
+
+def shared_words(knapsack: Knapsack) -> int:
+    """A genome's length, which instances of nearly this size share."""
+    # Rules are checked item by item, so there even a few spare words cost time.
+    least = LEAST_WORDS if knapsack.is_plain else 1
+    return padded_size(ceil_div(len(knapsack.item_names), WORD), least)
 
 
 @pytree
@@ -50,16 +61,17 @@ class KnapsackProblem(Problem):
     weight_scales: Any  # [p]
     goal_signs: tuple[int, ...] = static()
     wide: bool = static()  # totals need 64 bits
+    fill_rounds: int = static()  # on an accelerator
 
     @classmethod
-    def of(cls, knapsack: Knapsack, padded: bool = False, reach: int = 0) -> "KnapsackProblem":
-        """For a plain knapsack. With `padded`, instances of nearly one size have equal shapes."""
+    def of(cls, knapsack: Knapsack, words: int = 0, reach: int = 0) -> "KnapsackProblem":
+        """For a plain knapsack. Given `words`, the shapes do not depend on the number of items."""
         free = knapsack.free
         profits, weights = knapsack.gains * free, knapsack.weights * free
         reach = max(reach, np.abs(knapsack.gains).sum(1).max(), weights.sum(1).max())
         dtype = np.int64 if reach >= NARROW_TOTAL else np.int32
-        n, words = len(free), ceil_div(len(free), WORD)
-        length = WORD * (padded_size(words, LEAST_WORDS) if padded else words)
+        n, padded = len(free), words > 0
+        length = WORD * max(words, ceil_div(n, WORD))
         padding = length - n
 
         def scales(rows: np.ndarray) -> np.ndarray:
@@ -67,7 +79,7 @@ class KnapsackProblem(Problem):
             return np.where(typical > 0, typical, 1).astype(np.float32)
 
         return KnapsackProblem(
-            space=PaddedBits(length, np.int32(n), n.bit_length()) if padded else Bits(n),
+            space=PaddedBits(length, np.int32(n)) if padded else Bits(n),
             profits=np.pad(profits, ((0, 0), (0, padding))).astype(dtype),
             weights=np.pad(weights, ((0, 0), (0, padding))).astype(dtype),
             capacities=np.minimum(knapsack.room, weights.sum(1)).astype(dtype),
@@ -79,6 +91,9 @@ class KnapsackProblem(Problem):
             weight_scales=scales(weights),
             goal_signs=knapsack.signs,
             wide=dtype is np.int64,
+            fill_rounds=sufficient_rounds(weights[:, free])
+            if padded
+            else usual_rounds(len(weights)),
         )
 
     @property
@@ -119,7 +134,8 @@ class KnapsackProblem(Problem):
         return make_guide(merit, jnp.asarray(self.weights), self.levels, harmless)
 
     def repair_genomes(self, genomes: Array, guide: Guide, fill: bool) -> Array:
-        return repair(genomes & pack(self.free), guide, self.capacities, self.levels, fill)
+        rounds = self.fill_rounds if fill else 0
+        return repair(genomes & pack(self.free), guide, self.capacities, self.levels, rounds)
 
     @usual_promotion
     def decode(self, genomes: Array) -> Array:

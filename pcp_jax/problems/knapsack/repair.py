@@ -149,8 +149,9 @@ def _packed_repair(
     return _permute(chosen, guide.place).T
 
 
-def repair(genomes: Array, guide: Guide, capacities: Array, levels: Array, fill: bool) -> Array:
+def repair(genomes: Array, guide: Guide, capacities: Array, levels: Array, rounds: int) -> Array:
+    """`rounds` are those of an accelerator's fill. With none, nothing is added on any device."""
     return by_platform(
-        lambda: _packed_repair(genomes, guide, capacities, levels, fill),
-        lambda: dense_repair(genomes, guide, capacities, fill),
+        lambda: _packed_repair(genomes, guide, capacities, levels, rounds > 0),
+        lambda: dense_repair(genomes, guide, capacities, rounds),
     )

@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array, lax
 
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import WORD, choose, join, pack, store, take, unpack
-from pcp_jax.kernels.pytree import pytree
+from pcp_jax.kernels.arrays import WORD, ceil_div, choose, join, pack, store, take, unpack
+from pcp_jax.kernels.pytree import pytree, static
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.rows import Rows
 from pcp_jax.problems.knapsack.problem import KnapsackProblem, padded_size
@@ -17,6 +17,7 @@ from pcp_jax.problems.knapsack.repair import Guide
 from pcp_jax.problems.knapsack.structure import (
     Layers,
     close,
+    closure_trips,
     count_layers,
     keep_counts,
     prerequisites,
@@ -26,6 +27,8 @@ from pcp_jax.problems.spaces.space import Operators
 SEEDS = 64
 MOST_CAPS = 8
 ENTRIES_AT_ONCE = 2**14
+PADDING_UNIT = 16
+NOWHERE = 2**30  # A scatter skips this index at little cost.
 
 
 def _caps_only(knapsack: Knapsack, rows: Rows) -> Knapsack:
@@ -45,12 +48,14 @@ def _caps_only(knapsack: Knapsack, rows: Rows) -> Knapsack:
     )
 
 
-def _padded(array: np.ndarray, least: int) -> np.ndarray:
-    """With zeros, which stand for entries, rows and pairs that change nothing."""
-    size = array.shape[-1] and padded_size(array.shape[-1], least)
-    if size > ENTRIES_AT_ONCE:
-        size += -size % ENTRIES_AT_ONCE
-    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, size - array.shape[-1])])
+def _padded(array: np.ndarray, unit: int, filler: int = 0) -> np.ndarray:
+    """With entries, rows or pairs that change nothing: to equal parts, and to whole units."""
+    size = count = array.shape[-1]
+    if unit and count:
+        size = unit * padded_size(ceil_div(count, unit), 1)
+    size += -size % max(ceil_div(size, ENTRIES_AT_ONCE), 1)
+    widths = [(0, 0)] * (array.ndim - 1) + [(0, size - count)]
+    return np.pad(array, widths, constant_values=filler)
 
 
 @pytree
@@ -65,24 +70,28 @@ class RuledProblem(KnapsackProblem):
     layers: Layers
     pairs: Any  # [2, pairs]
     seeds: Any  # [SEEDS, W]
+    trips: int = static()  # of the closure under `pairs`
 
     @classmethod
-    def seeded(cls, knapsack: Knapsack, seeds: np.ndarray, padded: bool) -> "RuledProblem":
+    def seeded(cls, knapsack: Knapsack, seeds: np.ndarray, words: int) -> "RuledProblem":
         rows = knapsack.rows.over(knapsack.free, knapsack.required).binding()
         rows = rows._replace(items=np.flatnonzero(knapsack.free)[rows.items])
         sizes = rows.sums(np.abs(rows.values))
-        plain = KnapsackProblem.of(_caps_only(knapsack, rows), padded, sizes.max(initial=0))
-        dtype = plain.weights.dtype
+        plain = KnapsackProblem.of(_caps_only(knapsack, rows), words, sizes.max(initial=0))
+        dtype, pairs, unit = plain.weights.dtype, prerequisites(rows), PADDING_UNIT if words else 0
         return cls(
             **vars(plain),
-            entry_rows=_padded(rows.spread(np.arange(rows.size, dtype=np.int32)), 256),
-            entry_items=_padded(rows.items.astype(np.int32), 256),
-            entry_values=_padded(rows.values.astype(dtype), 256),
-            row_capacities=_padded(rows.capacities.astype(dtype), 64),
-            row_units=_padded(((rows.lengths + 1) / (sizes + 1)).astype(np.float32), 64),
+            entry_rows=_padded(
+                rows.spread(np.arange(rows.size, dtype=np.int32)), 2 * unit, NOWHERE
+            ),
+            entry_items=_padded(rows.items.astype(np.int32), 2 * unit),
+            entry_values=_padded(rows.values.astype(dtype), 2 * unit),
+            row_capacities=_padded(rows.capacities.astype(dtype), unit),
+            row_units=_padded(((rows.lengths + 1) / (sizes + 1)).astype(np.float32), unit),
             layers=count_layers(rows, WORD * plain.space.words),
-            pairs=_padded(prerequisites(rows), 64),
+            pairs=_padded(pairs, unit, NOWHERE),
             seeds=plain.encode_on_host(seeds),
+            trips=closure_trips(pairs),
         )
 
     @property
@@ -99,9 +108,9 @@ class RuledProblem(KnapsackProblem):
             rows, items, values = entries
             return loads.at[rows].add(jnp.where(take(chosen, items), values[:, None], 0)), None
 
-        if count := min(len(self.entry_rows), ENTRIES_AT_ONCE):
+        if parts := ceil_div(len(self.entry_rows), ENTRIES_AT_ONCE):
             entries = (self.entry_rows, self.entry_items, self.entry_values)
-            loads = lax.scan(add, loads, [part.reshape(-1, count) for part in entries])[0]
+            loads = lax.scan(add, loads, [each.reshape(parts, -1) for each in entries])[0]
         excess = jnp.float32(jnp.maximum(loads - self.row_capacities[:, None], 0))
         return (excess * self.row_units[:, None]).sum(0)
 
@@ -127,7 +136,7 @@ class RuledProblem(KnapsackProblem):
         factors = noise.scramble(jnp.arange(1, both.shape[1] + 1, dtype=jnp.uint32)) | 1
         salts = noise.scramble((noise.scramble(both) * factors).sum(1, dtype=jnp.uint32))
         chosen = keep_counts(self._columns(both), self.layers, salts)
-        chosen = store(close(chosen, self.pairs, salts >> 31 > 0))
+        chosen = store(close(chosen, self.pairs, salts >> 31 > 0, self.trips))
         violation, both = self._violation(chosen), pack(chosen.T)
         own, greedy = both[:count], both[count:]
         only_adds = (own & ~greedy == 0).all(1)

@@ -7,11 +7,12 @@ import numpy as np
 from jax import Array, lax
 
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import indices, lockstep, take
+from pcp_jax.kernels.arrays import by_platform, indices, lockstep, take
 from pcp_jax.knapsack.rows import Rows
 
 MOST_LAYERS = 4
-CLOSURE_TRIPS = 64
+# An accelerator makes the first of these numbers of trips that is enough, and no device makes more.
+CLOSURE_TRIPS = (4, 16, 65)
 
 
 class Layers(NamedTuple):
@@ -62,6 +63,21 @@ def prerequisites(rows: Rows) -> np.ndarray:
     return np.stack([pairs.items[pairs.values > 0], pairs.items[pairs.values < 0]]).astype(np.int32)
 
 
+def closure_trips(pairs: np.ndarray) -> int:
+    """Enough for the longest chain of prerequisites, in which a cycle counts all its items."""
+    from scipy.sparse import coo_array, csgraph
+
+    n = pairs.max(initial=0) + 1
+    graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (n, n))
+    cycle = csgraph.connected_components(graph, connection="strong")[1]
+    needing, needed = cycle[pairs[:, cycle[pairs[0]] != cycle[pairs[1]]]]
+    sizes = np.bincount(cycle)
+    chains = sizes.copy()
+    for _ in range(CLOSURE_TRIPS[-2] + 1):
+        np.maximum.at(chains, needing, sizes[needing] + chains[needed])
+    return next((trips for trips in CLOSURE_TRIPS if trips >= chains.max() - 1), CLOSURE_TRIPS[-1])
+
+
 def keep_counts(chosen: Array, layers: Layers, salts: Array) -> Array:
     """Drop or add items in [n, N] choices, from a place in each group that `salts` [N] decide."""
 
@@ -83,15 +99,19 @@ def keep_counts(chosen: Array, layers: Layers, salts: Array) -> Array:
     return lax.scan(mend, chosen, layers)[0] if len(layers.order) else chosen
 
 
-def close(chosen: Array, pairs: Array, upward: Array) -> Array:
+def close(chosen: Array, pairs: Array, upward: Array, trips: int) -> Array:
     """Where `upward` [N], add what the chosen items need; elsewhere drop those that lack it."""
     if pairs.shape[1] == 0:
         return chosen
 
     def trip(carry: tuple) -> tuple:
-        chosen, trips, _ = carry
+        chosen, made, _ = carry
         unmet = take(chosen, pairs[0]) & ~take(chosen, pairs[1])
         chosen = chosen.at[pairs[1]].max(unmet & upward).at[pairs[0]].min(~unmet | upward)
-        return chosen, trips + 1, lockstep(unmet.any()) & (trips < CLOSURE_TRIPS)
+        return chosen, made + 1, lockstep(unmet.any()) & (made + 1 < trips)
 
-    return lax.while_loop(lambda carry: carry[2], trip, (chosen, jnp.int32(0), jnp.bool_(True)))[0]
+    start = chosen, jnp.int32(0), jnp.bool_(True)
+    return by_platform(
+        lambda: lax.while_loop(lambda carry: carry[2], trip, start)[0],
+        lambda: lax.fori_loop(0, trips, lambda _, carry: trip(carry), start)[0],
+    )

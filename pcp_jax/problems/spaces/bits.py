@@ -34,10 +34,6 @@ class Bits(Space):
         """How many of the bits count."""
         return int(self.length)
 
-    @property
-    def used_log(self) -> int:
-        return self.used.bit_length()
-
     def random_words(self, key: Array, *shape: int) -> Array:
         return noise.padded_words(key, (*shape, self.words), ceil_div(self.used, WORD))
 
@@ -90,12 +86,7 @@ class PaddedBits(Bits):
     """Bit strings whose true length is data, so that neighbouring lengths share a program."""
 
     true_length: Any
-    true_log: int = static()
 
     @property
     def used(self) -> Any:
         return self.true_length
-
-    @property
-    def used_log(self) -> int:
-        return self.true_log
