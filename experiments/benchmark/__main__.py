@@ -27,12 +27,13 @@ ON_THE_CPU = (
         search_sections.vectors,
     ),
     *(search_sections.throughput, search_sections.rivals, search_sections.process),
-    *(proof_sections.proof_growth, search_sections.growth),
+    *(search_sections.padding, proof_sections.proof_growth, search_sections.growth),
 )
 SECTIONS = {
     each.__name__: each for each in (*ON_THE_CPU, device_sections.accelerator, device_sections.gpu)
 }
-WITHOUT_DATA = {"rules", "ruled", "vectors", "proof_growth", "growth", "accelerator", "gpu"}
+WITHOUT_DATA = {"rules", "ruled", "vectors", "padding", "proof_growth", "growth"}
+WITHOUT_DATA |= {"accelerator", "gpu"}
 
 
 def _versions() -> str:

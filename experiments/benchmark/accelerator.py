@@ -1,6 +1,7 @@
 """Static counts from XLA's GPU compiler, for an H100 that is not there.
 
 python -m experiments.benchmark.accelerator ALGORITHM ITEMS OBJECTIVES
+python -m experiments.benchmark.accelerator ALGORITHM TABLE
 """
 
 import json
@@ -12,6 +13,7 @@ from collections import Counter
 from typing import Any
 
 import pcp_jax
+from experiments.data import load
 
 H100 = """
 gpu_device_info {
@@ -66,7 +68,7 @@ def counts(text: str) -> Counter:
     return total
 
 
-def compiled_counts(name: str, items: int, objectives: int) -> dict[str, Any]:
+def compiled_counts(name: str, instance: Any) -> dict[str, Any]:
     """For a step as `solve` compiles it, with the period's length as an argument."""
     os.environ["JAX_PLATFORMS"] = "cpu"
     import jax
@@ -75,7 +77,7 @@ def compiled_counts(name: str, items: int, objectives: int) -> dict[str, Any]:
     topology = topologies.get_topology_desc("h100", "cuda", target_config=H100, topology="1x1x1")
     absent = jax.sharding.SingleDeviceSharding(topology.devices[0])
     algorithm = pcp_jax.make_algorithm(name)
-    problem = pcp_jax.generate_knapsack(items, objectives).problem()
+    problem = load(instance).problem()
     shapes = jax.tree.map(
         lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=absent),
         jax.eval_shape(lambda p: (algorithm.init(jax.random.key(0), p), p, 1), problem),
@@ -91,4 +93,6 @@ def compiled_counts(name: str, items: int, objectives: int) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(compiled_counts(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))))
+    name, *instance = sys.argv[1:]
+    sizes = [int(each) for each in instance if each.isdigit()]
+    print(json.dumps(compiled_counts(name, sizes or instance[0])))

@@ -15,3 +15,7 @@ def cells(figures: dict[str, Any], **formats: str) -> list[str]:
         "-" if math.isinf(value) else format(value, spec)
         for value, spec in zip(values, formats.values(), strict=True)
     ]
+
+
+def label(instance: str | list[int]) -> str:
+    return instance if isinstance(instance, str) else "{:,} items, {} objectives".format(*instance)

@@ -7,7 +7,16 @@ from importlib.util import find_spec
 
 import click
 
-from experiments.benchmark.cells import Measure, Table, cells
+from experiments.benchmark.cells import Measure, Table, cells, label
+
+# Population and workers. Past 16,384 individuals in all, a step needs many gigabytes.
+SWEEP = [(128, 2), (128, 8), (128, 32), (512, 2), (512, 8), (512, 32), (2048, 2), (2048, 8)]
+
+
+def _has_gpu() -> bool:
+    """Asked in another process, so that this one takes none of the GPU's memory."""
+    command = [sys.executable, "-c", "import jax; jax.devices('cuda')"]
+    return subprocess.run(command, capture_output=True).returncode == 0
 
 
 def accelerator(measure: Measure) -> Table:
@@ -17,8 +26,7 @@ def accelerator(measure: Measure) -> Table:
     table = [
         [
             "algorithm",
-            "items",
-            "k",
+            "instance",
             "fusions",
             "launches a generation",
             "a migration",
@@ -28,27 +36,24 @@ def accelerator(measure: Measure) -> Table:
             "compile, s",
         ]
     ]
-    runs = [("pcp", 750, 2), ("pcp", 10_000, 2), ("pcp-core", 750, 3)]
-    runs += [(name, 750, 2) for name in ("nsga2", "nsga3", "spea2", "moead", "mofpa")]
-    for name, items, k in runs:
-        run = measure("compiled_counts", name=name, items=items, objectives=k)
+    runs: list = [("pcp", [750, 2]), ("pcp", [10_000, 2]), ("pcp", "features-200.csv")]
+    runs += [("pcp-core", each) for each in ([750, 3], [10_000, 3], "features-200.csv")]
+    runs += [(name, [750, 2]) for name in ("nsga2", "nsga3", "spea2", "moead", "mofpa")]
+    for name, instance in runs:
+        run = measure("compiled_counts", name=name, instance=instance)
         counts = cells(
             run, fusions="d", generation="d", migration="d", generation_waiting="d", waiting="d"
         )
-        table.append(
-            [name, f"{items:,}", str(k), *counts, *cells(run, megabytes=".0f", seconds=".0f")]
-        )
+        table.append([name, label(instance), *counts, *cells(run, megabytes=".0f", seconds=".0f")])
     return table
 
 
 def gpu(measure: Measure) -> Table:
     """Evaluations a second on one GPU and on this machine's CPU, with 750 items."""
-    if subprocess.run(
-        [sys.executable, "-c", "import jax; jax.devices('cuda')"], capture_output=True
-    ).returncode:
+    if not _has_gpu():
         raise click.ClickException('JAX finds no GPU here; it needs pip install ".[cuda]"')
     table = [["algorithm", "population", "workers", "GPU", "CPU", "GPU ÷ CPU"]]
-    for name, size, workers in itertools.product(("pcp", "pcp-core"), (128, 512, 2048), (2, 8, 32)):
+    for name, (size, workers) in itertools.product(("pcp", "pcp-core"), SWEEP):
         run = {"algorithm": name, "population": size, "workers": workers}
         fast, slow = (measure("sweep", platform=each, **run)["rate"] for each in ("cuda", "cpu"))
         table.append(

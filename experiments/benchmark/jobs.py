@@ -13,6 +13,7 @@ import numpy as np
 
 import pcp_jax
 from experiments.benchmark.accelerator import compiled_counts
+from experiments.benchmark.padding import padding
 from experiments.benchmark.proofs import by_epsilon, proof
 from experiments.benchmark.vectors import our_vectors, pymoo_vectors
 from experiments.data import (
@@ -121,12 +122,19 @@ def command(arguments: list[str], runs: int) -> Figures:
     return medians | {"megabytes": peak_megabytes(resource.RUSAGE_CHILDREN)}
 
 
-def sweep(algorithm: str, population: int, workers: int, platform: str) -> Figures:
-    """Evaluations a second on one device of a platform, with 750 items."""
-    os.environ["JAX_PLATFORMS"] = platform
+def sweep(
+    algorithm: str, population: int, workers: int, platform: str, seconds: float = 5
+) -> Figures:
+    """Evaluations a second with 750 items: on one GPU, or on as many cores as the workers fill."""
+    import jax
+
+    cores = max(count for count in range(1, (os.cpu_count() or 1) + 1) if workers % count == 0)
+    jax.config.update("jax_platforms", platform)
+    jax.config.update("jax_num_cpu_devices", cores)
     knapsack = load([750, 2, 2])
     method = pcp_jax.make_algorithm(algorithm, population=population, workers=workers)
-    result = pcp_jax.solve(knapsack, method, seconds=5)
+    devices = cores if platform == "cpu" else 1
+    result = pcp_jax.solve(knapsack, method, seconds=seconds, devices=devices)
     check_answer(knapsack, result.objectives, result.solutions)
     return {
         "rate": result.evaluations / result.run["search_seconds"],
@@ -197,6 +205,6 @@ def batched(instance: Any, seeds: int, steps: int) -> Figures:
 if __name__ == "__main__":
     request = json.loads(sys.argv[1])
     jobs: Any = (ours, pymoo, command, by_command, ruled, sweep, batched, proof, by_epsilon)
-    jobs += (our_vectors, pymoo_vectors, compiled_counts)
+    jobs += (our_vectors, pymoo_vectors, compiled_counts, padding)
     measurements = {job.__name__: job for job in jobs}
     print("\n" + json.dumps(measurements[request.pop("job")](**request)))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from experiments.benchmark.cells import Measure, Table, cells
+from experiments.benchmark.cells import Measure, Table, cells, label
 from experiments.data import PAPER_MEANS
 from experiments.standard import PROBLEMS
 
@@ -153,6 +153,16 @@ def process(measure: Measure) -> Table:
     for name, (line, runs) in lines.items():
         run = measure("command", arguments=line.split(), runs=runs)
         table.append([name, *cells(run, cold=".1f", warm=".1f", megabytes=".0f")])
+    return table
+
+
+def padding(measure: Measure) -> Table:
+    """Search speed with padding ÷ that without, just above a size where the padding is largest."""
+    table = [["instance", "pcp", "pcp-core"]]
+    instances: tuple = ([33, 2], [2081, 2], "features-40.csv")
+    for instance in instances:
+        runs = (measure("padding", instance=instance, algorithm=name) for name in table[0][1:])
+        table.append([label(instance), *(f"{run['speed']:.2f}" for run in runs)])
     return table
 
 

@@ -1,5 +1,6 @@
 """The kernels for an accelerator: equal to the CPU's, and few when compiled for a GPU."""
 
+import dataclasses
 import importlib.util
 import json
 
@@ -11,6 +12,10 @@ import pytest
 import pcp_jax
 from pcp_jax.algorithms.pcp.worker import open_archive, survive
 from pcp_jax.algorithms.pcp_core.screen import build_staircase
+from pcp_jax.algorithms.rivals.spea2 import kth_least
+from pcp_jax.kernels.ranking import non_dominated_ranks
+from pcp_jax.problems.knapsack.problem import KnapsackProblem
+from pcp_jax.problems.knapsack.structure import close, closure_trips
 from tests.algorithms.test_workers_and_master import archive_of, population_of
 from tests.oracles import ROOT, front_of, jit, python
 
@@ -44,6 +49,57 @@ def test_the_repairs_agree_on_even_and_on_skewed_weights(by_both):
     )
 
 
+def halving_weights():
+    weights = 2 ** np.arange(24, -1, -1)
+    return pcp_jax.Knapsack([weights * np.arange(50, 25, -1) // 50] * 2, [weights], [2**25 - 2])
+
+
+def a_budget_for_each_department():
+    rng = np.random.default_rng(0)
+    weights = rng.integers(1, 999, 150) * (np.arange(150) % 15 == np.arange(15)[:, None])
+    return pcp_jax.Knapsack(rng.integers(1, 99, (2, 150)), weights, weights.sum(1) // 3)
+
+
+@pytest.mark.parametrize("make", [halving_weights, a_budget_for_each_department])
+def test_the_repairs_of_solve_agree_where_the_fill_needs_many_rounds(by_both, make):
+    problem, empty = KnapsackProblem.of(make(), words=5), np.zeros((2, 5), np.uint32)
+
+    def repaired(problem):
+        short = dataclasses.replace(problem, fill_rounds=16)
+        return [each.repair_genomes(empty, each.guide(None), True) for each in (problem, short)]
+
+    (own, _), (dense, cut_short) = by_both(repaired, problem)
+    np.testing.assert_array_equal(own, dense)
+    assert (own != cut_short).any()
+
+
+@pytest.mark.parametrize(("length", "ring"), [(4, False), (5, False), (17, True), (30, False)])
+def test_the_closures_agree_on_chains_and_rings_of_prerequisites(by_both, length, ring):
+    pairs = np.stack([np.arange(length), (np.arange(length) + 1) % (length + (not ring))])
+    ends = np.arange(length + (not ring))[:, None] != [0, length - ring]
+    upward = np.array([True, False])
+    own, dense = by_both(lambda x: close(x, pairs, upward, closure_trips(pairs)), ends ^ upward)
+    assert (own == upward).all() and (dense == upward).all()
+
+
+def test_the_ranks_agree_on_chains_ties_and_empty_rows(by_both):
+    rng = np.random.default_rng(0)
+    chain = population_of(np.arange(33).repeat(2).reshape(33, 2), np.zeros(33))
+    mixed = population_of(rng.integers(0, 6, (33, 2)), rng.choice([0, 0, 0, 1, 2, np.inf], 33))
+
+    def ranks(*pools):
+        return [non_dominated_ranks(pool, wanted) for pool in pools for wanted in (None, 1, 17)]
+
+    own, dense = by_both(ranks, chain, mixed)
+    chex.assert_trees_all_equal(own, dense)
+    assert dense[0].tolist() == list(range(32, -1, -1))
+
+
+def test_the_kth_distances_agree(by_both):
+    distances = np.random.default_rng(0).integers(0, 2**10, (40, 40), np.int32)
+    chex.assert_trees_all_equal(*by_both(lambda given: kth_least(given, 6), distances))
+
+
 def test_survival_agrees_when_hundreds_of_tied_members_fall(by_both):
     rng = np.random.default_rng(0)
     front = archive_of([(i % 9, i, 999 - i - i % 9) for i in range(400)], 500, 3, rng)
@@ -62,9 +118,17 @@ def test_the_staircases_agree(by_both):
 @pytest.mark.skipif(
     not importlib.util.find_spec("jax_cuda12_plugin"), reason="needs the extra `accelerator`"
 )
-@pytest.mark.parametrize(("name", "k", "fusions"), [("pcp", 2, 120), ("pcp-core", 3, 200)])
-def test_a_step_for_a_gpu_has_few_kernels_and_waits_twice(name, k, fusions):
-    text = python("-m", "experiments.benchmark.accelerator", name, 750, k, cwd=ROOT)
+@pytest.mark.parametrize(
+    ("arguments", "fusions"),
+    [
+        ("pcp 750 2", 120),
+        ("pcp-core 750 3", 200),
+        ("pcp features-40.csv", 140),
+        ("nsga2 750 2", 100),
+    ],
+)
+def test_a_step_for_a_gpu_has_few_kernels_and_waits_twice(arguments, fusions):
+    text = python("-m", "experiments.benchmark.accelerator", *arguments.split(), cwd=ROOT)
     step = json.loads(text.splitlines()[-1])
     assert step["generation_waiting"] == 0
     assert step["waiting"] == 2 and 50 < step["fusions"] <= fusions and step["longest"] <= 16

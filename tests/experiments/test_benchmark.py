@@ -1,0 +1,27 @@
+import json
+
+import click
+import pytest
+
+from experiments.benchmark import device_sections
+from tests.oracles import ROOT, python
+
+
+def test_the_gpu_section_needs_a_gpu_and_sets_it_beside_the_cpu(monkeypatch):
+    def measure(job, platform, algorithm, population, workers):
+        return {"rate": population * workers * {"cuda": 10, "cpu": 4}[platform]}
+
+    monkeypatch.setattr(device_sections, "_has_gpu", lambda: False)
+    with pytest.raises(click.ClickException, match="finds no GPU"):
+        device_sections.gpu(measure)
+    monkeypatch.setattr(device_sections, "_has_gpu", lambda: True)
+    table = device_sections.gpu(measure)
+    assert table[1] == ["pcp", "128", "2", "2,560", "1,024", "2.5"] and len(table) == 17
+
+
+def test_the_sweep_runs_on_the_platform_that_it_is_given():
+    request = {"job": "sweep", "algorithm": "pcp", "population": 16, "workers": 2}
+    request |= {"platform": "cpu", "seconds": 0.1}
+    text = python("-m", "experiments.benchmark.jobs", json.dumps(request), cwd=ROOT)
+    figures = json.loads(text.splitlines()[-1])
+    assert figures["device"].startswith("cpu") and figures["rate"] > 0
