@@ -57,7 +57,7 @@ def halving_weights():
 def a_budget_for_each_department():
     rng = np.random.default_rng(0)
     weights = rng.integers(1, 999, 150) * (np.arange(150) % 15 == np.arange(15)[:, None])
-    return pcp_jax.Knapsack(rng.integers(1, 99, (2, 150)), weights, weights.sum(1) // 3)
+    return pcp_jax.Knapsack(rng.integers(1, 99, (2, 150)), weights, weights.sum(1) // 2)
 
 
 @pytest.mark.parametrize("make", [halving_weights, a_budget_for_each_department])
