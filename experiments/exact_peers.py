@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -11,6 +12,17 @@ from pcp_jax import Knapsack
 
 # Maximises a row over the solutions with at least so much of the second objective.
 Solver = Callable[[np.ndarray, int], np.ndarray | None]
+
+CORES = os.cpu_count() or 1
+# Its defaults are several times slower: these problems are small, and there are many.
+PLAIN_BRANCHING = {
+    "num_workers": 1,
+    "cp_model_presolve": False,
+    "cp_model_probing_level": 0,
+    "symmetry_level": 0,
+    "cut_level": 0,
+    "linearization_level": 2,
+}
 
 
 def highs(knapsack: Knapsack) -> Solver:
@@ -35,17 +47,26 @@ def highs(knapsack: Knapsack) -> Solver:
     return solve
 
 
-def cp_sat(knapsack: Knapsack) -> Solver:
+def cp_sat(knapsack: Knapsack, by_lp: bool) -> Solver:
+    """Branching by the LP or by pseudo-costs; which is faster depends on the instance."""
     from ortools.sat.python import cp_model
+
+    settings = PLAIN_BRANCHING | {
+        "search_branching": cp_model.LP_SEARCH if by_lp else cp_model.PSEUDO_COST_SEARCH,
+        "add_lp_constraints_lazily": not by_lp,
+    }
+    rows = knapsack.rows
+    items, values = (np.split(each, rows.starts[1:-1]) for each in (rows.items, rows.values))
 
     def solve(row: np.ndarray, floor: int) -> np.ndarray | None:
         model, solver = cp_model.CpModel(), cp_model.CpSolver()
         x, total = [model.new_bool_var("") for _ in row], cp_model.LinearExpr.weighted_sum
-        for weights, capacity in zip(knapsack.weights, knapsack.capacities, strict=True):
-            model.add(total(x, weights.tolist()) <= int(capacity))
+        for members, weights, capacity in zip(items, values, rows.capacities, strict=True):
+            model.add(total([x[item] for item in members], weights.tolist()) <= int(capacity))
         model.add(total(x, knapsack.gains[1].tolist()) >= int(floor))
         model.maximize(total(x, row.tolist()))
-        solver.parameters.num_workers = os.cpu_count() or 1  # Fewer and more are both slower.
+        for name, value in settings.items():
+            setattr(solver.parameters, name, value)
         found = solver.solve(model) == cp_model.OPTIMAL
         return np.array([solver.value(each) for each in x], bool) if found else None
 
@@ -53,9 +74,20 @@ def cp_sat(knapsack: Knapsack) -> Solver:
 
 
 def epsilon_constraint(knapsack: Knapsack, solver: Solver) -> np.ndarray:
-    """One solve a step. Ties add a few dominated points, which cost less than second solves."""
-    points, floor = [], int(np.minimum(knapsack.gains[1], 0).sum())
-    while (solution := solver(knapsack.gains[0], floor)) is not None:
-        points.append(knapsack.gains @ solution)
-        floor = points[-1][1] + 1
-    return np.array(points)
+    """One solve a step, in strips of the second objective that the cores share.
+
+    Ties add a few dominated points, which cost less than second solves.
+    """
+    gains = knapsack.gains
+    first, last = (solver(row, int(np.minimum(gains[1], 0).sum())) for row in gains)
+    edges = np.linspace(gains[1] @ first, gains[1] @ last + 1, 4 * CORES + 1).astype(int)
+
+    def strip(floor: int, end: int) -> list[np.ndarray]:
+        points = []
+        while floor < end:
+            points.append(gains @ solver(gains[0], floor))
+            floor = points[-1][1] + 1
+        return points
+
+    with ThreadPoolExecutor(CORES) as pool:
+        return np.array([point for each in pool.map(strip, edges, edges[1:]) for point in each])

@@ -8,6 +8,7 @@ QUICK = (
     *("W3-250.dat", "U3-750.dat", "W2-750.dat", "knapsack.100.3"),
     *("correlated.dat", "constraints-5.dat"),
 )
+SAMPLES = 12
 
 
 def _row(name: str, run: dict) -> list[str]:
@@ -28,35 +29,36 @@ def proof(measure: Measure) -> Table:
     ]
 
 
+def _cp_sat_seconds(measure: Measure, instance: str, to_the_end: bool = True) -> float:
+    """With the branching that is faster on a sample of this instance's points."""
+
+    def seconds(by_lp: bool, samples: int = SAMPLES) -> float:
+        run = {"instance": instance, "by_lp": by_lp, "samples": samples}
+        return measure("by_epsilon", solver="cp_sat", **run)["seconds"]
+
+    return seconds(min(True, False, key=seconds), 0 if to_the_end else SAMPLES)
+
+
 def peers(measure: Measure) -> Table:
     """Seconds for the ε-constraint method with CP-SAT, and how many times ours that is."""
     table = [["instance", "CP-SAT", "÷ ours", "how"]]
-    for instance, samples in zip(QUICK, (0, 0, 4, 4), strict=False):
-        theirs = measure("by_epsilon", instance=instance, solver="cp_sat", samples=samples)[
-            "seconds"
-        ]
-        how = f"extrapolated from {samples} points" if samples else "run to the end"
-        table.append(
-            [
-                instance,
-                f"{theirs:,.0f}",
-                f"{theirs / measure('proof', instance=instance)['seconds']:,.0f}",
-                how,
-            ]
-        )
+    for instance, to_the_end in zip(QUICK, (True, True, False, False), strict=False):
+        theirs = _cp_sat_seconds(measure, instance, to_the_end)
+        ratio = theirs / measure("proof", instance=instance)["seconds"]
+        how = "run to the end" if to_the_end else f"**extrapolated** from {SAMPLES} points"
+        table.append([instance, f"{theirs:,.1f}", f"{ratio:,.0f}", how])
     return table
 
 
 def rules(measure: Measure) -> Table:
-    """Seconds to a proven front under rules, beside the ε-constraint method with HiGHS."""
-    table = [["table", "points", "exact", "HiGHS", "÷ ours"]]
+    """Seconds to a proven front under rules, beside the ε-constraint method run to the end."""
+    table = [["table", "points", "exact", "CP-SAT", "HiGHS", "the faster ÷ ours"]]
     for instance in ("sites.csv", "squad.csv", "features-40.csv", "features-200.csv"):
-        ours, theirs = (
-            measure("proof", instance=instance),
-            measure("by_epsilon", instance=instance, solver="highs"),
-        )
-        row = cells(ours, points=",.0f", seconds=".2f") + cells(theirs, seconds=".1f")
-        table.append([instance, *row, f"{theirs['seconds'] / ours['seconds']:.0f}"])
+        ours = measure("proof", instance=instance)
+        highs = measure("by_epsilon", instance=instance, solver="highs")["seconds"]
+        theirs = [_cp_sat_seconds(measure, instance), highs]
+        row = cells(ours, points=",.0f", seconds=".2f") + [f"{each:.1f}" for each in theirs]
+        table.append([instance, *row, f"{min(theirs) / ours['seconds']:.0f}"])
     return table
 
 

@@ -31,11 +31,14 @@ def proof(instance: Any, runs: int = 3, **options: Any) -> dict[str, Any]:
     }
 
 
-def by_epsilon(instance: str, solver: str, samples: int = 0) -> dict[str, Any]:
-    """To the end, or extrapolated from so many evenly spaced points. It must agree with ours."""
+def by_epsilon(instance: str, solver: str, samples: int = 0, **settings: Any) -> dict[str, Any]:
+    """To the end, or extrapolated from so many evenly spaced points. It must agree with ours.
+
+    An extrapolation grants the peer that its solves divide perfectly among the cores.
+    """
     knapsack = load(instance)
     ours = pcp_jax.solve(knapsack, "exact").objectives * knapsack.signs
-    solve, began = getattr(exact_peers, solver)(knapsack), time.perf_counter()
+    solve, began = getattr(exact_peers, solver)(knapsack, **settings), time.perf_counter()
     if samples:
         some = ours[((np.arange(samples) + 0.5) / samples * len(ours)).astype(int)]
         agrees = all(
@@ -47,4 +50,5 @@ def by_epsilon(instance: str, solver: str, samples: int = 0) -> dict[str, Any]:
         agrees = len(points) == len(ours) == exact_points_found(points, ours)
     if not agrees:
         raise ValueError(f"{solver} finds another front for {instance}")
-    return {"seconds": (time.perf_counter() - began) * (len(ours) / samples if samples else 1)}
+    scale = len(ours) / samples / exact_peers.CORES if samples else 1
+    return {"seconds": (time.perf_counter() - began) * scale}

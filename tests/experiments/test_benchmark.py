@@ -3,8 +3,18 @@ import json
 import click
 import pytest
 
+import pcp_jax
+from experiments import exact_peers
 from experiments.benchmark import device_sections
-from tests.oracles import ROOT, python
+from tests.oracles import ROOT, as_set, feasible_solutions, front_of, python
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_strips_of_the_epsilon_constraint_method_miss_no_point(seed):
+    knapsack = pcp_jax.generate_knapsack(items=12, objectives=2, seed=seed)
+    found = exact_peers.epsilon_constraint(knapsack, exact_peers.highs(knapsack))
+    every = feasible_solutions(knapsack) @ knapsack.gains.T
+    assert as_set(front_of(found)) == as_set(front_of(every))
 
 
 def test_the_gpu_section_needs_a_gpu_and_sets_it_beside_the_cpu(monkeypatch):
