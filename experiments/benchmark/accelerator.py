@@ -1,16 +1,12 @@
-"""Static counts from XLA's GPU compiler, for an H100 that is not there.
+"""Static counts from XLA's GPU compiler, for an H100 that is not there."""
 
-python -m experiments.benchmark.accelerator ALGORITHM ITEMS OBJECTIVES
-python -m experiments.benchmark.accelerator ALGORITHM TABLE
-"""
-
-import json
-import os
 import re
-import sys
 import time
 from collections import Counter
 from typing import Any
+
+import jax
+from jax.experimental import topologies
 
 import pcp_jax
 from experiments.data import load
@@ -70,10 +66,8 @@ def counts(text: str) -> Counter:
 
 def compiled_counts(name: str, instance: Any) -> dict[str, Any]:
     """For a step as `solve` compiles it, with the period's length as an argument."""
-    os.environ["JAX_PLATFORMS"] = "cpu"
-    import jax
-    from jax.experimental import topologies
-
+    # Otherwise the plugin looks for CUDA's libraries, and gives up without them.
+    jax.config.update("jax_platforms", "cpu")
     topology = topologies.get_topology_desc("h100", "cuda", target_config=H100, topology="1x1x1")
     absent = jax.sharding.SingleDeviceSharding(topology.devices[0])
     algorithm = pcp_jax.make_algorithm(name)
@@ -90,9 +84,3 @@ def compiled_counts(name: str, instance: Any) -> dict[str, Any]:
     seconds, memory = time.perf_counter() - began, program.memory_analysis()
     sizes = (getattr(memory, f"{kind}_size_in_bytes") for kind in ("argument", "output", "temp"))
     return dict(counts(program.as_text() or ""), seconds=seconds, megabytes=sum(sizes) / 2**20)
-
-
-if __name__ == "__main__":
-    name, *instance = sys.argv[1:]
-    sizes = [int(each) for each in instance if each.isdigit()]
-    print(json.dumps(compiled_counts(name, sizes or instance[0])))

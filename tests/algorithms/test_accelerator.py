@@ -119,16 +119,18 @@ def test_the_staircases_agree(by_both):
     not importlib.util.find_spec("jax_cuda12_plugin"), reason="needs the extra `accelerator`"
 )
 @pytest.mark.parametrize(
-    ("arguments", "fusions"),
+    ("name", "instance", "fusions"),
     [
-        ("pcp 750 2", 120),
-        ("pcp-core 750 3", 200),
-        ("pcp features-40.csv", 140),
-        ("nsga2 750 2", 100),
+        ("pcp", [750, 2], 120),
+        ("pcp-core", [750, 3], 200),
+        ("pcp", "features-40.csv", 140),
+        ("nsga2", [750, 2], 100),
     ],
 )
-def test_a_step_for_a_gpu_has_few_kernels_and_waits_twice(arguments, fusions):
-    text = python("-m", "experiments.benchmark.accelerator", *arguments.split(), cwd=ROOT)
+def test_a_step_for_a_gpu_has_few_kernels_and_waits_twice(name, instance, fusions, monkeypatch):
+    monkeypatch.delenv("JAX_PLATFORMS", raising=False)  # A user of the benchmark does not set it.
+    request = json.dumps({"job": "compiled_counts", "name": name, "instance": instance})
+    text = python("-m", "experiments.benchmark.jobs", request, cwd=ROOT)
     step = json.loads(text.splitlines()[-1])
     assert step["generation_waiting"] == 0
     assert step["waiting"] == 2 and 50 < step["fusions"] <= fusions and step["longest"] <= 16
