@@ -157,9 +157,9 @@ def process(measure: Measure) -> Table:
 
 
 def padding(measure: Measure) -> Table:
-    """Search speed with padding ÷ that without, just above a size where the padding is largest."""
+    """Search speed with padding ÷ that without, at sizes where the padding is largest."""
     table = [["instance", "pcp", "pcp-core"]]
-    instances: tuple = ([33, 2], [2081, 2], "features-40.csv")
+    instances: tuple = ([32, 2], [2081, 2], "features-40.csv")
     for instance in instances:
         runs = (measure("padding", instance=instance, algorithm=name) for name in table[0][1:])
         table.append([label(instance), *(f"{run['speed']:.2f}" for run in runs)])

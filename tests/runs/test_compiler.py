@@ -13,7 +13,7 @@ from experiments import data
 from pcp_jax.problems.knapsack.ruled import SEEDS
 from pcp_jax.runs.compiler import Compiler, CompilerSettings
 from pcp_jax.runs.task import Task
-from tests.oracles import BUNDLED, assert_same_run, python
+from tests.oracles import assert_same_run, python
 
 TRACES = []
 
@@ -79,9 +79,9 @@ print(Compiler(CompilerSettings(folder)).compile(jnp.cumsum, (), values)(values)
 
 
 def test_a_row_less_compiles_nothing_and_padding_changes_nothing(monkeypatch):
-    knapsack = pcp_jax.read_knapsack(BUNDLED)
+    knapsack = pcp_jax.generate_knapsack(33, 2, seed=1)
     pcp_jax.solve(knapsack, "pcp", generations=20)
-    shorter = pcp_jax.Knapsack(knapsack.profits[:, :70], knapsack.weights[:, :70], [1500, 1500])
+    shorter = pcp_jax.Knapsack(knapsack.profits[:, :32], knapsack.weights[:, :32], [800, 800])
     with monkeypatch.context() as patch:
         patch.setattr(Compiler, "_build", None)
         padded = pcp_jax.solve(shorter, "pcp", generations=40)

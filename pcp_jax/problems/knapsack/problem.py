@@ -22,7 +22,7 @@ from pcp_jax.problems.spaces.bits import Bits, PaddedBits
 
 # Core search adds and subtracts a few totals, so int32 is used with room to spare.
 NARROW_TOTAL = 2**29
-LEAST_WORDS = 4
+LEAST_WORDS = 2  # With four, the smallest instances lose a tenth of their speed or more.
 
 
 def padded_size(count: int, least: int) -> int:
