@@ -14,11 +14,13 @@ from pcp_jax.kernels.arrays import (
     TrueRows,
     all_of,
     any_of,
+    any_true,
     by_platform,
     ceil_div,
     count_true,
     indices,
     put,
+    reduce_max,
     repeat,
     running_counts,
     store,
@@ -71,7 +73,7 @@ def empty_archive(size: int, genomes: Array, objectives: Array) -> Archive:
 
 def extent(mask: Array) -> Array:
     """One past the last occupied row."""
-    return jnp.max(jnp.where(mask, indices(len(mask)) + 1, 0))
+    return reduce_max(jnp.where(mask, indices(len(mask)) + 1, 0))
 
 
 def _block_size(archive: Archive) -> int:
@@ -94,7 +96,7 @@ def _covering_rows(archive: Archive, points: Array, blocks: Array) -> Array:
         covers = all_of(
             column >= own[:, None] for column, own in zip(columns, points.T, strict=True)
         )
-        return jnp.maximum(found, jnp.where(covers, rows, -1).max(1))
+        return jnp.maximum(found, reduce_max(jnp.where(covers, rows, -1), 1))
 
     return repeat(blocks, visit, jnp.full(len(points), -1, jnp.int32))
 
@@ -122,7 +124,7 @@ def _displaced(archive: Archive, points: Array, enters: Array, blocks: Array) ->
         return repeat(blocks, visit, displaced)
 
     needed = ceil_div(count_true(enters), ENTRANTS_PER_PASS)
-    return repeat(needed, one_pass, jnp.zeros_like(archive.mask)) & archive.mask & enters.any()
+    return repeat(needed, one_pass, jnp.zeros_like(archive.mask)) & archive.mask & any_true(enters)
 
 
 def compare(archive: Archive, points: Array, mask: Array) -> Comparison:
@@ -144,7 +146,7 @@ def compare(archive: Archive, points: Array, mask: Array) -> Comparison:
     same = equal_to(points, points)
     rivals = covered_by(points, points) & mask
     # 2: beaten by another candidate; 1: only a copy of an earlier one.
-    among = jnp.where(rivals, jnp.where(same, earlier(len(mask)), jnp.int32(2)), 0).max(1)
+    among = reduce_max(jnp.where(rivals, jnp.where(same, earlier(len(mask)), jnp.int32(2)), 0), 1)
     enters = mask & (cover < 0) & (among == 0)
     dominated = mask & (beaten | (among == 2))
     displaced = by_platform(

@@ -14,6 +14,7 @@ from jax.custom_batching import custom_vmap
 Tree = TypeVar("Tree")
 
 WORD = 32
+UNSPLIT_LENGTH = 32  # the longest axis that XLA reduces in one pass on a CPU
 INFINITY = 0x7F800000  # as `as_ordered_ints` gives it
 BIT_VALUES = np.uint32(1) << np.arange(WORD, dtype=np.uint32)
 
@@ -22,8 +23,49 @@ def ceil_div(count: Any, size: Any) -> Any:
     return (count + size - 1) // size
 
 
+def _reduce(operation: Callable, neutral: Any, values: Array, axis: int | None) -> Array:
+    """A reduction in one pass, fused with what makes its input.
+
+    On a CPU XLA splits a long reduction into a tree, and writes out the whole input first. It
+    leaves one with two results alone, so there is a second, which `store` keeps alive. The flag
+    that turns the splitting off would change the sums in a user's code too.
+    """
+    values = jnp.asarray(values)
+    axes = tuple(range(values.ndim)) if axis is None else (axis % values.ndim,)
+    neutral = np.array(neutral, values.dtype)
+
+    def plain() -> Array:
+        return lax.reduce(values, neutral, operation, axes)
+
+    def paired() -> Array:
+        def both(one: tuple, other: tuple) -> tuple:
+            return operation(one[0], other[0]), lax.bitwise_or(one[1], other[1])
+
+        unused = lax.full(values.shape, False)
+        return store(lax.reduce((values, unused), (neutral, np.False_), both, axes))[0]
+
+    short = all(values.shape[each] <= UNSPLIT_LENGTH for each in axes)
+    return plain() if short else by_platform(paired, plain)
+
+
+def reduce_sum(values: Array, axis: int | None = None) -> Array:
+    return _reduce(lax.add, 0, values, axis)
+
+
+def reduce_max(values: Array, axis: int | None = None) -> Array:
+    return _reduce(lax.max, lowest(values.dtype), values, axis)
+
+
+def reduce_min(values: Array, axis: int | None = None) -> Array:
+    return _reduce(lax.min, highest(values.dtype), values, axis)
+
+
+def any_true(mask: Array, axis: int | None = None) -> Array:
+    return _reduce(lax.bitwise_or, False, mask, axis)
+
+
 def count_true(mask: Array, axis: int | None = None) -> Array:
-    return jnp.sum(mask, axis=axis, dtype=jnp.int32)
+    return reduce_sum(jnp.asarray(mask, jnp.int32), axis)
 
 
 def indices(count: int) -> Array:
@@ -191,3 +233,8 @@ def highest(dtype: Any) -> Any:
     """The top of a dtype's order, for padding."""
     integer = jnp.issubdtype(dtype, jnp.integer)
     return np.array(np.iinfo(dtype).max if integer else np.inf, dtype)
+
+
+def lowest(dtype: Any) -> Any:
+    integer = jnp.issubdtype(dtype, jnp.integer)
+    return np.array(np.iinfo(dtype).min if integer else -np.inf, dtype)

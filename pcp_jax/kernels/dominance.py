@@ -3,7 +3,7 @@
 import chex
 from jax import Array
 
-from pcp_jax.kernels.arrays import all_of, indices
+from pcp_jax.kernels.arrays import all_of, any_true, indices
 
 
 def covered_by(points: Array, others: Array) -> Array:
@@ -28,7 +28,7 @@ def earlier(count: int) -> Array:
 
 def first_copies(points: Array, mask: Array) -> Array:
     """The occupied rows that repeat no earlier occupied row."""
-    return mask & ~(equal_to(points, points) & earlier(len(points)) & mask).any(1)
+    return mask & ~any_true(equal_to(points, points) & earlier(len(points)) & mask, 1)
 
 
 def earlier_ties(values: Array) -> Array:

@@ -5,6 +5,7 @@ from jax import Array, lax
 
 from pcp_jax.kernels.arrays import (
     INFINITY,
+    any_true,
     as_floats,
     as_ordered_ints,
     by_platform,
@@ -12,6 +13,8 @@ from pcp_jax.kernels.arrays import (
     highest,
     indices,
     put,
+    reduce_max,
+    reduce_min,
     store,
     sum_of,
 )
@@ -33,9 +36,9 @@ def beaten_by(pool: Population) -> Array:
 def unit_scaled(pool: Population) -> Array:
     """Objectives in float32, from 0 at the pool's worst to 1 at its best."""
     mask, top = pool.mask[:, None], highest(pool.objectives.dtype)
-    low = jnp.where(mask, pool.objectives, top).min(0)
+    low = reduce_min(jnp.where(mask, pool.objectives, top), 0)
     above = jnp.where(mask, pool.objectives - low, 0).astype(jnp.float32)
-    return above / jnp.maximum(above.max(0), 1e-30)
+    return above / jnp.maximum(reduce_max(above, 0), 1e-30)
 
 
 def best_first(major: Array, minor: Array, count: int) -> Array:
@@ -50,7 +53,7 @@ def _ranks_by_peeling(beaten: Array, mask: Array, wanted: Array) -> Array:
     def peel(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         numbers, depth = carry
         left = numbers == size
-        return jnp.where(left & ~(beaten & left).any(1), depth, numbers), depth + 1
+        return jnp.where(left & ~any_true(beaten & left, 1), depth, numbers), depth + 1
 
     start = jnp.where(mask, jnp.int32(size), size + 1), jnp.int32(0)
     return lax.while_loop(lambda carry: count_true(carry[0] < size) < wanted, peel, start)[0]
@@ -92,10 +95,10 @@ def crowding(points: Array, fronts: Array) -> Array:
         lower = (value < value[:, None]) | ((value == value[:, None]) & before)
         below, above, top, bottom = store(
             (
-                jnp.where(same & lower, value, -1).max(1),
-                jnp.where(others & ~lower, value, INFINITY).min(1),
-                jnp.where(same, value, 0).max(1),
-                jnp.where(same, value, INFINITY).min(1),
+                reduce_max(jnp.where(same & lower, value, -1), 1),
+                reduce_min(jnp.where(others & ~lower, value, INFINITY), 1),
+                reduce_max(jnp.where(same, value, 0), 1),
+                reduce_min(jnp.where(same, value, INFINITY), 1),
             )
         )
         span = jnp.maximum(as_floats(top) - as_floats(bottom), 1e-30)

@@ -22,38 +22,17 @@ from pcp_jax.common.files import replacing
 from pcp_jax.kernels.noise import is_typed_key
 from pcp_jax.runs.options import CompilerSettings
 
-CPU_OPTIONS: dict[str, Any] = {
-    # The first pass splits long reductions and writes out their fused inputs. The second removes
-    # the barriers that `store` sets before fusion has run.
-    "xla_disable_hlo_passes": "tree_reduction_rewriter,cse_barrier_expander",
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_prefer_vector_width": 512,
-}
+# The pass would remove the barriers that `store` sets before fusion has run. No option that touches
+# arithmetic belongs here, since a user's code is compiled with ours: wider vectors break `arctan`,
+# and without XLA's tree reductions or its library kernels long sums lose digits.
+CPU_OPTIONS: dict[str, Any] = {"xla_disable_hlo_passes": "cse_barrier_expander"}
 KEPT_IN_MEMORY = 32
 KEPT_ON_DISK = 100
 
 
-def _accepts(options: dict[str, Any]) -> bool:
-    try:
-        jax.jit(lambda: ()).lower().compile(dict(options))
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
-
-
-@functools.cache
-def _accepted_options() -> dict[str, Any]:
-    """XLA's options come and go between releases, and an unknown one is an error."""
-    if jax.default_backend() != "cpu":
-        return {}
-    if _accepts(CPU_OPTIONS):
-        return CPU_OPTIONS
-    return {name: value for name, value in CPU_OPTIONS.items() if _accepts({name: value})}
-
-
 def compiler_options() -> dict[str, Any]:
     """What to pass as `compiler_options` to the outermost `jax.jit` around `step`."""
-    return dict(_accepted_options())
+    return dict(CPU_OPTIONS) if jax.default_backend() == "cpu" else {}
 
 
 @functools.cache

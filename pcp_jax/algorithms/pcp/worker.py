@@ -12,6 +12,7 @@ from pcp_jax.kernels.archive import Archive, compare, extent
 from pcp_jax.kernels.arrays import (
     WORD,
     TrueRows,
+    any_true,
     by_platform,
     ceil_div,
     choose,
@@ -76,7 +77,9 @@ def best_by_criterion(pool: Population, criterion: Array, count: int) -> Populat
     """
     before = earlier(len(pool.violation))
     alike = pool.violation == pool.violation[:, None]
-    pool = store(pool.only(~(equal_to(pool.objectives, pool.objectives) & alike & before).any(1)))
+    pool = store(
+        pool.only(~any_true(equal_to(pool.objectives, pool.objectives) & alike & before, 1))
+    )
     value, violation = pool.objectives[:, criterion], pool.violation
     better = (value > value[:, None]) | ((value == value[:, None]) & before)
     ahead = (violation < violation[:, None]) | ((violation == violation[:, None]) & better)

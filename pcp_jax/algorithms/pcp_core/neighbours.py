@@ -23,6 +23,9 @@ from pcp_jax.kernels.arrays import (
     count_true,
     indices,
     pack,
+    reduce_max,
+    reduce_min,
+    reduce_sum,
     store,
     sum_of,
     take,
@@ -94,7 +97,9 @@ def plan_search(
     at_random = aim < RANDOM_DIRECTION
     near = gaps * (1 + 0.3 * jitter)
     chosen = jnp.where(at_random, jitter, near).argmin()
-    direction, prices, gap = store((*take((known.directions, known.prices), chosen), gaps.min()))
+    direction, prices, gap = store(
+        (*take((known.directions, known.prices), chosen), reduce_min(gaps))
+    )
     reduced = store(weigh(direction, profits) - weigh(prices, weights))
 
     seed, own = reduced > 0, unpack(parent, items)
@@ -132,7 +137,7 @@ def _with_index(priority: Array) -> Array:
 def _cell_density(key: Array, plan: Plan, changes: Array, problem: KnapsackProblem) -> Array:
     """Cells per unit of weight: finer where room is dearer, yet so coarse that few stay empty."""
     price = plan.prices / problem.weight_scales
-    spread = jnp.sqrt(jnp.square(jnp.float32(changes)).sum(1))
+    spread = jnp.sqrt(reduce_sum(jnp.square(jnp.float32(changes)), 1))
     # A cell is worth between a fifth of the gap and twice the gap, unless that makes too many.
     fineness = 5 * jnp.exp2(-3.3 * noise.uniform(key, ()) - np.arange(32, dtype=np.float32) / 2)
     densities = jnp.minimum(fineness[:, None] / plan.gap * price, 1)
@@ -172,13 +177,13 @@ def search(
     k, items = problem.num_objectives, len(plan.start)
     density_key, join_key = noise.split(key, 2)
     values = jnp.concatenate([problem.profits, problem.weights])
-    present = jnp.sum(jnp.where(plan.start, values, 0), axis=1, dtype=values.dtype)
+    present = reduce_sum(jnp.where(plan.start, values, 0), 1)
     real = (plan.core < items) & take(problem.free, plan.core)
     signs = jnp.where(real, jnp.where(take(plan.start, plan.core), -1, 1), 0).astype(values.dtype)
     changes, signs, real = store((take(values.T, plan.core).T * signs, signs, real))
     groups = _group_totals(changes)
     gains = _group_totals((take(plan.reduced, plan.core) * jnp.float32(signs))[None])[0]
-    low, high = gains.min(1), gains.max(1)
+    low, high = reduce_min(gains, 1), reduce_max(gains, 1)
     gains = _moves(store((gains - low[:, None]) / ((high - low)[2:].sum() + 1e-20)), 2)
 
     room = problem.capacities - present[k:]
@@ -198,7 +203,7 @@ def search(
     unit = store(plan.direction / problem.profit_scales / plan.gap)
     merit = sum_of(jnp.float32(change[i]) * unit[i] for i in range(k))
     priority = _with_index(0.5 + 0.5 * merit / (jnp.abs(merit) + 4))
-    best = store(jnp.where(hopeful, priority, -1)).reshape(count, -1).max(1)
+    best = reduce_max(store(jnp.where(hopeful, priority, -1)).reshape(count, -1), 1)
 
     move = best & (MOVES - 1)
     mate = take(partner.ravel(), move)
@@ -206,6 +211,6 @@ def search(
     flips = store(take(FLIPS, flip_sets).transpose(0, 2, 1).reshape(count, CORE_SIZE) & real)
     bit = jnp.where(flips, np.uint32(1) << (plan.core % WORD).astype(jnp.uint32), np.uint32(0))
     in_word = plan.core // WORD == indices(items // WORD)[:, None]
-    flipped = jnp.sum(jnp.where(in_word, bit[:, None], np.uint32(0)), axis=2, dtype=jnp.uint32)
-    gained = jnp.sum(jnp.where(flips[:, None], changes[:k], 0), axis=2, dtype=values.dtype)
+    flipped = reduce_sum(jnp.where(in_word, bit[:, None], np.uint32(0)), 2)
+    gained = reduce_sum(jnp.where(flips[:, None], changes[:k], 0), 2)
     return Neighbours(pack(plan.start) ^ flipped, origin + gained, best >= 0)

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from pcp_jax.common.directions import simplex_lattice
-from pcp_jax.kernels.arrays import all_of, pack, sum_of
+from pcp_jax.kernels.arrays import all_of, pack, reduce_sum, sum_of
 from pcp_jax.problems.knapsack.problem import KnapsackProblem
 
 ADAM_STEPS = 200
@@ -40,7 +40,7 @@ def weigh(factors: Array, rows: Array) -> Array:
 
 
 def _loads(chosen: Array, weights: Array) -> Array:
-    return jnp.sum(jnp.where(chosen[:, None, :], weights, 0), axis=2)
+    return reduce_sum(jnp.where(chosen[:, None, :], weights, 0), 2)
 
 
 def _least_factor(gains: Array, costs: Array, weights: Array, capacities: Array) -> Array:
@@ -77,5 +77,5 @@ def find_prices(problem: KnapsackProblem) -> tuple[Prices, Array]:
     (multiples, _), _ = lax.scan(descend, (ones, optimiser.init(ones)), length=ADAM_STEPS)
     prices = multiples * unit
     reduced = gains - weigh(prices, weights)
-    heights = (prices * capacities).sum(1) + jnp.maximum(reduced, 0).sum(1)
+    heights = (prices * capacities).sum(1) + reduce_sum(jnp.maximum(reduced, 0), 1)
     return Prices(directions, prices, heights), pack(reduced > 0)

@@ -12,7 +12,17 @@ from jax import Array, lax
 
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import by_platform, highest, put, store, sum_of, take
+from pcp_jax.kernels.arrays import (
+    any_true,
+    by_platform,
+    highest,
+    put,
+    reduce_max,
+    reduce_min,
+    store,
+    sum_of,
+    take,
+)
 
 MEMO_BITS = 18
 
@@ -45,8 +55,8 @@ def build_staircase(front: Archive) -> Staircase:
     *columns, last = front.objectives.T
     cells, top = _cells_per_axis(len(columns) + 1), highest(last.dtype) // 2
     leading = front.objectives.T[:-1]
-    origin = jnp.where(front.mask.any(), jnp.where(front.mask, leading, top).min(1), 0)
-    span = jnp.where(front.mask, leading, origin[:, None]).max(1) - origin
+    origin = jnp.where(any_true(front.mask), reduce_min(jnp.where(front.mask, leading, top), 1), 0)
+    span = reduce_max(jnp.where(front.mask, leading, origin[:, None]), 1) - origin
     density = jnp.minimum(max(cells - 3, 1) / jnp.float32(span + 1), 1)
     # A member covers z for certain if its value + 1 lies in a later cell than z on every axis.
     position = _cells(origin, density, [column + 1 for column in columns], cells)

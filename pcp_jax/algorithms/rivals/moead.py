@@ -11,7 +11,7 @@ from pcp_jax.algorithms.rivals.decomposition import DirectedRival
 from pcp_jax.algorithms.state import Context
 from pcp_jax.common.errors import check_choice
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import choose, indices, join, take
+from pcp_jax.kernels.arrays import any_true, choose, indices, join, reduce_max, reduce_min, take
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
 from pcp_jax.kernels.ranking import unit_scaled
@@ -49,9 +49,9 @@ def best_offer(
 def _clamped(pool: Population, parents: Population) -> Population:
     """With no value much worse than the parents' worst, so that no stray child sets the scale."""
     values, known = jnp.float32(pool.objectives), parents.mask[:, None]
-    low = jnp.where(known, jnp.float32(parents.objectives), jnp.inf).min(0)
-    span = jnp.where(pool.mask[:, None], values, -jnp.inf).max(0) - low
-    floor = jnp.where(known.any() & (span > 0), low - span / 10, -jnp.inf)
+    low = reduce_min(jnp.where(known, jnp.float32(parents.objectives), jnp.inf), 0)
+    span = reduce_max(jnp.where(pool.mask[:, None], values, -jnp.inf), 0) - low
+    floor = jnp.where(any_true(known) & (span > 0), low - span / 10, -jnp.inf)
     return dataclasses.replace(pool, objectives=jnp.maximum(values, floor))
 
 

@@ -18,7 +18,7 @@ from pcp_jax.algorithms.rivals.moead import best_offer
 from pcp_jax.algorithms.state import Context
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import choose, indices, join, store, take
+from pcp_jax.kernels.arrays import any_true, choose, count_true, indices, join, store, take
 from pcp_jax.kernels.dominance import dominated_by, earlier, equal_to
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.ranking import best_first, unit_scaled
@@ -63,12 +63,12 @@ def _genomes(key: Array, space: Any, position: Array, randomness: Any) -> Array:
 def epsilon_archive(pool: Population, count: int) -> Population:
     """One point from each non-dominated box, with ε such that about `count` boxes remain."""
     pool = pool.only(pool.feasible)
-    pool = pool.only(~(dominated_by(pool.objectives, pool.objectives) & pool.mask).any(1))
+    pool = pool.only(~any_true(dominated_by(pool.objectives, pool.objectives) & pool.mask, 1))
     points = unit_scaled(pool) * (count ** (1 / (pool.objectives.shape[1] - 1)))
     boxes, depth = store((jnp.floor(points), points.sum(1)))
     deeper = (depth > depth[:, None]) | ((depth == depth[:, None]) & earlier(len(depth)))
     ousted = dominated_by(boxes, boxes) | (equal_to(boxes, boxes) & deeper)
-    pool = store(pool.only(~(ousted & pool.mask).any(1)))
+    pool = store(pool.only(~any_true(ousted & pool.mask, 1)))
     return take(pool, best_first(pool.violation, -depth, count))
 
 
@@ -96,7 +96,7 @@ class MOFPA(DirectedRival):
         dominates = (own >= partners.objectives).all(1) & (own > partners.objectives).any(1)
         alike = memory.best.violation == partners.violation
         dominates = jnp.where(alike, dominates, memory.best.violation < partners.violation)
-        draws = noise.below(leader_key, (size, LEADER_DRAWS), memory.leaders.mask.sum())
+        draws = noise.below(leader_key, (size, LEADER_DRAWS), count_true(memory.leaders.mask))
         leaders = best_offer(memory.leaders, draws, self.directions(problem), "weighted-sum")
 
         dominates, leaders = store((dominates, leaders))

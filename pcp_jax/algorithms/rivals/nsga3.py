@@ -11,7 +11,18 @@ from pcp_jax.algorithms.rivals.rival import Undirected
 from pcp_jax.algorithms.state import Context
 from pcp_jax.common.directions import reference_directions
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import count_true, indices, join, store, sum_of, take
+from pcp_jax.kernels.arrays import (
+    any_true,
+    count_true,
+    indices,
+    join,
+    reduce_max,
+    reduce_min,
+    reduce_sum,
+    store,
+    sum_of,
+    take,
+)
 from pcp_jax.kernels.dominance import earlier_ties, first_copies
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.ranking import best_first, non_dominated_ranks
@@ -48,10 +59,12 @@ def normalised(
         return jnp.float32(jnp.where(rows.mask[:, None], ideal - rows.objectives, 0))
 
     own, known = losses(pool), join(extremes, pool.only((ranks == 0) & pool.feasible))
-    worst = jnp.where((ranks == 0)[:, None], own, 0).max(0)
-    worst = jnp.where(worst > 1e-6 * own.max(0), worst, own.max(0)) + TINY
+    worst = reduce_max(jnp.where((ranks == 0)[:, None], own, 0), 0)
+    worst = jnp.where(worst > 1e-6 * reduce_max(own, 0), worst, reduce_max(own, 0)) + TINY
     # Values next to nothing count as on the axis, or a far outlier would be the extreme for ever.
-    typical = jnp.where(pool.mask[:, None], own, 0).sum(0) / jnp.maximum(count_true(pool.mask), 1)
+    typical = reduce_sum(jnp.where(pool.mask[:, None], own, 0), 0) / jnp.maximum(
+        count_true(pool.mask), 1
+    )
     scaled = losses(known) / (typical + TINY)
     achievement = (
         jnp.where(scaled < 4e-3, 0, scaled)
@@ -61,7 +74,7 @@ def normalised(
     intercepts = 1 / _solved(losses(extremes) / worst)
     sound = (jnp.isfinite(intercepts) & (intercepts > 1e-6)).all()
     return own / jnp.where(
-        sound, jnp.minimum(intercepts * worst, own.max(0) + TINY), worst
+        sound, jnp.minimum(intercepts * worst, reduce_max(own, 0) + TINY), worst
     ), extremes
 
 
@@ -76,11 +89,11 @@ def niche_order(key: Array, points: Array, ranks: Array, directions: np.ndarray)
         sum_of(column[:, None] * unit for column, unit in zip(points.T, units.T, strict=True))
     )
     niche, size = store(along.argmax(1)), len(points)
-    distance = jnp.square(points - along.max(1, keepdims=True) * take(units, niche)).sum(1)
+    distance = jnp.square(points - reduce_max(along, 1)[:, None] * take(units, niche)).sum(1)
     luck, turn = noise.uniform(key, (2, size))
     same, level = niche == niche[:, None], ranks == ranks[:, None]
     before = store(count_true(same & (ranks < ranks[:, None]), axis=1))
-    nearest = (before == 0) & ~(same & level & earlier_ties(store(distance))).any(1)
+    nearest = (before == 0) & ~any_true(same & level & earlier_ties(store(distance)), 1)
     inside = count_true(same & level & earlier_ties(store(jnp.where(nearest, -1, luck))), axis=1)
     return before + inside + turn
 
@@ -114,8 +127,8 @@ class NSGA3(Undirected):
         pool, size = join(offspring, memory.population), self.population
         pool = store(pool.only(first_copies(pool.objectives, pool.feasible) | ~pool.feasible))
         ranks = non_dominated_ranks(pool, size)
-        counted = jnp.where(pool.feasible.any(), pool.feasible, pool.mask)[:, None]
-        ideal = jnp.where(counted, pool.objectives, pool.objectives.min(0)).max(0)
+        counted = jnp.where(any_true(pool.feasible), pool.feasible, pool.mask)[:, None]
+        ideal = reduce_max(jnp.where(counted, pool.objectives, reduce_min(pool.objectives, 0)), 0)
         ideal = jnp.where(memory.extremes.mask.any(), jnp.maximum(ideal, memory.ideal), ideal)
         points, extremes = normalised(pool, ranks, memory.extremes, ideal)
         # Survival gets no key, and the offspring are random enough to make one.

@@ -14,6 +14,8 @@ from pcp_jax.kernels.arrays import (
     count_true,
     indices,
     lockstep,
+    reduce_min,
+    reduce_sum,
     store,
     sum_of,
 )
@@ -24,7 +26,7 @@ from pcp_jax.kernels.ranking import beaten_by, best_first, unit_scaled
 def raw_fitness(pool: Population) -> Array:
     """The summed strengths of all that beat a row; a strength is how many a row beats."""
     beaten = store(beaten_by(pool) & pool.mask[:, None])
-    return jnp.sum(jnp.where(beaten, store(count_true(beaten, axis=0)), 0), axis=1, dtype=jnp.int32)
+    return reduce_sum(jnp.where(beaten, store(count_true(beaten, axis=0)), 0), 1)
 
 
 def squared_distances(points: Array, mask: Array) -> Array:
@@ -43,7 +45,7 @@ def kth_least(distances: Array, k: int) -> Array:
     distinct = store((distances & ~low) | indices(len(distances)))
 
     def next_least(least: Array, _: None) -> tuple[Array, None]:
-        return jnp.where(distinct > least[:, None], distinct, INFINITY | low).min(1), None
+        return reduce_min(jnp.where(distinct > least[:, None], distinct, INFINITY | low), 1), None
 
     start = jnp.full(len(distances), -1, jnp.int32)
     return ~low & by_platform(
@@ -62,15 +64,19 @@ def truncate(distances: Array, kept: Array, count: int) -> Array:
         kept, nearest, _ = carry
         one = jnp.where(kept, nearest, INFINITY).argmin()
         from_one = jnp.where(kept, distances[one], INFINITY)
-        other, closest = from_one.argmin(), from_one.min()
+        other, closest = from_one.argmin(), reduce_min(from_one)
         third = kept & (rows != one) & (rows != other)
-        next_nearest = jnp.where(third, distances[jnp.stack([one, other])], INFINITY).min(1)
+        next_nearest = reduce_min(jnp.where(third, distances[jnp.stack([one, other])], INFINITY), 1)
         going = jnp.where(next_nearest[0] <= next_nearest[1], one, other)
         current = (closest <= nearest[one]) & (count_true(kept) > count)
         kept &= ~(current & (rows == going))
         return kept, nearest.at[one].set(closest), lockstep(count_true(kept) > count)
 
-    start = kept, jnp.where(kept, distances, INFINITY).min(1), lockstep(count_true(kept) > count)
+    start = (
+        kept,
+        reduce_min(jnp.where(kept, distances, INFINITY), 1),
+        lockstep(count_true(kept) > count),
+    )
     return lax.while_loop(lambda carry: carry[2], remove, start)[0]
 
 

@@ -15,6 +15,7 @@ from pcp_jax.kernels.arrays import (
     BIT_VALUES,
     WORD,
     all_of,
+    any_true,
     by_platform,
     count_true,
     indices,
@@ -23,6 +24,9 @@ from pcp_jax.kernels.arrays import (
     pack,
     pack_word,
     put,
+    reduce_max,
+    reduce_min,
+    reduce_sum,
     store,
     take,
 )
@@ -106,7 +110,7 @@ def _fill_gaps(chosen: Array, room: Array, guide: Guide, levels: Array) -> Array
         level = count_true(levels[:, None, :] <= room[:, :, None], axis=2)
         hopeful = untried & all_of(map(take, guide.lighter, level)).T
         lowest = lax.population_count(~hopeful & (hopeful - 1)).astype(jnp.int32)
-        return jnp.min(jnp.where(hopeful != 0, places + lowest, none), axis=0)
+        return reduce_min(jnp.where(hopeful != 0, places + lowest, none), 0)
 
     def add(carry: tuple) -> tuple:
         chosen, room, tried, _ = carry
@@ -116,7 +120,12 @@ def _fill_gaps(chosen: Array, room: Array, guide: Guide, levels: Array) -> Array
         fits = (place < none) & all_of(weights <= room)
         bit = low_bits(place + 1 - places) ^ low_bits(place - places)
         chosen |= jnp.where(fits, bit, np.uint32(0))
-        return chosen, room - jnp.where(fits, weights, 0), place + 1, lockstep((place < none).any())
+        return (
+            chosen,
+            room - jnp.where(fits, weights, 0),
+            place + 1,
+            lockstep(any_true(place < none)),
+        )
 
     start = chosen, room, jnp.zeros(chosen.shape[1], jnp.int32), jnp.bool_(True)
     return lax.while_loop(lambda carry: carry[-1], add, start)[0]
@@ -127,14 +136,14 @@ def _packed_repair(
 ) -> Array:
     chosen = _permute(genomes.T, guide.order)
     loads = word_totals(guide.weights, chosen)
-    room = capacities[:, None] - loads.sum(0, dtype=loads.dtype)
+    room = capacities[:, None] - reduce_sum(loads, 0)
     over = ~all_of(room >= 0)
 
     # An overfull genome keeps a prefix of its items; any other gains a prefix of those it lacks.
     pending = jnp.where(over, chosen, ~chosen)
     loads = jnp.where(over, loads, guide.word_weights[:, :, None] - loads)
     words, room = _fitting_prefix(loads, jnp.where(over, capacities[:, None], room))
-    word = jnp.where(indices(len(chosen))[:, None] == words, pending, np.uint32(0)).max(0)
+    word = reduce_max(jnp.where(indices(len(chosen))[:, None] == words, pending, np.uint32(0)), 0)
     present = (word & BIT_VALUES[:, None, None]) != 0
     weights = _weights_at(guide, WORD * words + indices(WORD)[:, None])
     bits, room = _fitting_prefix(jnp.where(present, weights, 0), room)

@@ -8,7 +8,17 @@ import numpy as np
 from jax import Array, lax
 
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import WORD, ceil_div, choose, join, pack, store, take, unpack
+from pcp_jax.kernels.arrays import (
+    WORD,
+    ceil_div,
+    choose,
+    join,
+    pack,
+    reduce_sum,
+    store,
+    take,
+    unpack,
+)
 from pcp_jax.kernels.pytree import pytree, static
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.rows import Rows
@@ -112,7 +122,7 @@ class RuledProblem(KnapsackProblem):
             entries = (self.entry_rows, self.entry_items, self.entry_values)
             loads = lax.scan(add, loads, [each.reshape(parts, -1) for each in entries])[0]
         excess = jnp.float32(jnp.maximum(loads - self.row_capacities[:, None], 0))
-        return (excess * self.row_units[:, None]).sum(0)
+        return reduce_sum(excess * self.row_units[:, None], 0)
 
     def known_violation(self, genomes: Array) -> Array:
         return self._violation(self._columns(genomes))

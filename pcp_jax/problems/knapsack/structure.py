@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import by_platform, indices, lockstep, take
+from pcp_jax.kernels.arrays import any_true, by_platform, indices, lockstep, take
 from pcp_jax.knapsack.rows import Rows
 
 MOST_LAYERS = 4
@@ -108,7 +108,7 @@ def close(chosen: Array, pairs: Array, upward: Array, trips: int) -> Array:
         chosen, made, _ = carry
         unmet = take(chosen, pairs[0]) & ~take(chosen, pairs[1])
         chosen = chosen.at[pairs[1]].max(unmet & upward).at[pairs[0]].min(~unmet | upward)
-        return chosen, made + 1, lockstep(unmet.any()) & (made + 1 < trips)
+        return chosen, made + 1, lockstep(any_true(unmet)) & (made + 1 < trips)
 
     start = chosen, jnp.int32(0), jnp.bool_(True)
     return by_platform(

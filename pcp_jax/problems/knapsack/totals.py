@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pcp_jax.kernels.arrays import BIT_VALUES, WORD, by_platform, store
+from pcp_jax.kernels.arrays import BIT_VALUES, WORD, by_platform, reduce_sum, store
 
 
 def word_totals(values: Array, words: Array) -> Array:
@@ -35,4 +35,4 @@ def totals(values: Array, genomes: Array) -> Array:
         chosen = jnp.where(bits, values.reshape(len(values), -1, WORD), 0)
         return chosen.sum((2, 3), dtype=values.dtype)
 
-    return by_platform(lambda: word_totals(values, genomes.T).sum(0, dtype=values.dtype).T, dense)
+    return by_platform(lambda: reduce_sum(word_totals(values, genomes.T), 0).T, dense)
