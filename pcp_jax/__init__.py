@@ -22,7 +22,7 @@ _HOMES = {
     "Permutation": "problems.spaces.permutation",
     "Knapsack": "knapsack.model",
     "read_knapsack": "formats.reader",
-    "knapsack_from_columns": "knapsack.columns",
+    "knapsack_from_columns": "tables.columns",
     "generate_knapsack": "knapsack.generator",
     "Algorithm": "algorithms.algorithm",
     "PCP": "algorithms.pcp.algorithm",
@@ -76,7 +76,6 @@ if TYPE_CHECKING:
     from pcp_jax.analysis.result import Result, load_result
     from pcp_jax.common.errors import InputError
     from pcp_jax.formats.reader import read_knapsack
-    from pcp_jax.knapsack.columns import knapsack_from_columns
     from pcp_jax.knapsack.generator import generate_knapsack
     from pcp_jax.knapsack.model import Knapsack
     from pcp_jax.problems.custom import CustomProblem
@@ -88,6 +87,7 @@ if TYPE_CHECKING:
     from pcp_jax.runs.ask_tell import AskTell
     from pcp_jax.runs.compiler import compiler_options
     from pcp_jax.runs.solve import solve
+    from pcp_jax.tables.columns import knapsack_from_columns
 
 
 def __getattr__(name: str) -> Any:

@@ -11,13 +11,14 @@ from pcp_jax.runs.names import EVOLUTIONARY
 from tests.oracles import ROOT, python
 
 PACKAGE = ROOT / "pcp_jax"
-NUMPY_WING = ("common", "knapsack", "formats", "exact", "analysis")
+NUMPY_WING = ("common", "knapsack", "tables", "formats", "exact", "analysis")
 MAY_IMPORT = {
     "common": (),
     "knapsack": ("common",),
-    "formats": ("common", "knapsack"),
+    "tables": ("common", "knapsack"),
+    "formats": ("common", "knapsack", "tables"),
     "exact": ("common", "knapsack"),
-    "analysis": ("common", "knapsack", "formats", "exact"),
+    "analysis": ("common", "knapsack", "tables", "formats", "exact"),
     "kernels": ("common",),
     "problems": ("common", "kernels"),
     "problems/knapsack": ("common", "kernels", "problems", "knapsack"),

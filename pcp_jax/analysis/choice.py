@@ -12,10 +12,11 @@ from pcp_jax.analysis.result import Result, rows_of, signs_of
 from pcp_jax.analysis.usage import real_limits
 from pcp_jax.common.errors import InputError, find_name
 from pcp_jax.knapsack.model import Knapsack
-from pcp_jax.knapsack.scaling import exact_number
 from pcp_jax.knapsack.units import decimal_text
+from pcp_jax.tables.notation import Notation
+from pcp_jax.tables.scaling import Scaled, exact_number
 
-Bounds = Sequence[tuple[str, Decimal]]
+Bounds = Sequence[tuple[str, Any]]  # numbers, or their texts
 
 
 class Choice(NamedTuple):
@@ -50,11 +51,24 @@ def _totals(result: Result, wanted: str) -> tuple[str, np.ndarray, int | None]:
     return name, np.einsum("mn,n->m", result.solutions, columns[name][0]), columns[name][1]
 
 
+def _bound(result: Result, name: str, bound: Any) -> Decimal:
+    """A typed one is read like a limit on that column."""
+    where = f"the bound on {name!r}"
+    if not isinstance(bound, str) or result.knapsack is None or "%" in bound:
+        return exact_number(bound, where)
+    values, decimals = measures(result.knapsack)[name]
+    try:
+        return Notation().read(bound, name, Scaled(values.astype(object), decimals))[0]
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
 def _allowed(result: Result, at_least: Bounds, at_most: Bounds) -> np.ndarray:
     allowed = np.ones(len(result.objectives), bool)
     for side, word, bounds in ((1, "at least", at_least), (-1, "at most", at_most)):
-        for wanted, bound in bounds:
+        for wanted, given in bounds:
             name, totals, decimals = _totals(result, wanted)
+            bound = _bound(result, name, given)
             if decimals is None:
                 meets = side * totals >= side * float(bound)
             else:
@@ -110,11 +124,7 @@ def choose(result: Result, weights: Any, at_least: Mapping, at_most: Mapping) ->
         if len(weights) != len(names):
             raise InputError(f"weights needs one number for each of {', '.join(names)}")
         weights = dict(zip(names, weights, strict=True))
-    bounds = (
-        [(name, exact_number(value, f"the bound on {name!r}")) for name, value in side.items()]
-        for side in (at_least, at_most)
-    )
-    row, items = pick(result, weights, *bounds), None
+    row, items = pick(result, weights, list(at_least.items()), list(at_most.items())), None
     if result.knapsack is not None:
         items = list(itertools.compress(result.knapsack.item_names, rows_of(result)[row]))
     return Choice(row, result.objectives[row], _row_of(result.solutions, row), items)

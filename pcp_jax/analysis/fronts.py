@@ -10,9 +10,9 @@ import numpy as np
 from pcp_jax.analysis.result import Result, load_result
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.numbers import read_number
-from pcp_jax.formats.cells import read_columns
 from pcp_jax.formats.grid import Grid, Row
 from pcp_jax.formats.text import decode, read_bytes
+from pcp_jax.tables.notation import read_columns
 
 
 class Front(NamedTuple):
@@ -64,9 +64,8 @@ def _parse(text: str, decimal: str | None) -> tuple[list[str], np.ndarray]:
     titles = header if len(header) == k else [f"f{i + 1}" for i in range(k)]
     # Only where semicolons part the cells is a bare 1.234 open to doubt.
     delimiter = ";" if ";" in lines[rows[0].number - 1].strip().rstrip(";") else ","
-    columns, *_ = read_columns(
-        Grid(Row(0, titles), rows, delimiter, noun="line"), list(range(k)), decimal
-    )
+    table = Grid(Row(0, titles), rows, delimiter, noun="line").table(decimal)
+    columns, _ = read_columns(table, list(range(k)))
     points = np.array(list(columns.values()), float).T
     if not (finite := np.isfinite(points).all(1)).all():
         raise InputError(f"line {rows[finite.argmin()].number}: a number is too large")

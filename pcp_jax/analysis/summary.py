@@ -24,6 +24,8 @@ STOPS = {
 def proof_sentence(run: dict[str, Any]) -> str:
     """What is proven, in the user's own units."""
     count, amounts = run["points"], run.get("epsilon_bound")
+    if run.get("nothing_fits") and count:
+        return "No item fits within the limits and rules, so the only plan is the empty one"
     if run.get("complete"):
         return (
             f"These are all {count:,} best trade-offs"

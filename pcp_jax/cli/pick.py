@@ -23,9 +23,8 @@ def _weights(texts: Sequence[str], names: Sequence[str]) -> dict[str, Decimal] |
     return dict(zip(names, values, strict=True))
 
 
-def _bounds(option: str, texts: Sequence[str]) -> list[tuple[str, Decimal]]:
-    pairs = assignments(option, texts)
-    return list(zip(pairs, numbers(option, pairs.values()), strict=True))
+def _bounds(option: str, texts: Sequence[str]) -> list[tuple[str, str]]:
+    return list(assignments(option, texts).items())
 
 
 @click.command()

@@ -3,7 +3,8 @@
 import difflib
 import unicodedata
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,6 +15,23 @@ class InputError(ValueError):
 
 class InputNote(UserWarning):
     """The input was read, under an assumption that the user should know of."""
+
+
+@contextmanager
+def gathered() -> Iterator[Callable[[], AbstractContextManager]]:
+    """Gives a context that notes an `InputError` and goes on. All are raised as one at the end."""
+    faults: dict[str, None] = {}
+
+    @contextmanager
+    def noted() -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            faults[str(error)] = None
+
+    yield noted
+    if faults:
+        raise InputError(". Also, ".join(faults))
 
 
 def check_count(name: str, value: object, least: int, most: int = 2**63 - 1) -> None:

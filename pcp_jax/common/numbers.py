@@ -10,6 +10,15 @@ CURRENCY_WORDS = (
     r"|kr\.?|zł|Kč|Ft|Fr\.?|Rs\.?|руб\.?|円|元"
 )
 UNIT = rf"(?:[A-Z]{{0,2}}[$¢-¥\u20a0-\u20bf฿]|{CURRENCY_WORDS}|%)"
+# The signs and codes that may stand for one currency.
+CURRENCIES = [
+    set(names.split())
+    for names in (
+        *("€ EUR", "£ GBP", "$ US$ USD", "$ C$ CA$ CAD", "$ A$ AU$ AUD", "$ NZ$ NZD", "$ MX$ MXN"),
+        *("R$ BRL", "¥ 円 JPY", "¥ 元 CNY RMB", "₹ RS INR", "₩ KRW", "₽ РУБ RUB", "ZŁ PLN"),
+        *("KČ CZK", "FT HUF", "FR CHF", "KR SEK", "KR NOK", "KR DKK"),
+    )
+]
 WRITTEN = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>{UNIT})? ?(?P<inner>[-+]?) ?"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>E[-+]?\d{1,3})?"
@@ -26,7 +35,9 @@ DIGITS = {
 }
 MOST_CHARACTERS = 80
 # What people and programs write for a value that they do not have.
-MISSING = frozenset(("", "nan", "n/a", "na", "n.a.", "#n/a", "<na>", "null", "none", "-", "–", "—"))
+MISSING = frozenset(
+    ("", "nan", "n/a", "na", "n.a.", "#n/a", "<na>", "nat", "null", "none", "-", "–", "—")
+)
 
 
 class Reading(NamedTuple):
@@ -78,16 +89,21 @@ def read_number(cell: str | Decimal) -> Reading:
     return Reading(values, (match["before"] or match["after"] or "").upper())
 
 
-def typed_number(text: str, mark: str | None = None) -> tuple[Decimal, str] | None:
-    """A number in an option, with its unit; None if it is none, or could be read in two ways.
-
-    `mark` is the decimal mark of the user's table, where that is known.
-    """
+def typed_number(text: str) -> tuple[Decimal, str] | None:
+    """A number in an option on no column, with its unit; None if it is none, or unclear."""
     reading = read_number(text)
     if reading.ambiguous:
-        plain = mark == "point" or (mark is None and "." in text)
-        return (reading.values["point"], reading.unit) if plain else None
+        return (reading.values["point"], reading.unit) if "." in text else None
     return next(((value, reading.unit) for value in reading.values.values()), None)
+
+
+def is_unit(word: str) -> bool:
+    return bool(re.fullmatch(UNIT, word, re.IGNORECASE))
+
+
+def same_unit(one: str, other: str) -> bool:
+    both = {one.rstrip("."), other.rstrip(".")}
+    return len(both) == 1 or any(both <= names for names in CURRENCIES)
 
 
 def is_missing(cell: object) -> bool:

@@ -1,6 +1,7 @@
 """Wall time in laps, for clocks that must leave some of it out."""
 
 import time
+from collections.abc import Callable
 
 
 class Stopwatch:
@@ -19,3 +20,15 @@ class Stopwatch:
         began = self._began
         self.restart()
         return self._began - began
+
+
+def countdown(seconds: float) -> Callable[[], float]:
+    """A function that returns the seconds left, and raises `TimeoutError` once there are none."""
+    clock = Stopwatch()
+
+    def poll() -> float:
+        if (left := seconds - clock.seconds) <= 0:
+            raise TimeoutError
+        return left
+
+    return poll

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pcp_jax.common.directions import simplex_lattice
+from pcp_jax.common.stopwatch import Stopwatch
 from pcp_jax.common.volume import is_exact, volume
 from pcp_jax.exact.directions import Directions, most_directions, price
 from pcp_jax.exact.epsilon import epsilon_bound
@@ -28,11 +29,15 @@ class Certificate(NamedTuple):
         return self.epsilon is not None and not any(self.epsilon)
 
 
-def relaxation(program: Program) -> Directions:
-    """Evenly spread directions, for a front that no proof has worked on."""
+def relaxation(program: Program, seconds: float = np.inf) -> Directions:
+    """Evenly spread directions, for a front that no proof has worked on.
+
+    Those that the time does not suffice for have no prices, which only loosens the bound.
+    """
     k, n = program.profits.shape
     count = min(256 if k == 2 else 861, 4 * n + 16, most_directions(program) // 2)
-    return price(program, simplex_lattice(k, count), lambda: None)
+    clock = Stopwatch()
+    return price(program, simplex_lattice(k, count), lambda: seconds - clock.seconds)
 
 
 def volume_under(

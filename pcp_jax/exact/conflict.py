@@ -1,12 +1,11 @@
 """When no solution exists: which of the user's rules cannot hold together."""
 
-import time
-from collections.abc import Callable
-
 import numpy as np
 
 from pcp_jax.common.errors import InputError
+from pcp_jax.common.stopwatch import countdown
 from pcp_jax.exact.highs import Undecided, find_solution
+from pcp_jax.exact.prices import Poll
 from pcp_jax.exact.program import make_program
 from pcp_jax.exact.proof import Proof
 from pcp_jax.knapsack.model import Knapsack
@@ -14,6 +13,7 @@ from pcp_jax.knapsack.rows import Rows
 from pcp_jax.knapsack.units import decimal_text
 
 SECONDS = 30.0
+TRY_SECONDS = 0.25  # for HiGHS alone, after which a proof shares its time with it
 MEMORY = 1e9
 MOST_NAMED = 40
 
@@ -42,11 +42,14 @@ def _demands(knapsack: Knapsack) -> tuple[Rows, list[tuple[str, np.ndarray]]]:
     return Rows.joined([rows, Rows.of(ones, fixed, ones - 2 * required, -1 * required)]), demands
 
 
-def _impossible(rows: Rows, gains: np.ndarray, poll: Callable[[], None]) -> bool:
+def _impossible(rows: Rows, gains: np.ndarray, poll: Poll) -> bool:
     n = gains.shape[1]
     program = make_program(0 * gains, rows, np.ones(n, bool), np.zeros(n, bool))
     try:
-        return find_solution(program.rows, np.zeros(program.profits.shape[1]), 5.0, poll) is None
+        return (
+            find_solution(program.rows, np.zeros(program.profits.shape[1]), TRY_SECONDS, poll)
+            is None
+        )
     except Undecided:
         proof = Proof(make_program(gains, rows, program.free, program.chosen), MEMORY, 1, poll)
     for _ in proof.steps():
@@ -57,14 +60,10 @@ def _impossible(rows: Rows, gains: np.ndarray, poll: Callable[[], None]) -> bool
     return True
 
 
-def impossible_error(knapsack: Knapsack) -> InputError:
+def impossible_error(knapsack: Knapsack, seconds: float) -> InputError:
     """Names a conflict from which nothing can be left out, by Junker's QuickXplain (2004)."""
     rows, demands = _demands(knapsack)
-    deadline, smallest = time.perf_counter() + SECONDS, list(range(len(demands)))
-
-    def poll() -> None:
-        if time.perf_counter() > deadline:
-            raise TimeoutError
+    poll, smallest = countdown(min(seconds, SECONDS)), list(range(len(demands)))
 
     def conflicts(chosen: list[int]) -> bool:
         nonlocal smallest

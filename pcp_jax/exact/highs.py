@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.machine import native_output_hidden
+from pcp_jax.common.stopwatch import Stopwatch
 from pcp_jax.exact.prices import Poll
 from pcp_jax.knapsack.rows import Rows
 
@@ -35,12 +36,13 @@ def _largest(rows: Rows) -> np.ndarray:
     return largest
 
 
-def _solved(solve: Callable[[], Any], poll: Poll) -> Any:
+def _solved(solve: Callable[..., Any], options: dict, seconds: float, poll: Poll) -> Any:
     """In a thread of its own, since HiGHS cannot be interrupted. Left alone, it ends in time."""
-    poll()
+    left = poll()
+    limit = max(seconds if left is None else min(seconds, left), 0.0)
     pool = ThreadPoolExecutor(1)
     with native_output_hidden():
-        future = pool.submit(solve)
+        future = pool.submit(solve, options=options | {"time_limit": limit})
         pool.shutdown(wait=False)
         while not wait([future], 0.05).done:
             poll()
@@ -51,14 +53,12 @@ def relaxation_prices(rows: Rows, gains: np.ndarray, poll: Poll) -> np.ndarray:
     """The linear relaxation's duals for each of [D, n] gains; zero where it is not solved."""
     scales, prices = _largest(rows), np.zeros((len(gains), rows.size))
     matrix = _matrix(rows, rows.values / rows.spread(scales), gains.shape[1])
-    options = {"time_limit": LP_SECONDS, "presolve": gains.shape[1] > 2000}
+    options = {"presolve": gains.shape[1] > 2000}
     for row, own in enumerate(gains):
-        solved = _solved(
-            partial(
-                linprog, -own, matrix, rows.capacities / scales, bounds=(0, 1), options=options
-            ),
-            poll,
-        )
+        if (left := poll()) is not None and left <= 0:
+            break
+        problem = partial(linprog, -own, matrix, rows.capacities / scales, bounds=(0, 1))
+        solved = _solved(problem, options, LP_SECONDS, poll)
         if solved.status == 0:
             prices[row] = -solved.ineqlin.marginals / scales
     return prices
@@ -68,6 +68,7 @@ def find_solution(rows: Rows, gains: np.ndarray, seconds: float, poll: Poll) -> 
     """A solution with fairly high gains, checked in integers, or None if there is none.
 
     Large rows are first rounded down, which only lets more through, so "none" can be trusted.
+    A solution that only they allow is cut off, and all tries together take at most `seconds`.
     """
     n = len(gains)
     if n == 0 or rows.size == 0:
@@ -79,20 +80,22 @@ def find_solution(rows: Rows, gains: np.ndarray, seconds: float, poll: Poll) -> 
         values=values, capacities=np.clip(rows.capacities // divisors, -reach, reach)
     )
     constraints = [LinearConstraint(_matrix(relaxed, values, n), ub=relaxed.capacities + 0.0)]
-    options = {"time_limit": min(seconds, MOST_SECONDS), "mip_rel_gap": 0.05}
+    options, seconds, clock = {"mip_rel_gap": 0.05}, min(seconds, MOST_SECONDS), Stopwatch()
     for _ in range(MOST_CUTS):
         problem = partial(
             milp, -gains, integrality=np.ones(n), bounds=Bounds(0, 1), constraints=constraints
         )
-        solved = _solved(partial(problem, options=dict(options)), poll)
+        solved = _solved(problem, options, seconds - clock.seconds, poll)
         if solved.status == 2:  # Its presolve is the likeliest part to err.
-            solved = _solved(partial(problem, options=options | {"presolve": False}), poll)
+            solved = _solved(problem, options | {"presolve": False}, seconds - clock.seconds, poll)
         if solved.status == 2:
             return None
         if solved.x is None:
             break
         if rows.allow((solution := solved.x > 0.5)[None])[0]:
             return solution
+        if clock.seconds >= seconds:
+            break
         constraints.append(LinearConstraint(np.where(solution, 1.0, -1.0), ub=solution.sum() - 1))
     raise Undecided
 
@@ -103,8 +106,9 @@ def best_solution(rows: Rows, gains: np.ndarray, seconds: float) -> np.ndarray:
     if len(gains):
         limits = LinearConstraint(_matrix(rows, rows.values, len(gains)), ub=rows.capacities + 0.0)
         problem = partial(milp, -gains, integrality=np.ones(len(gains)), bounds=Bounds(0, 1))
-        options = {"mip_rel_gap": 0, "time_limit": seconds}
-        solved = _solved(partial(problem, constraints=limits, options=options), lambda: None)
+        solved = _solved(
+            partial(problem, constraints=limits), {"mip_rel_gap": 0}, seconds, lambda: None
+        )
         solution, status = solution if solved.x is None else solved.x > 0.5, solved.status
     if status == 1:
         raise InputError(f" within {seconds:g} s")

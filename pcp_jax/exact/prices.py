@@ -6,8 +6,9 @@ import numpy as np
 
 from pcp_jax.exact.program import Program
 
-# Called now and then during long work. It raises to end that work.
-Poll = Callable[[], None]
+# Called now and then during long work. It raises to end that work, and may return the seconds
+# that are left, for work that cannot be interrupted.
+Poll = Callable[[], float | None]
 
 TOLERANCE = 1e-9
 BATCH_ENTRIES = 100_000

@@ -4,13 +4,13 @@ All that is proven lies in the front and in each direction's depth. A round is p
 alone, and its outcomes are taken in order, so neither threads nor interruptions change the result.
 """
 
-import time
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
+from pcp_jax.common.stopwatch import Stopwatch
 from pcp_jax.exact import plan
 from pcp_jax.exact.corners import corners_of
 from pcp_jax.exact.directions import Directions, most_directions, price, unpriced
@@ -31,6 +31,8 @@ OVERRUN, LEAST_LENGTH = 6, 64
 STRETCH = 2
 FILL_GROWTH = 1.05
 PATIENCE_SECONDS = 0.1
+# However young the proof, HiGHS gets time to read the rows and try its heuristics on them.
+ENTRIES_A_SECOND, FIRST_SEEK_SECONDS = 1000, 2.0
 
 
 class Abandoned(Exception):
@@ -50,6 +52,7 @@ class Proof:
         self.complete = self.out_of_memory = False
         self.open_share, self.work_left, self.work_seconds = 1.0, np.inf, 0.0
         self._threads, self._advanced = threads, True
+        self._round, self._seeking_seconds = Stopwatch(), 0.0
         self._states = int(0.8 * memory / state_bytes(program))
         # After one large block is freed, glibc stops returning smaller ones to the system, only
         # to fault them in again for the next array.
@@ -110,11 +113,17 @@ class Proof:
         """Rules can leave the lists without any solution for long, or altogether."""
         from pcp_jax.exact.highs import Undecided, find_solution
 
-        gains = (1 / self.program.scales) @ self.program.profits
+        gains, rows = (1 / self.program.scales) @ self.program.profits, self.program.rows
+        # As long as the lists have had, so that neither starves the other; all, once they give up.
+        seconds = self.work_seconds - 2 * self._seeking_seconds + self._round.seconds
+        seconds = max(seconds, min(0.05 + len(rows.items) / ENTRIES_A_SECOND, FIRST_SEEK_SECONDS))
+        clock = Stopwatch()
         try:
-            found = find_solution(self.program.rows, gains, 2.0**self.rounds, self.poll)
+            found = find_solution(rows, gains, np.inf if self.out_of_memory else seconds, self.poll)
         except Undecided:
             return
+        finally:
+            self._seeking_seconds += clock.seconds
         self.complete = found is None
         if found is not None:
             self.add(found[None])
@@ -208,7 +217,7 @@ class Proof:
             self._begin()
         while not (self.complete or self.out_of_memory):
             self._advanced = False
-            began = time.perf_counter()
+            self._round.restart()
             try:
                 if self.jobs:
                     yield from self._run_jobs()
@@ -217,5 +226,5 @@ class Proof:
             except MemoryError:
                 self.out_of_memory = True
             finally:
-                self.work_seconds += time.perf_counter() - began
+                self.work_seconds += self._round.seconds
             yield

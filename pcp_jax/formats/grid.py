@@ -1,6 +1,7 @@
 """The rows of a table from its header on, whatever file they came from."""
 
 import difflib
+import functools
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 
 from pcp_jax.common.errors import InputError, fold_name, quoted
 from pcp_jax.knapsack.model import MAX_ITEMS
+from pcp_jax.tables.table import Table, label
 
 # A header is looked for closely in the first rows, and by its exact names further down.
 HEADER_SEARCH_ROWS, DEEP_SEARCH_ROWS = 50, 2000
@@ -37,6 +39,21 @@ class Grid(NamedTuple):
     hidden: frozenset[int] = frozenset()
     zero_formulas: frozenset[int] = frozenset()  # columns whose formulas all gave 0
     noun: str = "row"
+
+    def table(self, decimal: str | None) -> Table:
+        @functools.cache
+        def column(place: int) -> list:
+            cells = (row.cell(place) for row in self.rows)
+            return ["" if isinstance(cell, Uncomputed) else cell for cell in cells]
+
+        return Table(
+            [label(cell) for cell in self.header.cells],
+            column,
+            [row.number for row in self.rows],
+            lambda item, place: self.at(self.rows[item], place),
+            decimal=decimal,
+            bare_point=self.delimiter == ",",
+        )
 
     def at(self, row: Row, column: int) -> str:
         return f"{self.noun} {row.number}, column {column + 1} ({quoted(self.header.cell(column))})"

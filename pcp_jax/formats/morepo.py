@@ -5,10 +5,10 @@ import re
 
 from pcp_jax.common.errors import quoted
 from pcp_jax.formats.tokens import Tokens
-from pcp_jax.knapsack.columns import Request, build_knapsack
-from pcp_jax.knapsack.grammar import parse_rule
 from pcp_jax.knapsack.model import MAX_CONSTRAINTS, Knapsack, check_sizes
 from pcp_jax.knapsack.rules import check_rule_sizes
+from pcp_jax.tables.columns import Request, knapsack_of_decimals
+from pcp_jax.tables.grammar import parse_rule
 
 SIGNATURE = re.compile(r"^[ \t]*\d+\s+\d+\s+\d+\s+(?:max|min)\w*\s", re.MULTILINE | re.IGNORECASE)
 GOALS = {"maxsum": "max", "minsum": "min"}
@@ -54,5 +54,5 @@ def parse_morepo(text: str) -> Knapsack:
             rules.append(parse_rule(f"w{i} {SENSES[sign]} {side:f}"))
     lower, upper = _bounds(tokens, n, "lower"), _bounds(tokens, n, "upper")
     tokens.end("the upper bounds")
-    knapsack = build_knapsack(table, Request(goals, limits, rules))
+    knapsack = knapsack_of_decimals(table, Request(goals, limits, rules))
     return dataclasses.replace(knapsack, required=lower, excluded=[not most for most in upper])

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pcp_jax.common.errors import InputError, check_choice
+from pcp_jax.common.errors import InputError, check_choice, note
 from pcp_jax.common.numbers import DIGITS
 from pcp_jax.formats import morepo, tamby
 from pcp_jax.formats.delimited import text_grid
@@ -18,9 +18,9 @@ from pcp_jax.formats.plain import parse_plain, voptlib_text
 from pcp_jax.formats.table import read_table
 from pcp_jax.formats.text import decode, read_bytes
 from pcp_jax.formats.zitzler import SIGNATURE, parse_zitzler, zitzler_text
-from pcp_jax.knapsack.columns import Request, add_rules, as_names, fix_items
-from pcp_jax.knapsack.grammar import rule_lines
 from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.tables.columns import Request, add_rules, with_fixed_items
+from pcp_jax.tables.grammar import rule_lines
 
 ZIP_MARK, OLD_EXCEL_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 NAME_THE_COLUMNS = "for a table, name its columns with --maximize, --minimize and --limit"
@@ -50,8 +50,7 @@ def read_knapsack(
     what a file leaves open.
     """
     path, span = locate(Path(path)), row_range(rows)
-    request = Request.of(maximize, minimize, limits, rules, needs, missing)
-    require, exclude = as_names(require), as_names(exclude)
+    request = Request.of(maximize, minimize, limits, rules, needs, missing, require, exclude)
     if decimal is not None:
         check_choice("decimal", decimal, DIGITS)
     try:
@@ -65,7 +64,7 @@ def read_knapsack(
                 for rule in request.rules
                 for word in (rule.subject, rule.target, *(rule.where or ()))
             ]
-            clues = [*headings, *request.headings, *require, *exclude, *words]
+            clues = [*headings, *request.headings, *request.items, *words]
             grid = _grid(data, headings, clues, encoding, sheet, span)
             knapsack = read_table(grid, request, name, decimal)
         elif data.startswith(ZIP_MARK) or any((name, sheet, decimal, needs, missing, span)):
@@ -73,7 +72,7 @@ def read_knapsack(
         else:
             knapsack = _benchmark(decode(data, encoding))
             knapsack = add_rules(knapsack, request.rules) if request.rules else knapsack
-        return fix_items(dataclasses.replace(knapsack, name=path.name), require, exclude)
+        return with_fixed_items(dataclasses.replace(knapsack, name=path.name), request)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -108,14 +107,15 @@ def _benchmark(text: str) -> Knapsack:
     return parse_plain(text)
 
 
-def read_rules(
-    path: Path,
-) -> list[str]:
+def read_rules(path: Path) -> list[str]:
     try:
         data = read_bytes(path)
-        return rule_lines(decode(data)) if data.strip() else []
+        rules = rule_lines(decode(data, empty=True))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if not rules:
+        note(f"{path} holds no rule, only comments or empty lines")
+    return rules
 
 
 def benchmark_text(knapsack: Knapsack) -> str:

@@ -4,13 +4,13 @@ import re
 from collections.abc import Sequence
 
 from pcp_jax.common.errors import InputError, find_name, fold_name, note, quoted, spans
-from pcp_jax.formats.cells import read_columns
 from pcp_jax.formats.extent import table_length
 from pcp_jax.formats.grid import Grid, Uncomputed
-from pcp_jax.formats.labels import label_column
-from pcp_jax.knapsack.columns import Request, build_knapsack
 from pcp_jax.knapsack.model import MAX_ITEMS, Knapsack
-from pcp_jax.knapsack.rule_rows import Notation, label
+from pcp_jax.tables.columns import Request, build_knapsack
+from pcp_jax.tables.naming import item_names, naming_column
+from pcp_jax.tables.notation import read_columns
+from pcp_jax.tables.table import label
 
 TOTAL_WORDS = (
     r"(grand |sub[- ]?)?(totals?|sum|summe|gesamt|gesamtsumme|somme|totale|totaal|summa|suma"
@@ -97,30 +97,21 @@ def _check_for_sums(grid: Grid, columns: dict[int, list], naming: int | None) ->
             )
 
 
-def _item_names(grid: Grid, column: int | None, chosen: bool) -> list[str] | None:
-    if column is None:
-        return None
-    names = [label(row.cell(column)) for row in grid.rows]
-    if chosen and "" in names:
-        raise InputError(f"{grid.at(grid.rows[names.index('')], column)}: the name is empty")
-    return [name or f"row {row.number}" for name, row in zip(names, grid.rows, strict=True)]
-
-
 def read_table(grid: Grid, request: Request, name: str | None, decimal: str | None) -> Knapsack:
     titles = [label(cell) for cell in grid.header.cells]
     _check_header(grid, [*request.headings, *([name] if name else [])])
     used, texts = request.columns(titles)
     grid = _items_only(grid, used)
-    needs = None if request.needs is None else texts[0]
-    naming = label_column(grid, used, needs) if name is None else find_name(name, titles, "column")
-    _check_formulas(grid, [*used, *texts, *([] if naming is None else [naming])])
+    table, needs = grid.table(decimal), None if request.needs is None else texts[0]
+    _check_formulas(grid, [*used, *texts])
+    if name is None:
+        naming = naming_column(table, used, needs, request.items)
+    else:
+        naming = find_name(name, titles, "column")
+    _check_formulas(grid, [] if naming is None or naming in (*used, *texts) else [naming])
     _check_rows(grid, used, naming)
-    numbers, mark, percent = read_columns(grid, used, decimal, request.missing is not None)
+    numbers, notation = read_columns(table, used, request.missing is not None)
     if not grid.bounded:
         _check_for_sums(grid, numbers, naming)
-    table: dict[str, list] = {title: [] for title in titles}
-    table |= {titles[column]: [row.cell(column) for row in grid.rows] for column in texts}
-    table |= {titles[column]: values for column, values in numbers.items()}
-    names, rows = _item_names(grid, naming, name is not None), [row.number for row in grid.rows]
-    notation = Notation(mark, frozenset(titles[column] for column in percent))
-    return build_knapsack(table, request, names, rows, notation)
+    names = None if naming is None else item_names(table, naming, name is not None)
+    return build_knapsack(table, request, numbers, notation, names)

@@ -4,8 +4,8 @@ import re
 from decimal import Decimal
 
 from pcp_jax.formats.tokens import Tokens
-from pcp_jax.knapsack.columns import Request, build_knapsack
 from pcp_jax.knapsack.model import Knapsack, check_sizes
+from pcp_jax.tables.columns import Request, knapsack_of_decimals
 
 SIGNATURE = re.compile(r"^[ \t]*\[\s*\[", re.MULTILINE)
 
@@ -28,4 +28,4 @@ def parse_tamby(text: str) -> Knapsack:
     request = Request([("max", name) for name in table], {"w1": capacity})
     table["w1"] = row(f"the {n} weights")
     tokens.end("the weights")
-    return build_knapsack(table, request)
+    return knapsack_of_decimals(table, request)

@@ -80,7 +80,9 @@ def _decode_legacy(data: bytes, wanted: Sequence[str]) -> tuple[str, str]:
     return data.decode(page), page
 
 
-def decode(data: bytes, encoding: str | None = None, wanted: Sequence[str] = ()) -> str:
+def decode(
+    data: bytes, encoding: str | None = None, wanted: Sequence[str] = (), empty: bool = False
+) -> str:
     """Text with `\\n` line ends. Names `wanted` in it can reveal its code page."""
     encoding = encoding or _marked_encoding(data)
     try:
@@ -103,6 +105,6 @@ def decode(data: bytes, encoding: str | None = None, wanted: Sequence[str] = ())
         raise InputError(f"line {line}: a control character; the file is damaged or is not text")
     if text.count("\n") > MAX_LINES:
         raise InputError(f"the file has more than the limit of {MAX_LINES:,} lines")
-    if not text.strip():
+    if not (empty or text.strip()):
         raise InputError("the file is empty")
     return unicodedata.normalize("NFC", text)

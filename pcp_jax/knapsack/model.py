@@ -201,3 +201,12 @@ class Knapsack:
         from pcp_jax.runs.seeding import seeded_problem
 
         return seeded_problem(self)
+
+
+def nothing_fits(knapsack: Knapsack) -> bool:
+    """Whether every item that may be taken breaks some row, whatever is taken with it."""
+    rows = knapsack.rows
+    room = rows.capacities - rows.sums(np.minimum(rows.values, 0))
+    barred = knapsack.excluded.copy()
+    barred[rows.items[rows.values > rows.spread(np.maximum(room, 0))]] = True
+    return bool(barred.all() and not knapsack.excluded.all())

@@ -14,6 +14,8 @@ from pcp_jax.common.volume import reference_below, volume
 # STALL_PERIODS periods and for twice as long as it took to get there.
 DEFAULT_SECONDS = 30.0
 STALL_PERIODS = 50
+# However small the budget, the steps before and after the search get this many seconds.
+GRACE = 2.0
 MAX_GENERATIONS = 2**31 - 1
 HISTORY_GROWTH = 1.25
 # In a checkpoint: one key for each field of `Tally`, in order.
@@ -87,6 +89,11 @@ class Budget:
     @property
     def time_limit(self) -> float:
         return DEFAULT_SECONDS if self.is_open else self.seconds or math.inf
+
+    @property
+    def helper_seconds(self) -> float:
+        """The most for seeding a search, and for bounding its front."""
+        return max(self.seconds or math.inf, GRACE)
 
     def generations_left(self, tally: Tally, batch: int) -> tuple[int, str]:
         """How many more are allowed, and by which budget. The first is always allowed."""

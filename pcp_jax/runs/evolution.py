@@ -47,7 +47,8 @@ def archive_result(
     points, certificate = np.asarray(rows.objectives), Certificate()
     if task.knapsack is not None and certified:
         program, reference = task.program, np.array(tally.reference)
-        certificate = certify(program, relaxation(program), points.astype(np.int64), reference)
+        known = relaxation(program, task.helper_seconds)
+        certificate = certify(program, known, points.astype(np.int64), reference)
 
     def solutions(order: np.ndarray) -> Any:
         return task.problem.decode_on_host(np.asarray(rows.genomes)[order])

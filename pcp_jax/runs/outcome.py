@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from pcp_jax.analysis.result import FORMAT_VERSION, Result
+from pcp_jax.common.errors import note
 from pcp_jax.common.volume import check_side, is_exact, measure, reference_below
 from pcp_jax.exact.certificate import Certificate
+from pcp_jax.knapsack.model import nothing_fits
 from pcp_jax.runs.budget import Tally
 from pcp_jax.runs.task import Task
 
@@ -103,6 +105,9 @@ def make_result(
         **_proven(task, certificate, size),
         "history": columns,
     }
+    if task.knapsack is not None and len(points) and nothing_fits(task.knapsack):
+        note("no item fits within the limits and rules; check their numbers and units")
+        run["nothing_fits"] = True
     objectives, rows = task.shown(points[order]), solutions(order)
     if task.knapsack is not None or task.problem.space.variables is None:
         return Result(objectives, rows, run, task.knapsack)

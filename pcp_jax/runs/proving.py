@@ -21,7 +21,7 @@ from pcp_jax.exact.proof import Proof
 from pcp_jax.exact.search import Job
 from pcp_jax.kernels.thinning import thin
 from pcp_jax.runs.auto import CORE_SETTINGS, alternate
-from pcp_jax.runs.budget import Tally
+from pcp_jax.runs.budget import GRACE, Tally
 from pcp_jax.runs.checkpoint import Checkpoint
 from pcp_jax.runs.folder import CHECKPOINT, claim
 from pcp_jax.runs.interrupts import on_interrupt
@@ -81,10 +81,11 @@ class ProofRun:
         if self.interrupted:
             raise Stop("interrupt")
 
-    def _poll(self) -> None:
+    def _poll(self) -> float:
         self.check_interrupt()
-        if self.seconds >= self.time_limit:
+        if (left := self.time_limit - self.seconds) <= 0:
             raise Stop(self.options.budget.time_reason)
+        return left
 
     def charge(self) -> None:
         """Bring the tally up to date with the clock and the proof."""
@@ -202,7 +203,7 @@ class ProofRun:
         if proof.complete and len(gains) == 0:
             from pcp_jax.exact.conflict import impossible_error
 
-            raise impossible_error(self.knapsack)
+            raise impossible_error(self.knapsack, max(self.time_limit - self.seconds, GRACE))
         self.save()
         self._report()
         certificate, too_many = Certificate([0] * len(reference)), len(gains) > capacity

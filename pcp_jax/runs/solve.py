@@ -84,7 +84,7 @@ def default_name(is_knapsack: bool, options: Options) -> str | None:
 
 
 def execute(problem: Any, algorithm: Any, options: Options) -> Result:
-    task = Task(problem)
+    task = Task(problem, options.budget.helper_seconds)
     options.check(len(task.signs))
     if (callback := options.callback) is not None:
 

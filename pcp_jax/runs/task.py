@@ -5,6 +5,7 @@ A knapsack's task imports no JAX until its `problem` is asked for.
 
 import functools
 import hashlib
+import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -25,7 +26,8 @@ def digest(*arrays: Any) -> str:
 
 
 class Task:
-    def __init__(self, subject: Any) -> None:
+    def __init__(self, subject: Any, helper_seconds: float = math.inf) -> None:
+        self.helper_seconds = helper_seconds
         self.knapsack = knapsack = subject if isinstance(subject, Knapsack) else None
         if knapsack is None:
             from pcp_jax.problems.problem import Problem
@@ -55,7 +57,7 @@ class Task:
         from pcp_jax.runs.seeding import seeded_problem
 
         assert self.knapsack is not None
-        return seeded_problem(self.knapsack, self.words)
+        return seeded_problem(self.knapsack, self.words, self.helper_seconds)
 
     @functools.cached_property
     def program(self) -> Program:

@@ -1,7 +1,6 @@
 """Columns of decimal numbers as whole numbers of their last digit."""
 
 import math
-from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral
@@ -63,19 +62,27 @@ class Scaled(NamedTuple):
                 return rounded
             decimals -= 1
 
-    def at_most(self, limit: Fraction) -> tuple["Scaled", int]:
-        """A row that fits, and a capacity that only totals within the limit can meet."""
+    def at_most(self, limit: Fraction, one_sum: bool = True) -> tuple["Scaled", int]:
+        """A row that fits, and a capacity that only totals within the limit can meet.
+
+        Unless it is `one_sum`, the row is several groups' with one capacity for each.
+        """
         row = self.rounded_up()
         capacity = math.floor(limit * 10**row.decimals)
         if np.maximum(self.whole, 0).sum() <= limit * 10**self.decimals:
             capacity = max(capacity, np.maximum(row.whole, 0).sum())
+        elif one_sum and self.total <= limit and row.whole.sum() > capacity:
+            # Taking everything keeps the limit, as with `>= 100%`. Rounding what is left out, and
+            # not what is taken, is as safe, and exact for that plan.
+            left_out = Scaled(-self.whole, self.decimals).rounded_up()
+            row = Scaled(-left_out.whole, left_out.decimals)
+            capacity = row.whole.sum() + math.floor((limit - self.total) * 10**row.decimals)
         return row, max(-MAX_TOTAL, min(capacity, MAX_TOTAL))
 
 
-def scaled_column(title: str, column: Iterable[Any]) -> Scaled:
-    numbers = [
-        exact_number(value, f"column {title!r}, item {i}") for i, value in enumerate(column, 1)
-    ]
+def scaled_column(title: str, numbers: list[Decimal]) -> Scaled:
+    for item, number in enumerate(numbers, 1):
+        exact_number(number, f"column {title!r}, item {item}")
     if (scaled := Scaled.of(numbers)).fits:
         return scaled
     # It will be rounded, so the digits that a float does not show must count too.

@@ -1,12 +1,14 @@
 """The text of a rule, parsed. Nothing in it is ever evaluated."""
 
+import ast
 import difflib
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from pcp_jax.common.errors import InputError
+from pcp_jax.common.numbers import is_unit
 
 MOST_CHARACTERS = 2000
 QUOTED = r""""(?:[^"]|"")*"|“[^”]*”|„[^“”]*[“”]|'[^']*'(?!\w)"""
@@ -38,6 +40,10 @@ class Statement(NamedTuple):
     @property
     def summed(self) -> Word | None:
         return self.subject if self.kind in ("sum", "mean") else None
+
+    @property
+    def items(self) -> list[str]:
+        return [self.subject.text, self.target.text] if self.kind in RELATIONS else []
 
     @property
     def grouping(self) -> list[Word]:
@@ -95,9 +101,9 @@ class _Parser:
         first = last = self._words[0]
         if first.kind != "word" or first.keyword in CLAUSES:
             raise self._unexpected("a number")
-        while self._words[0].kind == "word" and not difflib.get_close_matches(
-            self._words[0].keyword, CLAUSES, 1
-        ):
+        while (word := self._words[0]).kind == "word":
+            if not is_unit(word.text) and difflib.get_close_matches(word.keyword, CLAUSES, 1):
+                break
             last = self._words.pop(0)
         return Word(self._text[first.start : last.end], "word", first.start, last.end)
 
@@ -158,5 +164,8 @@ def rule_lines(text: str) -> list[str]:
 
 def listed_names(cell: str) -> list[str]:
     """Names between commas or semicolons; one that holds either is in quotes."""
+    if re.fullmatch(r"\[.*\]", cell):  # A list, as pandas writes one.
+        with suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+            return list(map(str, ast.literal_eval(cell)))
     parts = re.findall(r'\s*"((?:[^"]|"")*)"\s*(?=[,;]|$)|([^,;]+)', cell)
     return [name for inner, bare in parts if (name := (inner.replace('""', '"') or bare).strip())]
