@@ -6,15 +6,15 @@ Names are imported when first used, so importing the package imports no JAX.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-_MODULES = {"blocks": "blocks", "indicators": "analysis.indicators"}
+_MODULES = {"blocks": "blocks", "indicators": "analysis.quality.indicators"}
 _HOMES = {
     "solve": "runs.solve",
-    "AskTell": "runs.ask_tell",
-    "make_algorithm": "runs.algorithms",
+    "AskTell": "runs.evolving.ask_tell",
+    "make_algorithm": "runs.evolving.algorithms",
     "Result": "analysis.result",
     "load_result": "analysis.result",
     "InputError": "common.errors",
-    "compiler_options": "runs.compiler",
+    "compiler_options": "runs.evolving.compiler",
     "CustomProblem": "problems.custom",
     "Bits": "problems.spaces.bits",
     "Box": "problems.spaces.box",
@@ -72,7 +72,7 @@ if TYPE_CHECKING:
     from pcp_jax.algorithms.rivals.nsga2 import NSGA2
     from pcp_jax.algorithms.rivals.nsga3 import NSGA3
     from pcp_jax.algorithms.rivals.spea2 import SPEA2
-    from pcp_jax.analysis import indicators
+    from pcp_jax.analysis.quality import indicators
     from pcp_jax.analysis.result import Result, load_result
     from pcp_jax.common.errors import InputError
     from pcp_jax.formats.reader import read_knapsack
@@ -83,9 +83,9 @@ if TYPE_CHECKING:
     from pcp_jax.problems.spaces.box import Box
     from pcp_jax.problems.spaces.integers import Integers
     from pcp_jax.problems.spaces.permutation import Permutation
-    from pcp_jax.runs.algorithms import make_algorithm
-    from pcp_jax.runs.ask_tell import AskTell
-    from pcp_jax.runs.compiler import compiler_options
+    from pcp_jax.runs.evolving.algorithms import make_algorithm
+    from pcp_jax.runs.evolving.ask_tell import AskTell
+    from pcp_jax.runs.evolving.compiler import compiler_options
     from pcp_jax.runs.solve import solve
     from pcp_jax.tables.columns import knapsack_from_columns
 

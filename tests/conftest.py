@@ -5,7 +5,8 @@ import jax
 import pytest
 
 from pcp_jax.cli.main import run
-from pcp_jax.runs import ask_tell, solve
+from pcp_jax.runs import solve
+from pcp_jax.runs.evolving import ask_tell
 from pcp_jax.runs.options import CompilerSettings
 
 jax.config.update("jax_num_cpu_devices", 4)

@@ -11,10 +11,11 @@ import moocore
 import numpy as np
 
 import pcp_jax
-from pcp_jax.analysis.result import Result, save_result
-from pcp_jax.exact.certificate import Certificate
+from pcp_jax.analysis.files import save_result
+from pcp_jax.analysis.result import Result
+from pcp_jax.exact.region.certificate import Certificate
 from pcp_jax.runs.budget import Tally
-from pcp_jax.runs.capacity import occupied
+from pcp_jax.runs.evolving.capacity import occupied
 from pcp_jax.runs.outcome import make_result
 from pcp_jax.runs.task import Task
 

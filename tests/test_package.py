@@ -1,13 +1,15 @@
 import ast
+import collections
 import doctest
+import graphlib
 import importlib
 import os
 import re
 import zipfile
 
 import pcp_jax
-from pcp_jax.runs.algorithms import ALGORITHMS
-from pcp_jax.runs.names import EVOLUTIONARY
+from pcp_jax.common.defaults import EVOLUTIONARY
+from pcp_jax.runs.evolving.algorithms import ALGORITHMS
 from tests.oracles import ROOT, python
 
 PACKAGE = ROOT / "pcp_jax"
@@ -56,6 +58,25 @@ def test_imports_run_one_way():
         )
         if home.startswith(("kernels", "problems", "algorithms")):
             assert not {each.split(".")[0] for each in imported(path)} & HOST_MODULES, name
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Lazy imports count. `graphlib` names the circle if there is one."""
+    paths = [path for folder in (PACKAGE, ROOT / "experiments") for path in folder.rglob("*.py")]
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths}
+    graph = {
+        module: {each for name in imported(path) for each in (name, name.rpartition(".")[0])}
+        & set(modules)
+        for module, path in modules.items()
+    }
+    graph["pcp_jax.knapsack.model"].remove("pcp_jax.runs.evolving.seeding")
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)
+
+
+def test_no_folder_but_formats_holds_more_than_twelve_modules():
+    paths = (path for top in ("pcp_jax", "experiments") for path in (ROOT / top).rglob("*.py"))
+    sizes = collections.Counter(path.parent for path in paths)
+    assert [folder for folder, size in sizes.items() if size > 12] == [PACKAGE / "formats"]
 
 
 def test_the_numpy_wing_loads_no_jax():

@@ -13,10 +13,11 @@ from typing import Any
 
 import click
 
-from experiments.benchmark import device_sections, proof_sections
-from experiments.benchmark import sections as search_sections
-from experiments.data import data_file
-from experiments.tables import markdown, write_table
+from experiments.benchmark.tables import devices as device_sections
+from experiments.benchmark.tables import proofs as proof_sections
+from experiments.benchmark.tables import searches as search_sections
+from experiments.common.data import data_file
+from experiments.common.tables import markdown, write_table
 
 ON_THE_CPU = (
     *(proof_sections.proof, proof_sections.peers, proof_sections.rules),

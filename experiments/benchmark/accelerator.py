@@ -9,7 +9,7 @@ import jax
 from jax.experimental import topologies
 
 import pcp_jax
-from experiments.data import load
+from experiments.common.data import load
 
 H100 = """
 gpu_device_info {

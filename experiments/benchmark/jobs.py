@@ -16,7 +16,7 @@ from experiments.benchmark.accelerator import compiled_counts
 from experiments.benchmark.padding import padding
 from experiments.benchmark.proofs import by_epsilon, proof
 from experiments.benchmark.vectors import our_vectors, pymoo_vectors
-from experiments.data import (
+from experiments.common.data import (
     INSTANCES,
     PAPER_MEANS,
     check_answer,
@@ -88,7 +88,7 @@ def ours(instance: Any, algorithm: str, seeds: int = 1, cores: int = 0, **option
 
 
 def pymoo(instance: str, algorithm: str, evaluations: int, seeds: int = 1) -> Figures:
-    from experiments.peers import run_pymoo
+    from experiments.benchmark.peers.evolution import run_pymoo
 
     knapsack = load(instance)
     runs = [run_pymoo(algorithm, knapsack, evaluations, seed) for seed in range(seeds)]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import pcp_jax
-from experiments.data import load
+from experiments.common.data import load
 
 PERIODS = 20
 

@@ -8,8 +8,14 @@ import moocore
 import numpy as np
 
 import pcp_jax
-from experiments import exact_peers
-from experiments.data import check_answer, exact_front, exact_points_found, load, peak_megabytes
+from experiments.benchmark.peers import exact as exact_peers
+from experiments.common.data import (
+    check_answer,
+    exact_front,
+    exact_points_found,
+    load,
+    peak_megabytes,
+)
 
 
 def proof(instance: Any, runs: int = 3, **options: Any) -> dict[str, Any]:

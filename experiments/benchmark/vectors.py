@@ -7,7 +7,7 @@ import moocore
 import numpy as np
 
 import pcp_jax
-from experiments.standard import igd, objectives, standard_problem, variables
+from experiments.common.standard import igd, objectives, standard_problem, variables
 
 EVALUATIONS = 30_000
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pcp_jax
-from experiments.data import check_answer
+from experiments.common.data import check_answer
 from experiments.study.plan import Cell
 
 FORMAT_VERSION = 1

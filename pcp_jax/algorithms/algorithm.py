@@ -10,15 +10,15 @@ from jax.sharding import Mesh
 from pcp_jax.algorithms import workers
 from pcp_jax.algorithms.reevaluation import reevaluate
 from pcp_jax.algorithms.state import Context, Info, Period, State
+from pcp_jax.common.defaults import CROSSOVERS, REPAIRS, SETTINGS
 from pcp_jax.common.errors import InputError, check_choice, check_count, check_rate
 from pcp_jax.kernels.archive import Archive, merge
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import pytree, static
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.box import Box
-from pcp_jax.problems.spaces.space import CROSSOVERS, MUTATIONS, Operators
+from pcp_jax.problems.spaces.space import MUTATIONS, Operators
 
-REPAIRS = ("guided", "neutral")
 MAX_POPULATION = 20_000
 
 
@@ -42,12 +42,12 @@ class Algorithm(Settings, ABC):
     name: ClassVar[str]
 
     population: Any = static(default=None)
-    period: int = static(default=20)
-    crossover: str = static(default="uniform")
-    mutation: str = static(default="one-bit")
-    repair: str = static(default="guided")
-    fill: bool = static(default=True)
-    crossover_rate: Any = 0.8
+    period: int = static(default=SETTINGS["period"])
+    crossover: str = static(default=SETTINGS["crossover"])
+    mutation: str = static(default=SETTINGS["mutation"])
+    repair: str = static(default=SETTINGS["repair"])
+    fill: bool = static(default=SETTINGS["fill"])
+    crossover_rate: Any = SETTINGS["crossover_rate"]
     mutation_rate: Any = None
 
     def __init_subclass__(cls, **options: Any) -> None:

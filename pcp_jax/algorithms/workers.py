@@ -15,9 +15,10 @@ from pcp_jax.algorithms.state import Info, Period, State, Worker
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.archive import Archive, empty_archive
-from pcp_jax.kernels.arrays import ceil_div, count_true, indices, join, over_rows, store, take
+from pcp_jax.kernels.arrays import ceil_div, indices, join, over_rows, store, take
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.promotion import usual_promotion
+from pcp_jax.kernels.reductions import count_true
 from pcp_jax.problems.problem import Problem
 
 MAX_ROWS_PER_PERIOD = 20_000_000

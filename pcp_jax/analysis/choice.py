@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pcp_jax.analysis.result import Result, rows_of, signs_of
+from pcp_jax.analysis.data import FrontData, rows_of, signs_of
 from pcp_jax.analysis.usage import real_limits
 from pcp_jax.common.errors import InputError, find_name
 from pcp_jax.knapsack.model import Knapsack
@@ -41,7 +41,7 @@ def measures(knapsack: Knapsack) -> dict[str, tuple[np.ndarray, int]]:
     return found
 
 
-def _totals(result: Result, wanted: str) -> tuple[str, np.ndarray, int | None]:
+def _totals(result: FrontData, wanted: str) -> tuple[str, np.ndarray, int | None]:
     """A measure's name, its value in each solution, and its decimals if those are whole numbers."""
     if result.knapsack is None:
         place = find_name(wanted, names := result.run["objective_names"], "objective")
@@ -51,7 +51,7 @@ def _totals(result: Result, wanted: str) -> tuple[str, np.ndarray, int | None]:
     return name, np.einsum("mn,n->m", result.solutions, columns[name][0]), columns[name][1]
 
 
-def _bound(result: Result, name: str, bound: Any) -> Decimal:
+def _bound(result: FrontData, name: str, bound: Any) -> Decimal:
     """A typed one is read like a limit on that column."""
     where = f"the bound on {name!r}"
     if not isinstance(bound, str) or result.knapsack is None or "%" in bound:
@@ -63,7 +63,7 @@ def _bound(result: Result, name: str, bound: Any) -> Decimal:
         raise InputError(f"{where}: {error}") from None
 
 
-def _allowed(result: Result, at_least: Bounds, at_most: Bounds) -> np.ndarray:
+def _allowed(result: FrontData, at_least: Bounds, at_most: Bounds) -> np.ndarray:
     allowed = np.ones(len(result.objectives), bool)
     for side, word, bounds in ((1, "at least", at_least), (-1, "at most", at_most)):
         for wanted, given in bounds:
@@ -85,7 +85,7 @@ def _allowed(result: Result, at_least: Bounds, at_most: Bounds) -> np.ndarray:
 
 
 def pick(
-    result: Result,
+    result: FrontData,
     weights: Mapping[str, Any] | None = None,
     at_least: Bounds = (),
     at_most: Bounds = (),
@@ -118,7 +118,7 @@ def _row_of(solutions: Any, row: int) -> Any:
     return jax.tree.map(lambda leaf: leaf[row], solutions)
 
 
-def choose(result: Result, weights: Any, at_least: Mapping, at_most: Mapping) -> Choice:
+def choose(result: FrontData, weights: Any, at_least: Mapping, at_most: Mapping) -> Choice:
     names = result.run["objective_names"]
     if weights is not None and not isinstance(weights, Mapping):
         if len(weights) != len(names):

@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from pcp_jax.analysis.result import Result, signs_of
+from pcp_jax.analysis.data import FrontData, signs_of
 from pcp_jax.analysis.subset import even_subset
 from pcp_jax.analysis.tables import printable
 from pcp_jax.common.files import replacing
@@ -72,7 +72,7 @@ class FrontFigure(Figure):
 
 
 @rc_context(PLAIN_TEXT)
-def draw_front(result: Result) -> Figure:
+def draw_front(result: FrontData) -> Figure:
     """A scatter for two or three objectives, parallel coordinates for more."""
     run, (count, k) = result.run, result.objectives.shape
     names = [printable(name) for name in run["objective_names"]]
@@ -91,7 +91,7 @@ def draw_front(result: Result) -> Figure:
     return figure
 
 
-def save_plot(result: Result, path: Path) -> None:
+def save_plot(result: FrontData, path: Path) -> None:
     with rc_context(PLAIN_TEXT), warnings.catch_warnings(), replacing(path) as file:
         warnings.filterwarnings("ignore", "Glyph")  # A missing one is no cause to warn.
         draw_front(result).savefig(file, format="png")

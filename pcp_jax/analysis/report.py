@@ -4,17 +4,18 @@ import base64
 import html
 import json
 from importlib.resources import files
+from pathlib import Path
 from string import Template
 from typing import Any
 
 import numpy as np
-from plotly.offline import get_plotlyjs
 
 from pcp_jax.analysis.choice import measures, pick
-from pcp_jax.analysis.result import Result, rows_of, variable_names
+from pcp_jax.analysis.data import FrontData, rows_of, variable_names
 from pcp_jax.analysis.subset import even_subset
 from pcp_jax.analysis.summary import proof_sentence, summary_rows
 from pcp_jax.analysis.usage import real_limits, rule_usage
+from pcp_jax.common.files import replacing
 from pcp_jax.knapsack.model import Knapsack
 
 MOST_POINTS = {2: 20_000, 3: 10_000}
@@ -24,7 +25,7 @@ MOST_RULE_ENTRIES = 30_000_000
 SCRIPTS = ("plans.js", "front.js", "page.js")
 
 
-def _shown_rows(result: Result, best: int) -> np.ndarray:
+def _shown_rows(result: FrontData, best: int) -> np.ndarray:
     (count, k), rows, knapsack = result.objectives.shape, rows_of(result), result.knapsack
     most = min(
         MOST_POINTS.get(k, MOST_PLANS),
@@ -79,7 +80,7 @@ def _knapsack_data(knapsack: Knapsack, solutions: np.ndarray, shown: np.ndarray)
     }
 
 
-def _page_data(result: Result) -> dict[str, Any]:
+def _page_data(result: FrontData) -> dict[str, Any]:
     run, best = result.run, pick(result)
     shown = _shown_rows(result, best)
     goals = zip(run["objective_names"], run["goals"], strict=True)
@@ -104,7 +105,9 @@ def _page_data(result: Result) -> dict[str, Any]:
     return data | _knapsack_data(result.knapsack, result.solutions, shown)
 
 
-def report_html(result: Result) -> str:
+def report_html(result: FrontData) -> str:
+    from plotly.offline import get_plotlyjs  # Slow to import.
+
     assets = files(__package__) / "page"
     return Template((assets / "report.html").read_text("utf-8")).substitute(
         title=html.escape(result.run["instance"]["name"]),
@@ -114,3 +117,11 @@ def report_html(result: Result) -> str:
         plotly=get_plotlyjs(),
         script="\n".join((assets / name).read_text("utf-8") for name in SCRIPTS),
     )
+
+
+def write_report(result: FrontData, path: Path) -> Path:
+    page = report_html(result)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as file:
+        file.write(page.encode(errors="replace"))
+    return path

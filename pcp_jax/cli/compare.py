@@ -22,8 +22,8 @@ def compare(
     decimal: str | None,
 ) -> None:
     """Print quality indicators for result folders or text fronts."""
-    from pcp_jax.analysis.comparison import compare_fronts
-    from pcp_jax.analysis.fronts import read_front
+    from pcp_jax.analysis.quality.comparison import compare_fronts
+    from pcp_jax.analysis.quality.fronts import read_front
     from pcp_jax.analysis.tables import aligned
     from pcp_jax.formats.reader import read_knapsack
 

@@ -47,7 +47,8 @@ def pick(
     By default it is the best compromise: the one nearest the best of every objective.
     """
     from pcp_jax.analysis import choice
-    from pcp_jax.analysis.result import load_result, variable_names
+    from pcp_jax.analysis.data import variable_names
+    from pcp_jax.analysis.result import load_result
     from pcp_jax.analysis.summary import proof_sentence
     from pcp_jax.analysis.tables import aligned, printable, write_csv
     from pcp_jax.analysis.usage import rule_usage

@@ -10,8 +10,19 @@ import click
 from pcp_jax.cli.arguments import PATH, assignments
 from pcp_jax.cli.cluster import MAX_DEVICES, Cluster
 from pcp_jax.cli.runtime import cpu_devices_for, start_jax
+from pcp_jax.common.defaults import (
+    BIT_MUTATIONS,
+    CHECKPOINT_SECONDS,
+    CROSSOVERS,
+    DEFAULT_CAPACITY,
+    DEFAULT_MEMORY,
+    ENGINES,
+    EVOLUTIONARY,
+    REPAIRS,
+    SCALARISATIONS,
+    SETTINGS,
+)
 from pcp_jax.common.errors import InputError, check_count
-from pcp_jax.runs.names import ENGINES, EVOLUTIONARY
 
 TABLE_OPTIONS = (
     *("maximize", "minimize", "name", "require", "exclude", "needs"),
@@ -35,12 +46,20 @@ option = click.option
 @option("--evaluations", type=int, help="A budget. The first one met ends the run.")
 @option("--generations", type=int, help="A budget.")
 @option("--seconds", type=float, help="A budget of search time, without compilation.")
-@option("--archive-capacity", type=int, help="The most points to keep. Default: 100000.")
-@option("--memory", type=float, metavar="GB", help="The most for a proof. Default: 3.")
+@option(
+    "--archive-capacity", type=int, help=f"The most points to keep. Default: {DEFAULT_CAPACITY}."
+)
+@option(
+    "--memory", type=float, metavar="GB", help=f"The most for a proof. Default: {DEFAULT_MEMORY:g}."
+)
 @option("--out", type=PATH, metavar="DIR", help="Default: a new folder in results/.")
 @option("--overwrite", is_flag=True, help="Replace an earlier run in DIR.")
 @option("--resume", is_flag=True, help="Go on from DIR's checkpoint, if there is one.")
-@option("--checkpoint-seconds", type=float, help="Time between checkpoints. Default: 60.")
+@option(
+    "--checkpoint-seconds",
+    type=float,
+    help=f"Time between checkpoints. Default: {CHECKPOINT_SECONDS:g}.",
+)
 @option("--start", type=PATH, metavar="DIR", help="Begin with the solutions of another run.")
 @option("--maximize", multiple=True, metavar="COLUMN", help="Tables: an objective.")
 @option("--minimize", multiple=True, metavar="COLUMN", help="Tables: an objective.")
@@ -56,16 +75,16 @@ option = click.option
 @option("--decimal", type=click.Choice(["point", "comma"]), help="Tables: the decimal mark.")
 @option("--encoding", help="Of a text file, such as cp1250.")
 @option("--sheet", help="Of a workbook.")
-@option("--population", type=int, help="N. Default: 150, or 250 past two objectives; pcp-core 128.")
-@option("--alpha", type=float, help="The partition's quantile. Default: 0.25, or 0.3 past two.")
-@option("--period", type=int, help="Generations between migrations. Default: 20; pcp-core 8.")
-@option("--crossover", type=click.Choice(["uniform", "one-point"]))
-@option("--crossover-rate", type=float, help="Default: 0.8.")
-@option("--mutation", type=click.Choice(["one-bit", "two-bit", "per-bit"]))
+@option("--population", type=int, help="N, for each worker.")
+@option("--alpha", type=float, help="The partition's quantile.")
+@option("--period", type=int, help="Generations between migrations.")
+@option("--crossover", type=click.Choice(CROSSOVERS))
+@option("--crossover-rate", type=float, help="The share of children that are crossed.")
+@option("--mutation", type=click.Choice(BIT_MUTATIONS))
 @option("--mutation-rate", type=float, help="Per child, or per bit for per-bit.")
-@option("--repair", type=click.Choice(["guided", "neutral"]), help="The order of the repair.")
+@option("--repair", type=click.Choice(REPAIRS), help="The order of the repair.")
 @option("--fill/--no-fill", default=None, help="Add items that still fit. Default: fill.")
-@option("--scalarisation", type=click.Choice(["weighted-sum", "tchebycheff"]), help="For moead.")
+@option("--scalarisation", type=click.Choice(SCALARISATIONS), help="For moead.")
 @option("--workers", type=int, help="A multiple of the number of objectives.")
 @option("--devices", type=int, help="Spread the workers over this many devices in all.")
 @option("--coordinator", metavar="HOST:PORT", help="Several processes: where process 0 listens.")
@@ -131,7 +150,7 @@ def solve(
         )
     else:
         run = dataclasses.replace(run, devices=_devices(knapsack, name, settings, devices, cluster))
-        from pcp_jax.runs.algorithms import make_algorithm
+        from pcp_jax.runs.evolving.algorithms import make_algorithm
 
         method = make_algorithm(name, **settings)
     with with_bar(None, only_on_terminal=True) as callback:
@@ -149,7 +168,9 @@ def _devices(
 ) -> int:
     """Start JAX, and return how many devices to use. More workers may be set to fill them."""
     k, spreads = len(knapsack.profits), name.startswith("pcp")
-    work = len(knapsack.rows.items) * settings.get("period", 20) * settings.get("population", 250)
+    work = (
+        len(knapsack.rows.items) * (SETTINGS | settings)["period"] * settings.get("population", 250)
+    )
     spare = (
         cpu_devices_for(settings.get("workers", k)) if spreads and work < MOST_WORK_TO_SPREAD else 1
     )

@@ -3,6 +3,10 @@
 import time
 from collections.abc import Callable
 
+# Called now and then during long work. It raises to end that work, and may return the seconds
+# that are left, for work that cannot be interrupted.
+Poll = Callable[[], float | None]
+
 
 class Stopwatch:
     def __init__(self) -> None:

@@ -1,7 +1,7 @@
-"""Prove a front complete, in rounds of growing effort.
+"""Prove a front complete, in rounds of ever longer lists.
 
-All that is proven lies in the front and in each direction's depth. A round is planned from those
-alone, and its outcomes are taken in order, so neither threads nor interruptions change the result.
+All that is proven lies in the front and in each direction's closed gap. A round is planned from
+those alone, and its outcomes are taken in order, so threads and interruptions change no result.
 """
 
 from collections import deque
@@ -10,27 +10,29 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
-from pcp_jax.common.stopwatch import Stopwatch
-from pcp_jax.exact import plan
-from pcp_jax.exact.corners import corners_of
-from pcp_jax.exact.directions import Directions, most_directions, price, unpriced
-from pcp_jax.exact.front import Front, Screen, merged
-from pcp_jax.exact.greedy import greedy_solutions
-from pcp_jax.exact.lattice import adapted_lattice, hole_weightings, refined
-from pcp_jax.exact.prices import Poll
-from pcp_jax.exact.program import Program
-from pcp_jax.exact.search import Job, Outcome, search, state_bytes
+from pcp_jax.common.stopwatch import Poll, Stopwatch
+from pcp_jax.exact.bounds.directions import Directions, most_directions, price, unpriced
+from pcp_jax.exact.bounds.greedy import greedy_solutions
+from pcp_jax.exact.bounds.lattice import adapted_lattice
+from pcp_jax.exact.listing.filter import DominanceFilter
+from pcp_jax.exact.listing.search import Job, Outcome, search, state_bytes
+from pcp_jax.exact.presolve.program import Program
+from pcp_jax.exact.region import plan
+from pcp_jax.exact.region.corners import corners_of
+from pcp_jax.exact.region.front import Front, merged
+from pcp_jax.exact.region.refinement import distant_weightings, refined
 
-# Efforts are lengths of lists.
-SHALLOW_EFFORT, FIRST_EFFORT, EFFORT_GROWTH = 2048, 14_000, 5
+# Lengths of lists: for the first front, which takes milliseconds a direction, and for the first
+# round. They grow so fast that all earlier rounds cost a quarter of the last.
+START_LENGTH, FIRST_LENGTH, LENGTH_GROWTH = 2048, 14_000, 5
 # Shorter lists spend their time in Python, where threads only get in each other's way.
-THREADED_EFFORT = 16_000
-# How much longer than its effort a list may get before it is cut.
+THREADED_LENGTH = 16_000
+# Estimates of length are this far off, so a list is cut only when it is this much too long.
 OVERRUN, LEAST_LENGTH = 6, 64
 # A search that would close its corners with lists this much longer goes all the way.
 STRETCH = 2
-FILL_GROWTH = 1.05
-PATIENCE_SECONDS = 0.1
+SPREAD_GROWTH = 1.05  # searches at distant corners go on while the front grows by this much
+PATIENCE_SECONDS = 0.1  # between pauses, in which the caller reports and saves
 # However young the proof, HiGHS gets time to read the rows and try its heuristics on them.
 ENTRIES_A_SECOND, FIRST_SEEK_SECONDS = 1000, 2.0
 
@@ -48,7 +50,7 @@ class Proof:
         self._pending: list[Front] = []
         self.directions: Directions = unpriced(program)
         self.jobs: deque[Job] = deque()
-        self.rounds = self.work = self.evaluations = self.filled_at = 0
+        self.rounds = self.work = self.evaluations = self.spread_at = 0
         self.complete = self.out_of_memory = False
         self.open_share, self.work_left, self.work_seconds = 1.0, np.inf, 0.0
         self._threads, self._advanced = threads, True
@@ -80,16 +82,16 @@ class Proof:
         solutions = solutions[self.program.allows(solutions)]
         self.take(Front(self.program.totals(solutions), np.packbits(solutions, axis=1)))
 
-    def lengths(self, effort: int) -> tuple[int, int]:
+    def lengths(self, planned: int) -> tuple[int, int]:
         """How long lists should and may get. Two searches share the memory while that is enough."""
-        room = self._states // 2 if effort <= self._states // 2 else self._states
-        most = max(LEAST_LENGTH, min(OVERRUN * effort, room, 2**26))
-        return min(effort, most // 2), most
+        room = self._states // 2 if planned <= self._states // 2 else self._states
+        most = max(LEAST_LENGTH, min(OVERRUN * planned, room, 2**26))
+        return min(planned, most // 2), most
 
-    def _shallow_jobs(self, new: Directions, first: int) -> deque[Job]:
-        length, most = self.lengths(SHALLOW_EFFORT)
-        depths = enumerate(new.reach(length).tolist(), first)
-        return deque(Job(d, depth, depth, length, most, length) for d, depth in depths)
+    def _short_jobs(self, new: Directions, first: int) -> deque[Job]:
+        length, most = self.lengths(START_LENGTH)
+        gaps = enumerate(new.gap_for(length).tolist(), first)
+        return deque(Job(d, gap, gap, length, most, length) for d, gap in gaps)
 
     def _begin(self) -> None:
         program = self.program
@@ -107,11 +109,11 @@ class Proof:
         k, n = program.profits.shape
         most = min(most_directions(program), 1000 if k < 4 else 200, max(n * n // 16, 9))
         known = adapted_lattice(k, pricer, most)
-        self.jobs, self.directions, self.rounds = self._shallow_jobs(known, 0), known, 1
+        self.jobs, self.directions, self.rounds = self._short_jobs(known, 0), known, 1
 
     def _seek_solution(self) -> None:
         """Rules can leave the lists without any solution for long, or altogether."""
-        from pcp_jax.exact.highs import Undecided, find_solution
+        from pcp_jax.exact.bounds.highs import Undecided, find_solution
 
         gains, rows = (1 / self.program.scales) @ self.program.profits, self.program.rows
         # As long as the lists have had, so that neither starves the other; all, once they give up.
@@ -132,58 +134,51 @@ class Proof:
         """Find the open corners, and the searches that would close them."""
         if len(self.front.points) == 0:
             self._seek_solution()
-        corners = corners_of(self.front.points, self.program.floor, self.poll)
+        corners = corners_of(self.front.points, self.program.lower_bounds, self.poll)
         unproven = plan.open_corners(corners, self.directions, self.poll)
         if self.complete or len(unproven) == 0:
             self.complete, self.open_share = True, 0.0
             self.jobs.clear()
             return
         rounds = self.rounds + (not self.jobs)
-        effort = FIRST_EFFORT * EFFORT_GROWTH ** min(max(rounds - 2, 0), 18)
-        length, most = self.lengths(effort)
+        planned = FIRST_LENGTH * LENGTH_GROWTH ** min(max(rounds - 2, 0), 18)
+        length, most = self.lengths(planned)
         known, choice = refined(self.program, self.directions, unproven, length, self.poll)
         wanted = plan.cover(unproven, known, choice, self.poll)
         self.open_share = len(unproven) / len(corners)
-        self.work_left = sum(known.length(d, depth) for d, depth in wanted.items())
-        # Holes are filled by shallow searches, for as long as that pays, before any deep one.
-        holes = hole_weightings(self.program, known, unproven, choice, self.open_share)
-        if len(holes) and self.points > FILL_GROWTH * self.filled_at:
-            new = price(self.program, holes, self.poll)
-            self.jobs = self._shallow_jobs(new, len(known.heights))
-            self.directions, self.filled_at = known.joined(new), self.points
+        self.work_left = sum(known.length_for(d, gap) for d, gap in wanted.items())
+        # Short lists add points near distant corners, for as long as that pays, before long ones.
+        distant = distant_weightings(self.program, known, unproven, choice, self.open_share)
+        if len(distant) and self.points > SPREAD_GROWTH * self.spread_at:
+            new = price(self.program, distant, self.poll)
+            self.jobs = self._short_jobs(new, len(known.dual_bounds))
+            self.directions, self.spread_at = known.joined(new), self.points
             return
-        first, near = (
-            np.maximum(known.reach(length), 1.2 * known.depths),
-            known.reach(min(STRETCH * length, most / 2)),
-        )
-        self.jobs = deque(
-            Job(
-                d,
-                depth if depth <= near[d] else min(depth, max(first[d], depth / 256)),
-                depth,
-                length,
-                most,
-                effort,
-            )
-            for d, depth in wanted.items()
-        )
-        self.directions, self.rounds, self.filled_at = known, rounds, 0
+        first = np.maximum(known.gap_for(length), 1.2 * known.closed_gaps)
+        near = known.gap_for(min(STRETCH * length, most / 2))
+
+        def job(d: int, gap: float) -> Job:
+            tried = gap if gap <= near[d] else min(gap, max(first[d], gap / 256))
+            return Job(d, tried, gap, length, most, planned)
+
+        self.jobs = deque(map(job, wanted, wanted.values()))
+        self.directions, self.rounds, self.spread_at = known, rounds, 0
 
     def _finish(self, outcome: Outcome) -> None:
         job, known = self.jobs.popleft(), self.directions
-        before = known.depths[job.direction]
+        before = known.closed_gaps[job.direction]
         self.take(outcome.found)
-        known.depths[job.direction] = max(before, outcome.depth)
-        known.setbacks[job.direction] += 0.5 * (
-            job.effort > SHALLOW_EFFORT and outcome.depth < job.first / 2
+        known.closed_gaps[job.direction] = max(before, outcome.gap)
+        known.penalties[job.direction] += 0.5 * (
+            job.planned > START_LENGTH and outcome.gap < job.first / 2
         )
         self.work += outcome.work
         self.evaluations += len(outcome.found.points)
-        capped = outcome.crowded and job.length < job.effort
-        self._advanced |= not capped or outcome.depth >= min(1.05 * before + 1e-300, job.wanted)
+        capped = outcome.lists_full and job.length < job.planned
+        self._advanced |= not capped or outcome.gap >= min(1.05 * before + 1e-300, job.wanted)
 
     def _run_jobs(self) -> Iterator[None]:
-        screen, abandoned = Screen(self.front.points), False
+        known_front, abandoned = DominanceFilter(self.front.points), False
 
         def poll() -> None:
             if abandoned:
@@ -191,9 +186,9 @@ class Proof:
             self.poll()
 
         def run(job: Job) -> Outcome:
-            return search(self.program, self.directions, job, screen, poll)
+            return search(self.program, self.directions, job, known_front, poll)
 
-        if self.jobs[0].effort < THREADED_EFFORT:
+        if self.jobs[0].planned < THREADED_LENGTH:
             while self.jobs:
                 self._finish(run(self.jobs[0]))
                 yield

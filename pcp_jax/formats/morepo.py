@@ -3,6 +3,8 @@
 import dataclasses
 import re
 
+import numpy as np
+
 from pcp_jax.common.errors import quoted
 from pcp_jax.formats.tokens import Tokens
 from pcp_jax.knapsack.model import MAX_CONSTRAINTS, Knapsack, check_sizes
@@ -55,4 +57,4 @@ def parse_morepo(text: str) -> Knapsack:
     lower, upper = _bounds(tokens, n, "lower"), _bounds(tokens, n, "upper")
     tokens.end("the upper bounds")
     knapsack = knapsack_of_decimals(table, Request(goals, limits, rules))
-    return dataclasses.replace(knapsack, required=lower, excluded=[not most for most in upper])
+    return dataclasses.replace(knapsack, required=np.array(lower), excluded=np.logical_not(upper))

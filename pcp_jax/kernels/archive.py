@@ -11,18 +11,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from pcp_jax.kernels.arrays import (
-    TrueRows,
     all_of,
     any_of,
-    any_true,
     by_platform,
     ceil_div,
-    count_true,
     indices,
     put,
-    reduce_max,
     repeat,
-    running_counts,
     store,
     take,
 )
@@ -30,6 +25,7 @@ from pcp_jax.kernels.dominance import covered_by, earlier, equal_to
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.pytree import record
+from pcp_jax.kernels.reductions import TrueRows, any_true, count_true, reduce_max, running_counts
 
 MERGE_CHUNK = 128
 ENTRANTS_PER_PASS = 16
@@ -51,6 +47,10 @@ class Archive:
     @property
     def size(self) -> int:
         return self.mask.shape[-1]
+
+    def as_population(self) -> Population:
+        violation = jnp.where(self.mask, jnp.float32(0), jnp.inf)
+        return Population(genomes=self.genomes, objectives=self.objectives, violation=violation)
 
     def with_mask(self, mask: Array) -> "Archive":
         return Archive(genomes=self.genomes, objectives=self.objectives, mask=mask)

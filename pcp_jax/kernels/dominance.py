@@ -3,7 +3,8 @@
 import chex
 from jax import Array
 
-from pcp_jax.kernels.arrays import all_of, any_true, indices
+from pcp_jax.kernels.arrays import all_of, indices
+from pcp_jax.kernels.reductions import any_true
 
 
 def covered_by(points: Array, others: Array) -> Array:

@@ -20,6 +20,12 @@ def static(**options: Any) -> Any:
     return dataclasses.field(metadata={"static": True}, **options)
 
 
+def normalise(instance: Any, **fields: Any) -> None:
+    """For `__post_init__` alone: give fields their standard form, while nobody else holds it."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)
+
+
 @dataclass_transform(frozen_default=True, field_specifiers=(static,))
 def pytree(cls: Class) -> Class:
     """Make a frozen dataclass a pytree. Its `__post_init__` checks run for users, not for JAX."""

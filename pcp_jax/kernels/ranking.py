@@ -5,22 +5,19 @@ from jax import Array, lax
 
 from pcp_jax.kernels.arrays import (
     INFINITY,
-    any_true,
     as_floats,
     as_ordered_ints,
     by_platform,
-    count_true,
     highest,
     indices,
     put,
-    reduce_max,
-    reduce_min,
     store,
     sum_of,
 )
 from pcp_jax.kernels.dominance import dominated_by, earlier, earlier_ties
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.promotion import usual_promotion
+from pcp_jax.kernels.reductions import any_true, count_true, reduce_max, reduce_min
 
 # Above this, the cubic work of ranking by chains costs an accelerator more than waiting does.
 MOST_ROWS_BY_CHAINS = 1024

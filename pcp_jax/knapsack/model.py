@@ -1,7 +1,7 @@
 """A knapsack as exact data on the host. Nothing here needs JAX."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,8 +44,45 @@ def _integers(name: str, values: Any, rank: int) -> np.ndarray:
     return whole
 
 
+def _entries(field: str, given: Any, default: list) -> Any:
+    """One for each of the default's, and of their type."""
+    values = default if given is None or len(given) == 0 else given
+    if len(values) != len(default):
+        raise InputError(f"{field} needs {len(default)} entries, not {len(values)}")
+    kind = type(default[0])
+    return np.array(values, bool) if kind is bool else tuple(map(kind, values))
+
+
+def _check_totals(names: Sequence[str], rows: Iterable[np.ndarray]) -> None:
+    for name, row in zip(names, rows, strict=True):
+        if np.abs(row).sum() > MAX_TOTAL:
+            raise InputError(
+                f"the values of {name!r} are too large or have too many decimals: in units of "
+                "the last digit they must add up to at most 10^18; round them"
+            )
+
+
 @dataclass(frozen=True, eq=False)
-class Knapsack:
+class _Fields:
+    """What a `Knapsack` holds, once its arguments are checked and filled in."""
+
+    profits: np.ndarray  # [k, n] with the user's own signs
+    weights: np.ndarray  # [p, n]
+    capacities: np.ndarray  # [p]
+    goals: tuple[str, ...]
+    objective_names: tuple[str, ...]
+    limit_names: tuple[str, ...]
+    item_names: tuple[str, ...]
+    profit_decimals: tuple[int, ...]
+    weight_decimals: tuple[int, ...]
+    required: np.ndarray  # [n] booleans
+    excluded: np.ndarray
+    name: str
+    rules: Rules | None  # made by `read_knapsack` and `knapsack_from_columns`
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Knapsack(_Fields):
     """Items with k profits and p weights each, and p capacities, all whole numbers.
 
     Numbers may have either sign, so any linear rule is a row: weights·x ≤ capacity.
@@ -55,24 +92,24 @@ class Knapsack:
     ('f1', 'f2')
     """
 
-    profits: Any  # [k, n] with the user's own signs
-    weights: Any  # [p, n]
-    capacities: Any  # [p]
-    goals: Sequence[str] = ()
-    objective_names: Sequence[str] = ()
-    limit_names: Sequence[str] = ()
-    item_names: Sequence[str] = ()
-    profit_decimals: Sequence[int] = ()
-    weight_decimals: Sequence[int] = ()
-    required: Any = None  # [n] booleans
-    excluded: Any = None
-    name: str = "knapsack"
-    rules: Rules | None = None  # made by `read_knapsack` and `knapsack_from_columns`
-
-    def __post_init__(self) -> None:
-        profits = _integers("profits", self.profits, 2)
-        weights = _integers("weights", self.weights, 2)
-        capacities = _integers("capacities", self.capacities, 1)
+    def __init__(
+        self,
+        profits: Any,
+        weights: Any,
+        capacities: Any,
+        goals: Sequence[str] = (),
+        objective_names: Sequence[str] = (),
+        limit_names: Sequence[str] = (),
+        item_names: Sequence[str] = (),
+        profit_decimals: Sequence[int] = (),
+        weight_decimals: Sequence[int] = (),
+        required: Any = None,
+        excluded: Any = None,
+        name: str = "knapsack",
+        rules: Rules | None = None,
+    ) -> None:
+        profits, weights = _integers("profits", profits, 2), _integers("weights", weights, 2)
+        capacities = _integers("capacities", capacities, 1)
         (k, n), p = profits.shape, len(weights)
         check_sizes(n, k, p)
         if weights.shape[1] != n or len(capacities) != p:
@@ -80,59 +117,46 @@ class Knapsack:
                 f"with profits for {n} items, weights must be [p, {n}] and capacities [p], "
                 f"not {list(weights.shape)} and {list(capacities.shape)}"
             )
-        self._complete(k, p, n)
-        names = (*self.objective_names, *self.limit_names)
-        for name, row in zip(names, (*profits, *weights), strict=True):
-            if np.abs(row).sum() > MAX_TOTAL:
-                raise InputError(
-                    f"the values of {name!r} are too large or have too many decimals: in units of "
-                    "the last digit they must add up to at most 10^18; round them"
-                )
-        for name, row, capacity in zip(self.limit_names, weights, capacities, strict=True):
+        objectives = _entries("objective_names", objective_names, [f"f{i + 1}" for i in range(k)])
+        limits = _entries("limit_names", limit_names, [f"w{i + 1}" for i in range(p)])
+        _check_totals((*objectives, *limits), (*profits, *weights))
+        for limit, capacity in zip(limits, capacities, strict=True):
             if abs(capacity) > MAX_TOTAL:
-                raise InputError(f"the limit on {name!r} is too large: at most 10^18 of its units")
-            if 0 <= capacity < row[self.required].sum() and weights.min() >= 0:
-                self._refuse_required(name, row, capacity)
-        if self.rules is not None and (
-            not isinstance(self.rules, Rules) or (self.rules.rows.items >= n).any()
-        ):
+                raise InputError(f"the limit on {limit!r} is too large: at most 10^18 of its units")
+        if rules is not None and (not isinstance(rules, Rules) or (rules.rows.items >= n).any()):
             raise InputError("give rules to `knapsack_from_columns` or `read_knapsack`, as text")
-        vars(self).update(
+        super().__init__(
             profits=profits.astype(np.int64),
             weights=weights.astype(np.int64),
             capacities=capacities.astype(np.int64),
+            goals=_entries("goals", goals, ["max"] * k),
+            objective_names=objectives,
+            limit_names=limits,
+            item_names=_entries("item_names", item_names, [str(i + 1) for i in range(n)]),
+            profit_decimals=_entries("profit_decimals", profit_decimals, [0] * k),
+            weight_decimals=_entries("weight_decimals", weight_decimals, [0] * p),
+            required=_entries("required", required, [False] * n),
+            excluded=_entries("excluded", excluded, [False] * n),
+            name=name,
+            rules=rules,
         )
-
-    def _refuse_required(self, name: str, row: np.ndarray, capacity: int) -> None:
-        heaviest = sorted(np.flatnonzero(self.required).tolist(), key=lambda item: -row[item])
-        enough = heaviest[: 1 + int((row[heaviest].cumsum() <= capacity).sum())]
-        raise InputError(
-            f"the rules are impossible to keep: the required items alone exceed the limit on "
-            f"{name!r}: " + "; ".join(f"--require {self.item_names[item]!r}" for item in enough)
-        )
-
-    def _complete(self, k: int, p: int, n: int) -> None:
-        defaults: dict[str, list] = {
-            "goals": ["max"] * k,
-            "objective_names": [f"f{i + 1}" for i in range(k)],
-            "limit_names": [f"w{i + 1}" for i in range(p)],
-            "item_names": [str(i + 1) for i in range(n)],
-            "profit_decimals": [0] * k,
-            "weight_decimals": [0] * p,
-            "required": [False] * n,
-            "excluded": [False] * n,
-        }
-        for field, default in defaults.items():
-            given = getattr(self, field)
-            values = default if given is None or len(given) == 0 else given
-            if len(values) != len(default):
-                raise InputError(f"{field} needs {len(default)} entries, not {len(values)}")
-            kind = type(default[0])
-            vars(self)[field] = np.array(values, bool) if kind is bool else tuple(map(kind, values))
         for goal in self.goals:
             check_choice("a goal", goal, ("max", "min"))
+        self._check_required()
+
+    def _check_required(self) -> None:
         if (both := self.required & self.excluded).any():
             raise InputError(f"item {self.item_names[both.argmax()]!r} is required and excluded")
+        over = (self.capacities >= 0) & (self.room < 0) & (self.weights.min() >= 0)
+        for limit in np.flatnonzero(over)[:1]:
+            row, capacity = self.weights[limit], self.capacities[limit]
+            heaviest = sorted(np.flatnonzero(self.required).tolist(), key=lambda item: -row[item])
+            enough = heaviest[: 1 + int((row[heaviest].cumsum() <= capacity).sum())]
+            raise InputError(
+                f"the rules are impossible to keep: the required items alone exceed the limit on "
+                f"{self.limit_names[limit]!r}: "
+                + "; ".join(f"--require {self.item_names[item]!r}" for item in enough)
+            )
 
     @property
     def signs(self) -> tuple[int, ...]:
@@ -198,7 +222,7 @@ class Knapsack:
 
     def problem(self) -> Any:
         """The pytree that `init` and `step` take."""
-        from pcp_jax.runs.seeding import seeded_problem
+        from pcp_jax.runs.evolving.seeding import seeded_problem
 
         return seeded_problem(self)
 

@@ -12,7 +12,7 @@ from pcp_jax.common.errors import InputError, InputNote, check_choice
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.population import Population, evaluated
 from pcp_jax.kernels.promotion import callers_promotion, usual_promotion
-from pcp_jax.kernels.pytree import pytree, static
+from pcp_jax.kernels.pytree import normalise, pytree, static
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.space import Operators, Space
 
@@ -68,7 +68,7 @@ class CustomProblem(Problem):
             raise InputError('give two or more goals, such as ("max", "min")')
         for goal in self.goals:
             check_choice("a goal", goal, ("max", "min"))
-        vars(self)["goals"] = tuple(self.goals)
+        normalise(self, goals=tuple(self.goals))
         try:
             self.check_data()
         except InputError as error:  # Only a warning, since 64-bit mode may yet be entered.

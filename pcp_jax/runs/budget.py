@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from pcp_jax.common.defaults import DEFAULT_SECONDS
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.common.volume import reference_below, volume
 
-# With no budget, a run ends after this long, or once the front has stood still for
+# With no budget, a run ends after DEFAULT_SECONDS, or once the front has stood still for
 # STALL_PERIODS periods and for twice as long as it took to get there.
-DEFAULT_SECONDS = 30.0
 STALL_PERIODS = 50
 # However small the budget, the steps before and after the search get this many seconds.
 GRACE = 2.0

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pcp_jax.analysis.result import RESULT_FILES
+from pcp_jax.analysis.files import RESULT_FILES
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.files import PARTIAL
 

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from pcp_jax.common.defaults import CHECKPOINT_SECONDS, DEFAULT_CAPACITY, DEFAULT_MEMORY
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.runs.budget import Budget
 from pcp_jax.runs.progress import Progress
 
-DEFAULT_CAPACITY = 100_000
 MAX_CAPACITY = 10_000_000
-DEFAULT_MEMORY = 3.0
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Options:
     out: Path | None = None
     resume: bool = False
     overwrite: bool = False
-    checkpoint_seconds: float = 60.0
+    checkpoint_seconds: float = CHECKPOINT_SECONDS
     callback: Callable[[Progress], Any] | None = None
     memory: float = DEFAULT_MEMORY
     compiler: CompilerSettings = field(default_factory=CompilerSettings)

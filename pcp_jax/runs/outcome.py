@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pcp_jax.analysis.result import FORMAT_VERSION, Result
+from pcp_jax.analysis.files import FORMAT_VERSION
+from pcp_jax.analysis.result import Result
 from pcp_jax.common.errors import note
 from pcp_jax.common.volume import check_side, is_exact, measure, reference_below
-from pcp_jax.exact.certificate import Certificate
+from pcp_jax.exact.region.certificate import Certificate
 from pcp_jax.knapsack.model import nothing_fits
 from pcp_jax.runs.budget import Tally
 from pcp_jax.runs.task import Task

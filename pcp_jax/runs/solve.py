@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pcp_jax.analysis.result import Result
+from pcp_jax.common.defaults import CHECKPOINT_SECONDS, DEFAULT_CAPACITY, DEFAULT_MEMORY, ENGINES
 from pcp_jax.common.errors import InputError
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.runs.budget import Budget
 from pcp_jax.runs.folder import stored_algorithm
-from pcp_jax.runs.names import ENGINES
-from pcp_jax.runs.options import DEFAULT_CAPACITY, DEFAULT_MEMORY, CompilerSettings, Options
+from pcp_jax.runs.options import CompilerSettings, Options
 from pcp_jax.runs.progress import Progress, with_bar
-from pcp_jax.runs.proving import prove
+from pcp_jax.runs.proving.prove import prove
 from pcp_jax.runs.task import Task
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def solve(
     out: str | PathLike | None = None,
     resume: bool = False,
     overwrite: bool = False,
-    checkpoint_seconds: float = 60.0,
+    checkpoint_seconds: float = CHECKPOINT_SECONDS,
     callback: Callable[[Progress], Any] | None = None,
     progress: bool = False,
     memory: float = DEFAULT_MEMORY,
@@ -96,7 +96,7 @@ def execute(problem: Any, algorithm: Any, options: Options) -> Result:
     if algorithm is None:
         algorithm = default_name(task.knapsack is not None, options)
     if not (isinstance(algorithm, str) and algorithm in ENGINES):
-        from pcp_jax.runs.evolution import evolve
+        from pcp_jax.runs.evolving.evolution import evolve
 
         return evolve(task, algorithm, options)
     if task.knapsack is None:

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from pcp_jax.common.errors import InputError
-from pcp_jax.exact.program import Program, presolve
+from pcp_jax.exact.presolve.program import Program
+from pcp_jax.exact.presolve.reduction import presolve
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.units import in_user_units
 
@@ -54,7 +55,7 @@ class Task:
 
     @functools.cached_property
     def problem(self) -> Any:
-        from pcp_jax.runs.seeding import seeded_problem
+        from pcp_jax.runs.evolving.seeding import seeded_problem
 
         assert self.knapsack is not None
         return seeded_problem(self.knapsack, self.words, self.helper_seconds)

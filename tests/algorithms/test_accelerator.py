@@ -10,13 +10,17 @@ import numpy as np
 import pytest
 
 import pcp_jax
-from pcp_jax.algorithms.pcp.worker import open_archive, survive
 from pcp_jax.algorithms.pcp_core.screen import build_staircase
 from pcp_jax.algorithms.rivals.spea2 import kth_least
 from pcp_jax.kernels.ranking import non_dominated_ranks
 from pcp_jax.problems.knapsack.problem import KnapsackProblem
 from pcp_jax.problems.knapsack.structure import close, closure_trips
-from tests.algorithms.test_workers_and_master import archive_of, population_of
+from tests.algorithms.test_workers_and_master import (
+    archive_of,
+    open_archive,
+    population_of,
+    survive,
+)
 from tests.oracles import ROOT, front_of, jit, python
 
 

@@ -12,7 +12,7 @@ import pytest
 
 import pcp_jax
 from experiments.examples.own_algorithm import EliteMothers
-from pcp_jax.runs import algorithms
+from pcp_jax.runs.evolving import algorithms
 from tests.oracles import as_set, assert_same_run, assert_valid, brute_force, front_of, jit, members
 
 ALGORITHMS = algorithms.ALGORITHMS | {"a user's own": EliteMothers}

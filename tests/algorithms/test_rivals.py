@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import pcp_jax
-from experiments.peers import run_pymoo
+from experiments.benchmark.peers.evolution import run_pymoo
 from pcp_jax import blocks
 from pcp_jax.algorithms.rivals import moead, mofpa, spea2
 from pcp_jax.kernels.population import Population

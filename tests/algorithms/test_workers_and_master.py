@@ -5,10 +5,18 @@ import pytest
 
 from pcp_jax.algorithms.pcp.master import master_step
 from pcp_jax.algorithms.pcp.partition import part, quantile_partition
-from pcp_jax.algorithms.pcp.worker import draw_parents, open_archive, survive
-from pcp_jax.kernels.archive import Archive, merge
+from pcp_jax.algorithms.pcp.worker import receive, select_parents, select_survivors
+from pcp_jax.kernels.archive import Archive, extent, merge
 from pcp_jax.kernels.population import Population
 from tests.oracles import as_set, front_of, jit, members
+
+
+def open_archive(front, part, room):
+    return receive(front.with_mask(part), extent(front.mask), room)
+
+
+def survive(archive, dominated, offspring, objective):
+    return select_survivors(archive, dominated, offspring, lambda points: points[:, objective])
 
 
 def genomes_for(points):
@@ -115,6 +123,6 @@ class TestShapes(chex.TestCase):
 def test_every_individual_is_an_equally_likely_parent():
     archive = archive_of([(i, 9 - i) for i in range(7)], 100, 2, np.random.default_rng(0))
     dominated = population_of([[1, 1], [2, 2], [3, 3], [0, 0]], [0, 0, 0, np.inf])
-    parents = jit(lambda key: draw_parents(key, archive, dominated, 20_000))(np.uint32([0, 1]))
+    parents = jit(lambda key: select_parents(key, archive, dominated, 20_000))(np.uint32([0, 1]))
     _, counts = np.unique(parents.objectives, axis=0, return_counts=True)
     assert len(counts) == 10 and np.abs(counts - 2000).max() < 200

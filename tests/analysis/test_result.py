@@ -59,7 +59,7 @@ def test_an_estimate_lies_within_its_stated_error(k, offset, monkeypatch):
 def test_the_ideal_point_names_why_it_failed(status, cause, result, monkeypatch):
     assert indicators.ideal_point(result.knapsack).tolist() == [10, 0.1]
     monkeypatch.setattr(
-        "pcp_jax.exact.highs.milp", lambda *_, **__: OptimizeResult(status=status, x=None)
+        "pcp_jax.exact.bounds.highs.milp", lambda *_, **__: OptimizeResult(status=status, x=None)
     )
     with pytest.raises(InputError, match=cause):
         indicators.ideal_point(result.knapsack, 5)

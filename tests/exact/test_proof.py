@@ -6,23 +6,28 @@ import numpy as np
 import pytest
 
 import pcp_jax
-from experiments.data import exact_front
+from experiments.common.data import exact_front
 from pcp_jax import InputError, Knapsack, generate_knapsack, solve
 from pcp_jax.common.volume import volume
-from pcp_jax.exact import directions, lattice, lists, program, proof
-from pcp_jax.exact.certificate import certify, relaxation
-from pcp_jax.exact.corners import corners_of
-from pcp_jax.exact.front import Screen, non_dominated
+from pcp_jax.exact import proof
+from pcp_jax.exact.bounds import directions
+from pcp_jax.exact.listing import lists
+from pcp_jax.exact.listing.filter import DominanceFilter
+from pcp_jax.exact.presolve import reduction
+from pcp_jax.exact.region import refinement
+from pcp_jax.exact.region.certificate import certify, relaxation
+from pcp_jax.exact.region.corners import corners_of
+from pcp_jax.exact.region.front import non_dominated
 from tests.exact.instances import dynamic_front, hard_knapsack, sparse_knapsack
 from tests.oracles import as_set, assert_valid, brute_force, front_of
 
 
 def start(knapsack, threads=1):
-    return proof.Proof(program.presolve(knapsack), 1e9, threads, lambda: None)
+    return proof.Proof(reduction.presolve(knapsack), 1e9, threads, lambda: None)
 
 
 def gains_of(run):
-    return run.program.base + run.program.steps * run.front.points
+    return run.program.offset + run.program.divisors * run.front.points
 
 
 def assert_proves(knapsack, run=None):
@@ -37,15 +42,15 @@ def assert_proves(knapsack, run=None):
 @pytest.fixture
 def weak_searches(monkeypatch):
     """Small instances then take many rounds, with lists that are merged and cut short."""
-    for name, value in {"SHALLOW_EFFORT": 2, "FIRST_EFFORT": 2, "EFFORT_GROWTH": 4}.items():
+    for name, value in {"START_LENGTH": 2, "FIRST_LENGTH": 2, "LENGTH_GROWTH": 4}.items():
         monkeypatch.setattr(proof, name, value)
     monkeypatch.setattr(proof, "LEAST_LENGTH", 4)
     monkeypatch.setattr(proof, "OVERRUN", 2)
     monkeypatch.setattr(lists, "FIRST_MERGE", 2)
-    monkeypatch.setattr("pcp_jax.exact.search.PAIRS_PER_STATE", 2)
-    monkeypatch.setattr("pcp_jax.exact.blocks.LEAST_STATES", 2)
-    monkeypatch.setattr("pcp_jax.exact.plan.FREE_LENGTH", 1)
-    monkeypatch.setattr(lattice, "REFINEMENTS", 0)
+    monkeypatch.setattr("pcp_jax.exact.listing.search.PAIRS_PER_STATE", 2)
+    monkeypatch.setattr("pcp_jax.exact.listing.blocks.LEAST_STATES", 2)
+    monkeypatch.setattr("pcp_jax.exact.region.plan.FREE_LENGTH", 1)
+    monkeypatch.setattr(refinement, "REFINEMENTS", 0)
     monkeypatch.setattr(proof, "most_directions", lambda program: len(program.profits) + 1)
 
 
@@ -55,7 +60,7 @@ def test_equals_brute_force(first, weak_searches):
         assert_proves(hard_knapsack(seed))
 
 
-def test_equals_brute_force_with_the_usual_efforts():
+def test_equals_brute_force_with_the_usual_lengths():
     for seed in range(2000, 2100):
         knapsack = hard_knapsack(seed, 15)
         if len(true := brute_force(knapsack)) == 0:
@@ -70,10 +75,10 @@ def test_equals_brute_force_with_the_usual_efforts():
 
 
 def test_blocks_equal_brute_force(weak_searches, monkeypatch):
-    monkeypatch.setattr(program, "GLOBAL_SHARE", 1)
-    monkeypatch.setattr(program, "FEW_ROWS", 0)
+    monkeypatch.setattr(reduction, "LINKING_SHARE", 1)
+    monkeypatch.setattr(reduction, "FEW_ROWS", 0)
     knapsacks = [sparse_knapsack(seed) for seed in range(150)]
-    assert sum(program.presolve(each).local.size > 0 for each in knapsacks) > 50
+    assert sum(reduction.presolve(each).block_rows.size > 0 for each in knapsacks) > 50
     for knapsack in knapsacks:
         assert_proves(knapsack)
 
@@ -87,8 +92,8 @@ def test_poor_prices_cost_time_and_nothing_else(weak_searches, monkeypatch):
         return (prices + 1e-3 * rng.random(prices.shape)) * noise
 
     monkeypatch.setattr(directions, "find_prices", poor)
-    monkeypatch.setattr(program, "GLOBAL_SHARE", 1)
-    monkeypatch.setattr(program, "FEW_ROWS", 0)
+    monkeypatch.setattr(reduction, "LINKING_SHARE", 1)
+    monkeypatch.setattr(reduction, "FEW_ROWS", 0)
     for seed in range(150):
         assert_proves(hard_knapsack(seed) if seed % 3 else sparse_knapsack(seed))
 
@@ -116,7 +121,7 @@ def test_the_relaxation_bounds_any_set_of_solutions():
         some = rng.random((6, len(knapsack.required))) < 0.4
         some = some & ~knapsack.excluded | knapsack.required
         if len(gains := some[knapsack.rows.allow(some)] @ knapsack.gains.T):
-            reduced = program.presolve(knapsack)
+            reduced = reduction.presolve(knapsack)
             bound = certify(reduced, relaxation(reduced), gains, knapsack.reference_gains)
             for point in brute_force(knapsack) @ knapsack.gains.T:
                 assert (gains + np.array(bound.epsilon) >= point).all(1).any()
@@ -139,14 +144,14 @@ def test_finds_points_removed_from_a_true_front(monkeypatch):
     knapsack = generate_knapsack(60, 3, 1, seed=2)
     whole = solve(knapsack, "exact")
     # With no first pass to speak of, only the corners can lead to what is missing.
-    monkeypatch.setattr(proof, "SHALLOW_EFFORT", 1)
+    monkeypatch.setattr(proof, "START_LENGTH", 1)
     for removed in ([0], [-1], slice(100, 103), slice(None, None, 7)):
         result = solve(knapsack, "exact", start=np.delete(whole.solutions, removed, axis=0))
         assert result.complete and np.array_equal(result.objectives, whole.objectives)
 
 
 def test_threads_change_nothing(monkeypatch):
-    monkeypatch.setattr(proof, "THREADED_EFFORT", 1)
+    monkeypatch.setattr(proof, "THREADED_LENGTH", 1)
     knapsack = Knapsack(
         *(rows // 10 for rows in list(vars(generate_knapsack(200, 2)).values())[:3])
     )
@@ -158,7 +163,7 @@ def test_threads_change_nothing(monkeypatch):
 @pytest.mark.parametrize("most", [12_000_000, 150])
 @pytest.mark.parametrize("k", [2, 3, 4, 5])
 def test_corners_lie_under_all_that_is_uncovered(k, most, monkeypatch):
-    monkeypatch.setattr("pcp_jax.exact.corners.MOST_ENTRIES", most)
+    monkeypatch.setattr("pcp_jax.exact.region.corners.MOST_ENTRIES", most)
     grid = np.array(list(itertools.product(range(6), repeat=k)))
     for seed in range(10):
         rng = np.random.default_rng(seed)
@@ -168,7 +173,9 @@ def test_corners_lie_under_all_that_is_uncovered(k, most, monkeypatch):
         uncovered = ~(grid[:, None] <= points).all(2).any(1)
         above = (grid[:, None] >= corners_of(points, np.zeros(k, int))).all(2).any(1)
         assert (above >= uncovered).all() and (most < 1000 or (above == uncovered).all())
-        assert set(np.flatnonzero(uncovered)) <= set(Screen(points).uncovered(list(grid.T)))
+        assert set(np.flatnonzero(uncovered)) <= set(
+            DominanceFilter(points).uncovered(list(grid.T))
+        )
 
 
 def test_every_published_front(data):

@@ -4,8 +4,8 @@ import click
 import pytest
 
 import pcp_jax
-from experiments import exact_peers
-from experiments.benchmark import device_sections
+from experiments.benchmark.peers import exact as exact_peers
+from experiments.benchmark.tables import devices as device_sections
 from tests.oracles import ROOT, as_set, feasible_solutions, front_of, python
 
 

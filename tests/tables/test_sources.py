@@ -16,7 +16,7 @@ import pytest
 
 from pcp_jax import InputError, Knapsack, knapsack_from_columns, read_knapsack, solve
 from pcp_jax.common.errors import InputNote
-from pcp_jax.exact import highs
+from pcp_jax.exact.bounds import highs
 from tests.oracles import CASES, as_set
 
 GOALS = {"maximize": "gain", "minimize": "cost"}

@@ -14,7 +14,7 @@ from pcp_jax.algorithms.pcp.partition import part
 from pcp_jax.algorithms.state import Context, State
 from pcp_jax.common.errors import InputError, check_count, check_rate
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.archive import Archive
+from pcp_jax.kernels.archive import Archive, extent
 from pcp_jax.kernels.arrays import indices
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
@@ -85,12 +85,14 @@ class PCP(Algorithm):
     def receive(self, memory: Memory, state: State) -> Memory:
         own = part(state.archive, state.shared.quantiles, memory.criterion)
         room = self.period * self.population
-        return memory._replace(archive=worker.open_archive(state.archive, own, room))
+        return memory._replace(
+            archive=worker.receive(state.archive.with_mask(own), extent(state.archive.mask), room)
+        )
 
     def mate(self, key: Array, memory: Memory, problem: Problem) -> tuple[Population, Array]:
         """The mothers, and their offspring by the problem's variation."""
         size, (parent_key, vary_key) = self.population, noise.split(key, 2)
-        parents = worker.draw_parents(parent_key, memory.archive.rows, memory.dominated, 2 * size)
+        parents = worker.select_parents(parent_key, memory.archive.rows, memory.dominated, 2 * size)
         mothers = jax.tree.map(lambda leaf: leaf[:size], parents)
         fathers = parents.genomes[size:]
         return mothers, problem.vary(vary_key, mothers.genomes, fathers, self.operators)
@@ -102,13 +104,13 @@ class PCP(Algorithm):
         return problem.repair_genomes(genomes, memory.guide, self.fill)
 
     def survive(self, memory: Memory, offspring: Population, context: Context) -> Memory:
-        archive, dominated = worker.survive(
-            memory.archive, memory.dominated, offspring, memory.criterion
+        archive, dominated = worker.select_survivors(
+            memory.archive, memory.dominated, offspring, lambda points: points[:, memory.criterion]
         )
         return memory._replace(dominated=dominated, archive=archive)
 
     def send(self, memory: Memory) -> tuple[Memory, Archive]:
-        migrants = worker.new_rows(memory.archive, self.period * self.population)
+        migrants = worker.send(memory.archive, self.period * self.population)
         return memory._replace(archive=None), migrants
 
     def master(self, shared: Shared, archive: Archive, migrants: Archive) -> tuple:

@@ -1,13 +1,13 @@
 """Algorithm 2: divide the front by quantiles."""
 
-from collections.abc import Callable
-
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from pcp_jax.kernels.archive import Archive, extent
-from pcp_jax.kernels.arrays import by_platform, count_true, highest, lockstep
+from pcp_jax.kernels.arrays import highest
 from pcp_jax.kernels.promotion import usual_promotion
+from pcp_jax.kernels.reductions import count_true
+from pcp_jax.kernels.selection import sorted_column
 
 
 def quantiles(archive: Archive, alpha: Array | float) -> Array:
@@ -17,19 +17,7 @@ def quantiles(archive: Archive, alpha: Array | float) -> Array:
     share = jnp.float32(alpha) * count_true(archive.mask).astype(jnp.float32) * (1 + 2.0**-22)
     index = jnp.minimum(share.astype(jnp.int32), archive.size - 1)
 
-    def sort_first(rows: int) -> Callable[[], Array]:
-        return lambda: lax.sort(padded[:, :rows], is_stable=False)[:, index]
-
-    # Sorting is slow, so the padding behind the last row is left out where it is long.
-    lengths = sorted(
-        {min(archive.size, max(archive.size >> shift, 2048)) for shift in (0, 1, 2, 4)}
-    )
-
-    def sort_occupied() -> Array:
-        needed = count_true(lockstep(extent(archive.mask)) > jnp.array(lengths))
-        return lax.switch(needed, [sort_first(rows) for rows in lengths])
-
-    return by_platform(sort_occupied, sort_first(archive.size))
+    return sorted_column(padded, index, extent(archive.mask))
 
 
 def part(archive: Archive, quantiles: Array, criterion: Array) -> Array:

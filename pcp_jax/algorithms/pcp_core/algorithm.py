@@ -13,6 +13,7 @@ from pcp_jax.algorithms.pcp_core.neighbours import MOVES, Broadcast, Neighbours,
 from pcp_jax.algorithms.pcp_core.prices import find_prices
 from pcp_jax.algorithms.pcp_core.screen import build_staircase, empty_memo, remember
 from pcp_jax.algorithms.state import Context, State
+from pcp_jax.common.defaults import CORE_SETTINGS
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.arrays import WORD, ceil_div, choose, indices
@@ -45,13 +46,15 @@ class PCPCore(PCP):
 
     name: ClassVar[str] = "pcp-core"
 
-    period: int = static(default=8)
+    period: int = static(default=CORE_SETTINGS["period"])
 
     def with_defaults(self, problem: Problem) -> Self:
         if not isinstance(problem, KnapsackProblem):
             raise InputError("pcp-core solves knapsacks only; use pcp for other problems")
         filled = super().with_defaults(problem)
-        return dataclasses.replace(filled, population=self.population or 128)
+        return dataclasses.replace(
+            filled, population=self.population or CORE_SETTINGS["population"]
+        )
 
     def archive_size(self, problem: Problem) -> int:
         """Fronts grow fast here, and each further size compiles anew; long genomes cost memory."""

@@ -17,20 +17,8 @@ from jax import Array, lax
 from pcp_jax.algorithms.pcp_core.prices import Prices, weigh
 from pcp_jax.algorithms.pcp_core.screen import Staircase, is_new, rises_above
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import (
-    WORD,
-    all_of,
-    count_true,
-    indices,
-    pack,
-    reduce_max,
-    reduce_min,
-    reduce_sum,
-    store,
-    sum_of,
-    take,
-    unpack,
-)
+from pcp_jax.kernels.arrays import WORD, all_of, indices, pack, store, sum_of, take, unpack
+from pcp_jax.kernels.reductions import count_true, reduce_max, reduce_min, reduce_sum
 from pcp_jax.problems.knapsack.problem import KnapsackProblem
 from pcp_jax.problems.knapsack.ruled import RuledProblem
 

@@ -12,7 +12,8 @@ import numpy as np
 from jax import Array, lax
 
 from pcp_jax.common.directions import simplex_lattice
-from pcp_jax.kernels.arrays import all_of, pack, reduce_sum, sum_of
+from pcp_jax.kernels.arrays import all_of, pack, sum_of
+from pcp_jax.kernels.reductions import reduce_sum
 from pcp_jax.problems.knapsack.problem import KnapsackProblem
 
 ADAM_STEPS = 200

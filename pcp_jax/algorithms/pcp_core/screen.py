@@ -12,17 +12,8 @@ from jax import Array, lax
 
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import (
-    any_true,
-    by_platform,
-    highest,
-    put,
-    reduce_max,
-    reduce_min,
-    store,
-    sum_of,
-    take,
-)
+from pcp_jax.kernels.arrays import by_platform, highest, put, store, sum_of, take
+from pcp_jax.kernels.reductions import any_true, reduce_max, reduce_min
 
 MEMO_BITS = 18
 

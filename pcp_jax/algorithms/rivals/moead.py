@@ -9,16 +9,17 @@ from jax import Array
 
 from pcp_jax.algorithms.rivals.decomposition import DirectedRival
 from pcp_jax.algorithms.state import Context
+from pcp_jax.common.defaults import SCALARISATIONS
 from pcp_jax.common.errors import check_choice
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import any_true, choose, indices, join, reduce_max, reduce_min, take
+from pcp_jax.kernels.arrays import choose, indices, join, take
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
 from pcp_jax.kernels.ranking import unit_scaled
+from pcp_jax.kernels.reductions import any_true, reduce_max, reduce_min
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.bits import Bits
 
-SCALARISATIONS = ("weighted-sum", "tchebycheff")
 REPLACEMENTS = 2
 FAR_MATING = 0.1
 

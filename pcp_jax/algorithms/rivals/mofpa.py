@@ -18,10 +18,11 @@ from pcp_jax.algorithms.rivals.moead import best_offer
 from pcp_jax.algorithms.state import Context
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import any_true, choose, count_true, indices, join, store, take
+from pcp_jax.kernels.arrays import choose, indices, join, store, take
 from pcp_jax.kernels.dominance import dominated_by, earlier, equal_to
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.ranking import best_first, unit_scaled
+from pcp_jax.kernels.reductions import any_true, count_true
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.bits import Bits
 from pcp_jax.problems.spaces.permutation import Permutation

@@ -11,21 +11,11 @@ from pcp_jax.algorithms.rivals.rival import Undirected
 from pcp_jax.algorithms.state import Context
 from pcp_jax.common.directions import reference_directions
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import (
-    any_true,
-    count_true,
-    indices,
-    join,
-    reduce_max,
-    reduce_min,
-    reduce_sum,
-    store,
-    sum_of,
-    take,
-)
+from pcp_jax.kernels.arrays import indices, join, store, sum_of, take
 from pcp_jax.kernels.dominance import earlier_ties, first_copies
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.ranking import best_first, non_dominated_ranks
+from pcp_jax.kernels.reductions import any_true, count_true, reduce_max, reduce_min, reduce_sum
 from pcp_jax.problems.problem import Problem
 
 TINY = 1e-20

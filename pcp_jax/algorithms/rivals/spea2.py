@@ -11,16 +11,14 @@ from pcp_jax.kernels.arrays import (
     INFINITY,
     as_ordered_ints,
     by_platform,
-    count_true,
     indices,
     lockstep,
-    reduce_min,
-    reduce_sum,
     store,
     sum_of,
 )
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.ranking import beaten_by, best_first, unit_scaled
+from pcp_jax.kernels.reductions import count_true, reduce_min, reduce_sum
 
 
 def raw_fitness(pool: Population) -> Array:

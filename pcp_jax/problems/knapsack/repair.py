@@ -15,21 +15,17 @@ from pcp_jax.kernels.arrays import (
     BIT_VALUES,
     WORD,
     all_of,
-    any_true,
     by_platform,
-    count_true,
     indices,
     lockstep,
     low_bits,
     pack,
     pack_word,
     put,
-    reduce_max,
-    reduce_min,
-    reduce_sum,
     store,
     take,
 )
+from pcp_jax.kernels.reductions import any_true, count_true, reduce_max, reduce_min, reduce_sum
 from pcp_jax.problems.knapsack.dense_repair import dense_repair
 from pcp_jax.problems.knapsack.totals import word_totals
 

@@ -8,18 +8,9 @@ import numpy as np
 from jax import Array, lax
 
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import (
-    WORD,
-    ceil_div,
-    choose,
-    join,
-    pack,
-    reduce_sum,
-    store,
-    take,
-    unpack,
-)
+from pcp_jax.kernels.arrays import WORD, ceil_div, choose, join, pack, store, take, unpack
 from pcp_jax.kernels.pytree import pytree, static
+from pcp_jax.kernels.reductions import reduce_sum
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.rows import Rows
 from pcp_jax.problems.knapsack.problem import KnapsackProblem, padded_size
@@ -50,7 +41,7 @@ def _caps_only(knapsack: Knapsack, rows: Rows) -> Knapsack:
     return dataclasses.replace(
         knapsack,
         weights=caps.dense(n) if caps.size else np.ones((1, n), int),
-        capacities=caps.capacities if caps.size else [n],
+        capacities=caps.capacities if caps.size else np.array([n]),
         limit_names=(),
         weight_decimals=(),
         excluded=~free & ~knapsack.required,

@@ -7,7 +7,8 @@ import numpy as np
 from jax import Array, lax
 
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import any_true, by_platform, indices, lockstep, take
+from pcp_jax.kernels.arrays import by_platform, indices, lockstep, take
+from pcp_jax.kernels.reductions import any_true
 from pcp_jax.knapsack.rows import Rows
 
 MOST_LAYERS = 4

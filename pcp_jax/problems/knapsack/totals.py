@@ -4,7 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pcp_jax.kernels.arrays import BIT_VALUES, WORD, by_platform, reduce_sum, store
+from pcp_jax.kernels.arrays import BIT_VALUES, WORD, by_platform, store
+from pcp_jax.kernels.reductions import reduce_sum
 
 
 def word_totals(values: Array, words: Array) -> Array:

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.common.defaults import SETTINGS
 from pcp_jax.common.errors import check_count
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.arrays import WORD, ceil_div, choose, indices, low_bits, pack, store, unpack
@@ -18,7 +19,7 @@ from pcp_jax.problems.spaces.space import Operators, Space
 class Bits(Space):
     """Bit strings of a given length, stored 32 to a word."""
 
-    default_mutation_rate: ClassVar[float] = 0.1
+    default_mutation_rate: ClassVar[float] = SETTINGS["mutation_rate"]
 
     length: int = static()
 

@@ -1,7 +1,7 @@
 """Real vectors, and pytrees of real arrays."""
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jax.core import Tracer
 
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.pytree import pytree, static
+from pcp_jax.kernels.pytree import normalise, pytree, static
 from pcp_jax.problems.spaces.space import Operators, Space
 
 
@@ -79,8 +79,6 @@ class Box(Space):
     9
     """
 
-    default_mutation_rate: ClassVar[float] = 0.9
-
     lower: Any
     upper: Any
     crossover_index: Any = 15.0
@@ -94,7 +92,7 @@ class Box(Space):
         lower, upper, known = vector_bounds(lower, upper, "a box", float)
         if known and not (np.isfinite(upper - lower) & (lower <= upper)).all():
             raise InputError("a box needs finite bounds, with no lower bound above its upper one")
-        vars(self).update(lower=lower, upper=upper, layout=layout)
+        normalise(self, lower=lower, upper=upper, layout=layout)
 
     @property
     def length(self) -> int:

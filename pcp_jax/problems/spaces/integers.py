@@ -1,6 +1,6 @@
 """Vectors of whole numbers."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +8,7 @@ from jax import Array
 
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.pytree import pytree
+from pcp_jax.kernels.pytree import normalise, pytree
 from pcp_jax.problems.spaces.box import real_variation, vector_bounds
 from pcp_jax.problems.spaces.space import Operators, Space
 
@@ -21,8 +21,6 @@ class Integers(Space):
 
     The bounds are vectors, and one may be a number.
     """
-
-    default_mutation_rate: ClassVar[float] = 0.9
 
     lower: Any
     upper: Any
@@ -39,7 +37,7 @@ class Integers(Space):
                 )
             if (lower > upper).any():
                 raise InputError("Integers needs no lower bound above its upper one")
-        vars(self).update(lower=lower.astype(np.int32), upper=upper.astype(np.int32))
+        normalise(self, lower=lower.astype(np.int32), upper=upper.astype(np.int32))
 
     @property
     def length(self) -> int:

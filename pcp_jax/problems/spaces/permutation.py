@@ -1,7 +1,5 @@
 """Orders of 0, 1, …, n − 1."""
 
-from typing import ClassVar
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -27,8 +25,6 @@ def order_crossover(mother: Array, father: Array, first: Array, last: Array) -> 
 @pytree
 class Permutation(Space):
     """Varied by order crossover and by the inversion of a segment."""
-
-    default_mutation_rate: ClassVar[float] = 0.9
 
     length: int = static()
 

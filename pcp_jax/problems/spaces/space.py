@@ -6,8 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from jax import Array
 
-CROSSOVERS = ("uniform", "one-point")
-MUTATIONS = ("one-bit", "two-bit", "per-bit", "two-scale")
+from pcp_jax.common.defaults import BIT_MUTATIONS
+
+MUTATIONS = (*BIT_MUTATIONS, "two-scale")
 
 
 class Operators(NamedTuple):
@@ -21,7 +22,7 @@ class Space(ABC):
     """A genome is one row of an array. A solution is what the user's functions get."""
 
     length: Any  # numbers in a solution
-    default_mutation_rate: ClassVar[float]
+    default_mutation_rate: ClassVar[float] = 0.9
 
     @abstractmethod
     def sample(self, key: Array, count: int) -> Array:

@@ -1,0 +1,1 @@
+"""Other solvers, set up as well as they fairly can be."""

@@ -1,0 +1,1 @@
+"""What the benchmark and the study share: instances, standard problems and tables."""

@@ -1,0 +1,113 @@
+"""The data of a result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pcp_jax.analysis.summary import proof_sentence, volume_text
+from pcp_jax.analysis.tables import printable
+from pcp_jax.common.errors import InputError
+from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.knapsack.units import decimal_text
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FrontData:
+    """What a `Result` holds. All that draws, picks, reports or writes takes this."""
+
+    objectives: np.ndarray  # [m, k]
+    solutions: Any  # [m, n], or a pytree of arrays [m, ...] if the space is one
+    run: dict[str, Any]
+    knapsack: Knapsack | None = None
+    _rows: np.ndarray | None = None  # a pytree's solutions, flattened
+
+    def __repr__(self) -> str:
+        run, (count, k) = self.run, self.objectives.shape
+        origin = f"{run['instance']['name']}, by {run['settings']['algorithm']}"
+        lines = [f"Result: {count:,} points of {origin}"]
+        ranges = (
+            [
+                f"{name} ({goal}) {values.min():.7g} to {values.max():.7g}"
+                for name, goal, values in zip(
+                    run["objective_names"], run["goals"], self.objectives.T, strict=True
+                )
+            ][:3]
+            if count
+            else [f"status {self.status}"]
+        )
+        lines += [", ".join(ranges) + (f", and {k - 3} more" if count and k > 3 else "")]
+        lines += [proof_sentence(run)] if self.knapsack and count else []
+        lines += [f"hypervolume {volume_text(run)}, {run['search_seconds']:.2f} s of search"]
+        return "\n  ".join(printable(line)[:200] for line in lines)
+
+    @property
+    def status(self) -> str:
+        """Either "ok", "interrupted", or "infeasible" if no feasible solution was found."""
+        return self.run["status"]
+
+    @property
+    def hypervolume(self) -> float:
+        return self.run["hypervolume"]
+
+    @property
+    def evaluations(self) -> int:
+        return self.run["evaluations"]
+
+    @property
+    def complete(self) -> bool:
+        """Whether these points are proven to be the whole Pareto front."""
+        return self.run.get("complete", False)
+
+    @property
+    def epsilon_bound(self) -> list[float] | None:
+        """Improved by these amounts, the points match or beat every feasible solution."""
+        return self.run.get("epsilon_bound")
+
+
+def rows_of(result: FrontData) -> np.ndarray:
+    """The solutions as [m, n], whatever the space."""
+    return result.solutions if result._rows is None else result._rows
+
+
+def variable_names(result: FrontData) -> list[str]:
+    if result.knapsack is not None:
+        return list(result.knapsack.item_names)
+    arrays = result.run.get("variables") or [["x", rows_of(result).shape[1:]]]
+    return [
+        f"{name}{list(index) if index else ''}"
+        for name, shape in arrays
+        for index in np.ndindex(*shape)
+    ]
+
+
+def signs_of(result: FrontData) -> np.ndarray:
+    return np.where(np.array(result.run["goals"]) == "max", 1, -1)
+
+
+def knapsack_of(result: FrontData) -> Knapsack:
+    if result.knapsack is None:
+        raise InputError("this needs a knapsack's result: other problems have no items")
+    return result.knapsack
+
+
+def exact_totals(result: FrontData) -> np.ndarray:
+    """A knapsack's objectives in whole numbers of the last digit, which floats may not hold."""
+    return np.einsum("mn,kn->mk", result.solutions, knapsack_of(result).profits)
+
+
+def objective_texts(result: FrontData) -> list[list[str]]:
+    if result.knapsack is None or not any(result.knapsack.profit_decimals):
+        return result.objectives.astype(str).tolist()
+    decimals = result.knapsack.profit_decimals
+    return [list(map(decimal_text, row, decimals)) for row in exact_totals(result).tolist()]
+
+
+def as_frame(result: FrontData) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("to_frame needs pandas: pip install pandas") from None
+    objectives = pandas.DataFrame(result.objectives, columns=result.run["objective_names"])
+    solutions = pandas.DataFrame(rows_of(result), columns=variable_names(result))
+    return pandas.concat([objectives, solutions], axis=1)

@@ -1,0 +1,77 @@
+"""The files of a result."""
+
+import json
+from os import PathLike
+from pathlib import Path
+
+from pcp_jax.analysis.data import FrontData, objective_texts, rows_of
+from pcp_jax.analysis.tables import write_csv
+from pcp_jax.common.errors import InputError
+from pcp_jax.common.files import check_version, read_arrays, replacing, write_arrays
+from pcp_jax.formats.stored import load_knapsack, save_knapsack
+
+FORMAT_VERSION = 1
+RESULT_FILES = ("result.npz", "run.json", "front.csv", "front.png", "knapsack.npz")
+REQUIRED_KEYS = {
+    *("status", "stopped_by", "instance", "settings", "objective_names", "goals", "history"),
+    *("evaluations", "screened", "invalid", "points", "dropped"),
+    *("search_seconds", "compile_seconds"),
+    *("hypervolume", "hypervolume_exact", "hypervolume_bound", "reference"),
+}
+
+
+def save_result(result: FrontData, folder: Path) -> None:
+    """Write the data files; run.json goes last, and marks the folder as complete."""
+    arrays = {"objectives": result.objectives, "solutions": rows_of(result)}
+    write_arrays(folder / "result.npz", arrays | {"format_version": FORMAT_VERSION})
+    if result.knapsack is not None:
+        save_knapsack(result.knapsack, folder / "knapsack.npz")
+    write_csv(folder / "front.csv", [result.run["objective_names"]], objective_texts(result))
+    with replacing(folder / "run.json") as file:
+        file.write(json.dumps(result.run, indent=1).encode() + b"\n")
+
+
+def write_result(result: FrontData, folder: Path) -> None:
+    """The data files and the picture."""
+    from pcp_jax.analysis.plots import save_plot  # Matplotlib is slow to import.
+
+    save_result(result, folder)
+    save_plot(result, folder / "front.png")
+
+
+def read_result(folder: str | PathLike) -> tuple:
+    """The fields of the result in an output folder."""
+    folder = Path(folder)
+    path = folder / "run.json"
+    try:
+        run = json.loads(path.read_bytes())
+        check_version(path, run, FORMAT_VERSION)
+        if REQUIRED_KEYS - set(run):
+            raise ValueError
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{folder} holds no result: {path.name}: {error.strerror}") from None
+    except (ValueError, AttributeError):
+        raise InputError(f"{path} is damaged") from None
+    arrays, knapsack = read_arrays(folder / "result.npz"), None
+    try:
+        objectives, solutions = arrays["objectives"], arrays["solutions"]
+        matches = objectives.shape == (run["points"], len(run["goals"]))
+        matches &= len(solutions) == run["points"]
+        if run["instance"]["kind"] == "knapsack":
+            knapsack = load_knapsack(folder / "knapsack.npz")
+            matches &= knapsack.checksum == run["instance"]["checksum"]
+    except (KeyError, TypeError):
+        matches = False
+    if not matches:
+        raise InputError(f"the files in {folder} are damaged or come from different runs")
+    return objectives, solutions, run, knapsack
+
+
+def write_new_result(result: FrontData, folder: Path, overwrite: bool) -> Path:
+    if not overwrite and any((folder / name).exists() for name in RESULT_FILES):
+        raise InputError(f"{folder} already holds a run: overwrite=True replaces it")
+    folder.mkdir(parents=True, exist_ok=True)
+    write_result(result, folder)
+    return folder

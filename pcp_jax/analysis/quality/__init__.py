@@ -1,0 +1,1 @@
+"""Quality indicators, and the comparison of several fronts by them."""

@@ -1,0 +1,126 @@
+"""Quality indicators of fronts [m, k]. Every objective is maximised: negate any that is not.
+
+`paper_igd` and `ideal_distance` follow the PCPMOEA paper and are √(Σd²) ÷ count, which is no
+mean: they fall as the count rises. `igd` and `igd_plus` are the usual means. Nothing here holds
+a matrix of all pairs.
+"""
+
+import moocore
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from pcp_jax.common.errors import InputError
+from pcp_jax.common.volume import check_side, volume
+from pcp_jax.exact.bounds.highs import best_solution
+from pcp_jax.exact.presolve.reduction import make_program
+from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.knapsack.units import in_user_units
+
+__all__ = [
+    "coverage",
+    "hypervolume",
+    "ideal_distance",
+    "ideal_point",
+    "igd",
+    "igd_plus",
+    "paper_igd",
+    "spacing",
+]
+
+
+def _fronts(*fronts: ArrayLike) -> list[np.ndarray]:
+    arrays = [np.atleast_2d(np.asarray(front, float)) for front in fronts]
+    if any(array.ndim != 2 or array.size == 0 or not np.isfinite(array).all() for array in arrays):
+        raise InputError("a front must be one or more points [m, k] with finite values")
+    if len(widths := {array.shape[1] for array in arrays}) > 1:
+        raise InputError(f"the points differ in their number of objectives: {sorted(widths)}")
+    return arrays
+
+
+def hypervolume(front: ArrayLike, reference: ArrayLike) -> float:
+    """The volume that the front dominates above the reference point (Zitzler and Thiele, 1998).
+
+    By moocore: exact in O(m log m) up to three objectives, estimated for large fronts with more.
+    It warns if the reference point lies on the wrong side of the whole front.
+
+    >>> hypervolume([[1, 3], [2, 1]], [0, 0])
+    4.0
+    """
+    if np.size(front) == 0:
+        return 0.0
+    points, corner = _fronts(front, reference)
+    check_side(points, corner[0])
+    return volume(points, corner[0])
+
+
+def _nearest(front: ArrayLike, reference_front: ArrayLike) -> np.ndarray:
+    points, targets = _fronts(front, reference_front)
+    return KDTree(points, balanced_tree=False).query(targets)[0]
+
+
+def paper_igd(front: ArrayLike, reference_front: ArrayLike) -> float:
+    """√(Σd²) ÷ count, over the distances from each reference point to the front. O(m log m)."""
+    distances = _nearest(front, reference_front)
+    return float(np.linalg.norm(distances) / len(distances))
+
+
+def igd(front: ArrayLike, reference_front: ArrayLike) -> float:
+    """The mean distance from each reference point to the front. O(m log m)."""
+    return float(_nearest(front, reference_front).mean())
+
+
+def igd_plus(front: ArrayLike, reference_front: ArrayLike) -> float:
+    """IGD that counts only where the front is worse (Ishibuchi and others, 2015). O(m²) time."""
+    points, targets = _fronts(front, reference_front)
+    missed = targets[~_covered(points, targets)]
+    if len(missed) == 0:
+        return 0.0
+    return float(moocore.igd_plus(points, ref=missed, maximise=True) * len(missed) / len(targets))
+
+
+def ideal_distance(front: ArrayLike, ideal: ArrayLike) -> float:
+    """√(Σd²) ÷ count, over the distances from each point to the ideal point. O(m)."""
+    points, best = _fronts(front, ideal)
+    return float(np.linalg.norm(points - best) / len(points))
+
+
+def spacing(front: ArrayLike) -> float:
+    """The sample deviation of each point's Manhattan distance to its nearest (Schott, 1995).
+
+    Not normalised, and zero for a single point. O(m log m).
+    """
+    (points,) = _fronts(front)
+    if len(points) < 2:
+        return 0.0
+    return float(KDTree(points).query(points, k=2, p=1)[0][:, 1].std(ddof=1))
+
+
+def _covered(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    _, identity = np.unique(np.concatenate([points, others]), axis=0, return_inverse=True)
+    covered = np.isin(identity[len(points) :], identity[: len(points)])
+    # Within one layer of `others` none dominates another, so only `points` can.
+    layers = moocore.pareto_rank(others, maximise=True)
+    for layer in np.unique(layers):
+        both = np.concatenate([points, others[layers == layer]])
+        stands = moocore.is_nondominated(both, maximise=True, keep_weakly=True)
+        covered[layers == layer] |= ~stands[len(points) :]
+    return covered
+
+
+def coverage(front: ArrayLike, other: ArrayLike) -> float:
+    """C(front, other): the share of `other` that `front` dominates or equals."""
+    return float(_covered(*_fronts(front, other)).mean())
+
+
+def ideal_point(knapsack: Knapsack, seconds: float = 300.0) -> np.ndarray:
+    """The best of each objective alone, in the user's signs and units, proved by scipy's MILP."""
+    best = []
+    for name, gains in zip(knapsack.objective_names, knapsack.gains, strict=True):
+        program = make_program(gains[None], knapsack.rows, knapsack.free, knapsack.required)
+        try:
+            chosen = best_solution(program.rows, program.profits[0], seconds)
+        except InputError as error:
+            raise InputError(f"the best value of {name!r} could not be proved{error}") from None
+        best.append(program.offset[0] + program.divisors[0] * (program.profits[0] @ chosen))
+    return in_user_units(np.array(best) * knapsack.signs, knapsack.profit_decimals)

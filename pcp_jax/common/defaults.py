@@ -1,0 +1,27 @@
+"""Names and defaults that the command line and `auto` need before NumPy or JAX is imported."""
+
+from typing import Any
+
+ENGINES = ("auto", "exact")
+EVOLUTIONARY = ("pcp-core", "pcp", "nsga2", "nsga3", "spea2", "moead", "mofpa")
+CROSSOVERS = ("uniform", "one-point")
+BIT_MUTATIONS = ("one-bit", "two-bit", "per-bit")
+REPAIRS = ("guided", "neutral")
+SCALARISATIONS = ("weighted-sum", "tchebycheff")
+
+DEFAULT_CAPACITY = 100_000
+DEFAULT_MEMORY = 3.0
+DEFAULT_SECONDS = 30.0
+CHECKPOINT_SECONDS = 60.0
+
+# The paper's rates on bit strings, with our choices where it is silent.
+SETTINGS: dict[str, Any] = {
+    "period": 20,
+    "crossover": CROSSOVERS[0],
+    "mutation": BIT_MUTATIONS[0],
+    "repair": REPAIRS[0],
+    "fill": True,
+    "crossover_rate": 0.8,
+    "mutation_rate": 0.1,
+}
+CORE_SETTINGS = {"population": 128} | SETTINGS | {"period": 8}

@@ -1,0 +1,1 @@
+"""The linear relaxation: directions, dual prices and bounds, and first solutions."""

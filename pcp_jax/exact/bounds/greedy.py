@@ -1,0 +1,24 @@
+"""Quick first solutions, so that a proof has a front however early it is stopped."""
+
+import numpy as np
+
+from pcp_jax.exact.bounds.directions import Directions
+from pcp_jax.exact.presolve.program import Program
+
+
+def greedy_solutions(program: Program, directions: Directions) -> np.ndarray:
+    """The empty solution, and in each direction the best items for as long as they fit.
+
+    Rules may forbid some of them.
+    """
+    (p, n), sizes = program.weights.shape, np.abs(program.weights)
+    solutions = np.zeros((1 + len(directions.weights), n), bool)
+    even = 1e-6 / (sizes.sum(1) + 1)
+    for solution, weights, prices in zip(solutions[1:], *directions[:2], strict=True):
+        gains = weights @ program.profits
+        order = (-gains / ((prices[:p] + even) @ sizes + 1e-30)).argsort(kind="stable")
+        order = order[gains[order] > 0]
+        loads = program.weights[:, order].cumsum(1)
+        fitting = np.flatnonzero((loads <= program.capacities[:, None]).all(0))
+        solution[order[: fitting.max(initial=-1) + 1]] = True
+    return solutions

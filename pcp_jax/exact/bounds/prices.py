@@ -1,0 +1,79 @@
+"""Dual prices of the rows in many directions. Any prices ≥ 0 are valid; good ones save work."""
+
+import numpy as np
+
+from pcp_jax.common.stopwatch import Poll
+from pcp_jax.exact.presolve.program import Program
+
+TOLERANCE = 1e-9  # pivots below this are rounding noise, since rows are scaled to mean 1
+BATCH_ENTRIES = 100_000  # of directions × items: a batch's arrays stay in the cache
+
+
+def _dual_simplex(gains: np.ndarray, rows: np.ndarray, room: np.ndarray, poll: Poll) -> np.ndarray:
+    """Prices [D, p] for [D, n] gains at once, by the dual simplex method with bound flipping.
+
+    Slacks get an upper bound that never binds, so every basis is dual feasible. Each pivot takes
+    the most infeasible basic variable out, and flips other items for as long as that mends it.
+    Stopping early leaves prices that are valid and only less good.
+    """
+    (count, n), p = gains.shape, len(rows)
+    matrix = np.concatenate([rows, np.eye(p)], axis=1)
+    upper = np.concatenate([np.ones(n), 2 * np.abs(rows).sum(1) + np.abs(room) + 1])
+    # Uneven by a hair, so that ties cannot make it cycle.
+    gains = gains + 1e-10 * np.sin(np.arange(1, n + 1) ** 2.0)
+    reduced = np.concatenate([gains, np.zeros((count, p))], axis=1)
+    taken, basis = (reduced > 0) * upper, np.tile(n + np.arange(p), (count, 1))
+    inverse, active = np.tile(np.eye(p), (count, 1, 1)), np.arange(count)
+    prices = np.zeros((count, p))
+    for _ in range(40 + 10 * p):
+        poll()
+        prices[active] = -reduced[:, n:]
+        levels = np.einsum("dij,dj->di", inverse, room - taken @ matrix.T)
+        excess = np.maximum(-levels, levels - upper[basis])
+        leaving = (excess / np.linalg.norm(inverse, axis=2)).argmax(1)
+        own = np.arange(len(active))
+        excess, above = excess[own, leaving], levels[own, leaving] > 0
+        pivots = inverse[own, leaving] @ matrix
+        pivots[own[:, None], basis] = 0
+        helps = np.where((taken > 0) == above[:, None], -pivots, pivots)
+        helps = np.where(helps > TOLERANCE, helps, 0)
+        going = (excess > 1e-7) & (helps @ upper >= excess - 1e-7)
+        if not going.all():
+            state = (active, reduced, taken, basis, inverse, leaving, excess, above, pivots, helps)
+            active, reduced, taken, basis, inverse, leaving, excess, above, pivots, helps = (
+                part[going] for part in state
+            )
+            own = own[: len(active)]
+        if len(active) == 0:
+            break
+        ratios = np.divide(np.abs(reduced), helps, np.full(helps.shape, np.inf), where=helps > 0)
+        order = ratios.argsort(1)
+        mended = np.take_along_axis(helps * upper, order, 1).cumsum(1)
+        entering = order[own, (mended >= excess[:, None] - 1e-7).argmax(1)]
+        taken = np.where(ratios < ratios[own, entering, None], upper - taken, taken)
+        left = basis[own, leaving]
+        pivots[own, left] = 1
+        reduced -= (reduced[own, entering] / pivots[own, entering])[:, None] * pivots
+        taken[own, entering], taken[own, left] = 0, above * upper[left]
+        column = np.einsum("dij,jd->di", inverse, matrix[:, entering])
+        pivot_row = inverse[own, leaving] / column[own, leaving, None]
+        inverse -= column[:, :, None] * pivot_row[:, None]
+        inverse[own, leaving], basis[own, leaving] = pivot_row, entering
+    return prices
+
+
+def find_prices(program: Program, directions: np.ndarray, poll: Poll) -> np.ndarray:
+    """[D, rows] prices for [D, k] directions: the linking rows, and then the block rows."""
+    p, n = program.weights.shape
+    gains = directions @ program.profits
+    if n == 0 or p + program.block_rows.size == 0:
+        return np.zeros((len(directions), p + program.block_rows.size))
+    if program.block_rows.size:
+        from pcp_jax.exact.bounds.highs import relaxation_prices  # SciPy is slow to import.
+
+        return relaxation_prices(program.rows, gains, poll)
+    scales = np.maximum(np.abs(program.weights).mean(1), 1e-9)
+    rows, room = program.weights / scales[:, None], program.capacities / scales
+    parts = np.array_split(gains, min(len(gains), 1 + gains.size // BATCH_ENTRIES))
+    with np.errstate(all="ignore"):
+        return np.concatenate([_dual_simplex(part, rows, room, poll) for part in parts]) / scales

@@ -1,0 +1,1 @@
+"""Close corners by listing every solution near a direction's dual bound."""

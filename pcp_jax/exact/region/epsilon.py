@@ -1,0 +1,69 @@
+"""How far any solution can lie beyond a front."""
+
+import math
+
+import numpy as np
+
+from pcp_jax.exact.bounds.directions import Directions
+from pcp_jax.exact.presolve.program import Program
+from pcp_jax.exact.region.corners import corners_of
+from pcp_jax.exact.region.plan import CHUNK_ENTRIES
+
+# By number of objectives, the points whose corners can be named in about a second. Any subset of a
+# front gives a true bound.
+MOST_POINTS = {2: 10**8, 3: 250_000, 4: 25_000, 5: 4_000, 6: 1_000, 7: 300, 8: 120}
+SAFETY = 1 + 1e-9  # far more than the rounding of the float64 sums
+
+
+def _distances(
+    corners: np.ndarray, steps: np.ndarray, weights: np.ndarray, cutoffs: np.ndarray
+) -> np.ndarray:
+    """How far each corner must move, in its own `steps`, to reach some direction's cutoff."""
+    distances, size = np.zeros(len(corners)), max(1, CHUNK_ENTRIES // len(cutoffs))
+    for first in range(0, len(corners), size):
+        part = slice(first, first + size)
+        gaps = np.maximum(cutoffs - corners[part].astype(float) @ weights.T, 0)
+        distances[part] = (gaps / np.maximum(steps[part] @ weights.T, 1e-150)).min(1)
+    return distances
+
+
+def epsilon_bound(program: Program, known: Directions, points: np.ndarray) -> list[int] | None:
+    """Every solution is covered by one of the non-dominated points plus these amounts.
+
+    They are in the program's units, and in proportion to each objective's largest value. A solution
+    that they left uncovered would lie above a corner moved by as much, and so above a cutoff.
+    """
+    if len(points) == 0:
+        return None
+    stride = math.ceil(len(points) / MOST_POINTS.get(points.shape[1], 40))
+    corners = corners_of(points[np.lexsort(points.T)][::stride], program.lower_bounds)
+    unit = np.maximum(np.abs(points + program.offset / program.divisors).max(0), program.scales)
+    # A solution at an objective's lower bound stays there however much is allowed for.
+    steps, weights, cutoffs = unit * (corners != program.lower_bounds), known.weights, known.cutoffs
+    # A few directions overrate each distance, so most corners need not meet all the others.
+    few = slice(None, None, 1 + len(cutoffs) // 64)
+    rough, farthest = _distances(corners, steps, weights[few], cutoffs[few]), 0.0
+    order = (-rough).argsort()
+    for rows in np.array_split(order, 1 + len(order) // 1024):
+        if rough[rows[0]] > farthest:
+            farthest = max(farthest, _distances(corners[rows], steps[rows], weights, cutoffs).max())
+    spans = np.maximum(program.profits, 0).sum(1) - points.min(0)
+    return [
+        int(max(0, min(span, math.ceil(farthest * size * SAFETY))))
+        for span, size in zip(spans.tolist(), unit, strict=True)
+    ]
+
+
+def thinning_loss(points: np.ndarray, kept: np.ndarray) -> list[int]:
+    """Amounts by which the `kept` rows cover all the points."""
+    from scipy.spatial import KDTree
+
+    unit, remaining = np.maximum(np.abs(points).max(0), 1), points[kept]
+    lost, loss = np.delete(points, kept, axis=0), np.zeros(points.shape[1], np.int64)
+    tree = KDTree(remaining / unit, balanced_tree=False)
+    for part in np.array_split(lost, 1 + len(lost) // 20_000):
+        near = tree.query(part / unit, k=range(1, min(len(kept), 6) + 1), eps=0.5)[1]
+        shortfalls = part[:, None] - remaining[near]
+        best = (shortfalls / unit).max(2).argmin(1)
+        loss = np.maximum(loss, shortfalls[np.arange(len(part)), best].max(0, initial=0))
+    return loss.tolist()

@@ -1,0 +1,100 @@
+"""Reductions in one pass, and the counting of a mask's true entries."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pcp_jax.kernels.arrays import (
+    BIT_VALUES,
+    WORD,
+    by_platform,
+    highest,
+    indices,
+    lowest,
+    pack,
+    store,
+    take,
+)
+
+UNSPLIT_LENGTH = 32  # the longest axis that XLA reduces in one pass on a CPU
+
+
+def _reduce(operation: Callable, neutral: Any, values: Array, axis: int | None) -> Array:
+    """A reduction in one pass, fused with what makes its input.
+
+    On a CPU XLA splits a long reduction into a tree, and writes out the whole input first. It
+    leaves one with two results alone, so there is a second, which `store` keeps alive. The flag
+    that turns the splitting off would change the sums in a user's code too.
+    """
+    values = jnp.asarray(values)
+    axes = tuple(range(values.ndim)) if axis is None else (axis % values.ndim,)
+    neutral = np.array(neutral, values.dtype)
+
+    def plain() -> Array:
+        return lax.reduce(values, neutral, operation, axes)
+
+    def paired() -> Array:
+        def both(one: tuple, other: tuple) -> tuple:
+            return operation(one[0], other[0]), lax.bitwise_or(one[1], other[1])
+
+        unused = lax.full(values.shape, False)
+        return store(lax.reduce((values, unused), (neutral, np.False_), both, axes))[0]
+
+    short = all(values.shape[each] <= UNSPLIT_LENGTH for each in axes)
+    return plain() if short else by_platform(paired, plain)
+
+
+def reduce_sum(values: Array, axis: int | None = None) -> Array:
+    return _reduce(lax.add, 0, values, axis)
+
+
+def reduce_max(values: Array, axis: int | None = None) -> Array:
+    return _reduce(lax.max, lowest(values.dtype), values, axis)
+
+
+def reduce_min(values: Array, axis: int | None = None) -> Array:
+    return _reduce(lax.min, highest(values.dtype), values, axis)
+
+
+def any_true(mask: Array, axis: int | None = None) -> Array:
+    return _reduce(lax.bitwise_or, False, mask, axis)
+
+
+def count_true(mask: Array, axis: int | None = None) -> Array:
+    return reduce_sum(jnp.asarray(mask, jnp.int32), axis)
+
+
+def running_counts(mask: Array) -> Array:
+    """How many entries are true before each one. Quadratic, for a population's length only."""
+    position = indices(len(mask))
+    return count_true(mask & (position < position[:, None]), axis=1)
+
+
+class TrueRows:
+    """Finds the positions of a mask's true entries by rank, in log time for each."""
+
+    def __init__(self, mask: Array) -> None:
+        self._words = pack(mask)
+        counts = lax.population_count(self._words).astype(jnp.int32)
+        self._before = store(jnp.cumsum(counts, dtype=jnp.int32) - counts)
+        self.total = self._before[-1] + counts[-1]
+
+    def find(self, ranks: Array) -> Array:
+        """A rank of `total` or more gives an arbitrary position."""
+        last = len(self._words) - 1
+
+        def halve(word: Array, stride: Array) -> tuple[Array, None]:
+            ahead = jnp.minimum(word + stride, last)
+            return jnp.where(take(self._before, ahead) <= ranks, ahead, word), None
+
+        strides: Any = (1 << np.arange(max(last.bit_length(), 1), dtype=np.int32))[::-1]
+        word = by_platform(
+            lambda: lax.scan(halve, jnp.zeros_like(ranks), strides)[0],
+            lambda: count_true(self._before[1:] <= ranks[..., None], -1),
+        )
+        upto = take(self._words, word)[..., None] & (BIT_VALUES | (BIT_VALUES - 1))
+        within = (ranks - take(self._before, word))[..., None]
+        return word * WORD + count_true(lax.population_count(upto).astype(jnp.int32) <= within, -1)

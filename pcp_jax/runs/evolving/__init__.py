@@ -1,0 +1,1 @@
+"""The step's host loop: compiling, devices, checkpoints, seeding and ask/tell."""

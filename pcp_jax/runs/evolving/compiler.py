@@ -1,0 +1,226 @@
+"""Compile ahead of time, with the options that suit this package's kernels."""
+
+import functools
+import hashlib
+import os
+import pickle
+import platform
+import zlib
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import jaxlib
+import numpy as np
+from jax.experimental import serialize_executable
+
+from pcp_jax.common.files import replacing
+from pcp_jax.kernels.noise import is_typed_key
+from pcp_jax.runs.options import CompilerSettings
+
+# The pass would remove the barriers that `store` sets before fusion has run. No option that touches
+# arithmetic belongs here, since a user's code is compiled with ours: wider vectors break `arctan`,
+# and without XLA's tree reductions or its library kernels long sums lose digits.
+CPU_OPTIONS: dict[str, Any] = {"xla_disable_hlo_passes": "cse_barrier_expander"}
+KEPT_IN_MEMORY = 32
+KEPT_ON_DISK = 100
+
+
+def compiler_options() -> dict[str, Any]:
+    """What to pass as `compiler_options` to the outermost `jax.jit` around `step`."""
+    return dict(CPU_OPTIONS) if jax.default_backend() == "cpu" else {}
+
+
+@functools.cache
+def _build_identity() -> str:
+    """Everything besides the arguments that a compiled program depends on."""
+    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
+    code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else [platform.node()]
+    features = next((line for line in lines if line.startswith(("flags", "Features"))), lines[0])
+    device = jax.devices()[0]
+    backend = (device.device_kind, device.client.platform_version)
+    settings = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
+    versions = (jax.__version__, jaxlib.__version__, platform.python_version())
+    return repr((code, features, backend, settings, versions))
+
+
+class Program(NamedTuple):
+    outputs: Any  # shapes and dtypes, known before compilation ends
+    compiled: Future
+
+
+# A program depends on its key alone, so all runs of a process can share these.
+_PROGRAMS: dict[Any, Program] = {}
+
+
+def _remembered(key: Any, build: Callable[[], Program]) -> Program:
+    program = _PROGRAMS.pop(key) if key in _PROGRAMS else build()
+    _PROGRAMS[key] = program
+    if len(_PROGRAMS) > KEPT_IN_MEMORY:
+        del _PROGRAMS[next(iter(_PROGRAMS))]
+    return program
+
+
+def _flat(function: Callable, constants: tuple, structure: Any) -> Callable:
+    """Of the leaves alone, so that the compiled program does not hold a user's functions."""
+
+    def program(*leaves: Any) -> Any:
+        return function(*constants, *jax.tree.unflatten(structure, leaves))
+
+    return program
+
+
+def _compiled(lowered: Any, path: Path | None = None) -> Program:
+    options = compiler_options()
+
+    def finish() -> Any:
+        program = lowered.compile(options)
+        # One that came from JAX's own cache would be stored without its kernels.
+        jax_caches = jax.config.values["jax_enable_compilation_cache"]
+        if path is not None and not (jax_caches and jax.config.values["jax_compilation_cache_dir"]):
+            _save(path, program)
+        return program
+
+    return Program(lowered.out_info, _in_background(finish))
+
+
+class Compiler:
+    """Compiles in the background, once for each function and shape of arguments.
+
+    Unless all the code is `ours`, it may read anything that has changed since the last run. Then
+    each run traces it anew, and only a program with the very same trace is used again.
+    """
+
+    def __init__(self, settings: CompilerSettings, ours: bool = True) -> None:
+        self.poll: Callable[[], None] = lambda: None  # It may raise, to give up waiting.
+        self.settings, self._ours = settings, ours
+        self._preloading: Future | None = None
+        self._in_use: dict[Any, Program] = {}
+
+    def start(self, function: Callable, constants: tuple, *arguments: Any) -> Program:
+        """Begin to compile `function(*constants, *arguments)` as a function of the arguments."""
+        leaves, structure = jax.tree.flatten(arguments)
+        shapes = tuple((leaf.shape, leaf.dtype, leaf.sharding) for leaf in leaves)
+        key = (function, constants, structure, shapes, _modes())
+        if key not in self._in_use:
+            jitted = jax.jit(_flat(function, constants, structure))
+            if self._ours:
+                self._in_use[key] = _remembered(key, lambda: self._build(key, jitted, leaves))
+            else:
+                self._in_use[key] = _by_trace(jitted.trace(*leaves), shapes)
+        return self._in_use[key]
+
+    def shapes(self, function: Callable, constants: tuple, *arguments: Any) -> Any:
+        """What the function returns, with nothing compiled."""
+        return jax.eval_shape(functools.partial(function, *constants), *arguments)
+
+    def wait(self, program: Program) -> Callable:
+        self._preload().result()  # It must not slow the search.
+        while not wait([program.compiled], 0.1).done:
+            self.poll()
+        compiled = program.compiled.result()
+        return lambda *arguments: compiled(*jax.tree.leaves(arguments))
+
+    def compile(self, function: Callable, constants: tuple, *arguments: Any) -> Callable:
+        return self.wait(self.start(function, constants, *arguments))
+
+    def _preload(self) -> Future:
+        modules = self.settings.preload
+        self._preloading = self._preloading or _in_background(
+            lambda: list(map(import_module, modules))
+        )
+        return self._preloading
+
+    def _build(self, key: tuple, jitted: Any, leaves: list) -> Program:
+        path = self._path(key)
+        if path is not None and os.path.exists(path):
+            self._preload()
+            if (stored := _load(path, leaves)) is not None:
+                done: Future = Future()
+                done.set_result(_on_trial(stored, path, jitted))
+                return Program(stored.out_info, done)
+        return _compiled(jitted.lower(*leaves), path)
+
+    def _path(self, key: tuple) -> Path | None:
+        if self.settings.cache_folder is None or jax.process_count() > 1:
+            return None
+        name = repr((_build_identity(), key[0].__qualname__, key[1:]))
+        digest = hashlib.sha256(name.encode()).hexdigest()[:32]
+        return self.settings.cache_folder / f"{digest}.program"
+
+
+def _modes() -> tuple:
+    return jax.dtypes.canonicalize_dtype(float), jax.config.values["jax_debug_nans"]
+
+
+def _by_trace(traced: Any, shapes: tuple) -> Program:
+    lowered = traced.lower()
+    text = lowered.as_text()
+    if "callback" in text:  # The text does not say which Python function is called.
+        return _compiled(lowered)
+    digest = hashlib.sha256(text.encode())
+    for constant in traced.jaxpr.consts:
+        digest.update(
+            np.asarray(
+                jax.random.key_data(constant) if is_typed_key(constant) else constant
+            ).tobytes()
+        )
+    key = digest.hexdigest(), shapes, lowered.out_tree
+    return _remembered(key, lambda: _compiled(lowered))
+
+
+def _on_trial(stored: Any, path: Path, jitted: Any) -> Callable:
+    """A stored program can load and yet fail to run. Then it is removed and compiled anew."""
+    proven = None
+
+    def call(*leaves: Any) -> Any:
+        nonlocal proven
+        if proven is None:
+            try:
+                outputs, proven = jax.block_until_ready(stored(*leaves)), stored
+                return outputs
+            except Exception:
+                with suppress(OSError):
+                    path.unlink()
+                proven = _compiled(jitted.lower(*leaves), path).compiled.result()
+        return proven(*leaves)
+
+    return call
+
+
+def _in_background(work: Callable[[], Any]) -> Future:
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(work)
+    pool.shutdown(wait=False)
+    return future
+
+
+def _load(path: Path, leaves: list) -> Any:
+    try:
+        payload, inputs, outputs = pickle.loads(zlib.decompress(path.read_bytes()))
+        devices = sorted(leaves[0].sharding.device_set, key=lambda d: d.id)
+        with suppress(OSError):
+            path.touch()
+        return serialize_executable.deserialize_and_load(
+            payload, inputs, outputs, execution_devices=devices
+        )
+    except Exception:  # A missing or unusable entry only costs a compilation.
+        return None
+
+
+def _save(path: Path, program: Any) -> None:
+    try:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with replacing(path) as file:
+            file.write(zlib.compress(pickle.dumps(serialize_executable.serialize(program)), 1))
+        by_age = sorted(path.parent.glob("*.program"), key=lambda entry: -entry.stat().st_mtime)
+        for old in by_age[KEPT_ON_DISK:]:
+            old.unlink()
+    except Exception:  # A run does not depend on its cache.
+        return

@@ -1,0 +1,131 @@
+"""Run an evolutionary algorithm from start to result."""
+
+import dataclasses
+from contextlib import ExitStack
+from typing import Any
+
+import jax
+import numpy as np
+
+from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.analysis.files import write_result
+from pcp_jax.analysis.result import Result
+from pcp_jax.common.errors import InputError
+from pcp_jax.exact.region.certificate import Certificate, certify, relaxation
+from pcp_jax.kernels.archive import Archive
+from pcp_jax.problems.custom import CustomProblem
+from pcp_jax.runs.budget import Tally
+from pcp_jax.runs.checkpoint import Checkpoint
+from pcp_jax.runs.evolving.algorithms import as_stored, is_ours, settings_of, settle, takes_padding
+from pcp_jax.runs.evolving.capacity import occupied
+from pcp_jax.runs.evolving.compiler import Compiler
+from pcp_jax.runs.evolving.devices import Placement
+from pcp_jax.runs.evolving.loop import Search
+from pcp_jax.runs.folder import CHECKPOINT, claim, stored_algorithm, stored_settings, stored_words
+from pcp_jax.runs.interrupts import on_interrupt
+from pcp_jax.runs.options import Options
+from pcp_jax.runs.outcome import make_result
+from pcp_jax.runs.proving.run import ProofRun
+from pcp_jax.runs.task import Task, digest
+
+
+def device_name() -> str:
+    device = jax.local_devices()[0]
+    return f"{device.platform}: {device.device_kind}"
+
+
+def new_search(task: Task, algorithm: Algorithm, options: Options) -> Search:
+    compiler = Compiler(options.compiler, is_ours(algorithm, task.problem))
+    capacity, placement = int(options.archive_capacity), Placement(options.devices)
+    return Search(
+        algorithm.with_defaults(task.problem), task.problem, capacity, placement, compiler
+    )
+
+
+def archive_result(
+    task: Task, rows: Archive, tally: Tally, details: dict[str, Any], certified: bool = True
+) -> Result:
+    points, certificate = np.asarray(rows.objectives), Certificate()
+    if task.knapsack is not None and certified:
+        program, reference = task.program, np.array(tally.reference)
+        known = relaxation(program, task.helper_seconds)
+        certificate = certify(program, known, points.astype(np.int64), reference)
+
+    def solutions(order: np.ndarray) -> Any:
+        return task.problem.decode_on_host(np.asarray(rows.genomes)[order])
+
+    details = details | {"device": device_name()}
+    return make_result(task, points, solutions, tally, details, certificate)
+
+
+def _check_same_function(task: Task, search: Search, checkpoint: Checkpoint) -> None:
+    """A checksum cannot see inside a function, so a few stored points are evaluated again."""
+    if task.knapsack is not None or search.tally.points == 0 or task.problem.noisy:
+        return
+    rows = jax.tree.map(lambda leaf: leaf[:8], occupied(search.state.archive))
+    again = np.asarray(task.problem.evaluate(rows.genomes).objectives)
+    if not np.allclose(again, rows.objectives, 1e-3, 1e-3 * np.abs(rows.objectives).max()):
+        raise InputError(f"{checkpoint.path} belongs to another instance: its objectives differ")
+
+
+def _opened(
+    task: Task, method: Algorithm, options: Options, start: Any, checkpoint: Checkpoint | None
+) -> Search:
+    """A search at its start, or where the checkpoint left it."""
+    seed, floor, earlier = int(options.seed), task.reference(options.reference), None
+    if options.resume and checkpoint is not None and checkpoint.path.exists():
+        if task.knapsack is not None and stored_algorithm(checkpoint.path.parent) == "auto":
+            earlier = ProofRun(task, "auto", options)
+            earlier.resume()
+        else:
+            arrays, tally = checkpoint.open()
+            search = new_search(task, method, options)
+            search.resume(arrays, tally, checkpoint.path, seed, start)
+            _check_same_function(task, search, checkpoint)
+            return search
+    search = new_search(task, method, options)
+    search.begin(seed, start, floor)
+    if earlier is not None:
+        search.adopt(earlier.gains, earlier.solutions)
+    return search
+
+
+def evolve(task: Task, algorithm: Algorithm | str | None, options: Options) -> Result:
+    if takes_padding(algorithm):
+        task.pad(stored_words(options.out) if options.resume and options.out else 0)
+    if isinstance(task.problem, CustomProblem) and task.problem.objectives is None:
+        raise InputError("this problem has no objective function; use AskTell")
+    if options.resume and options.out and task.knapsack is None:
+        algorithm = as_stored(algorithm, stored_settings(options.out))
+    method, placement, out = (
+        settle(algorithm, task.problem),
+        Placement(options.devices),
+        options.out,
+    )
+    start = task.starting_solutions(options.start)
+    task.reference(options.reference)  # A bad one is refused before the folder is touched.
+    settings = settings_of(method) | options.identity(None if start is None else digest(start))
+    with ExitStack() as stack:
+        stack.enter_context(task.precision())
+        checkpoint = None
+        if out is not None:
+            if placement.leads:
+                stack.enter_context(claim(out, options.resume, options.overwrite))
+            identity = {"instance": task.describe()["checksum"]} | settings
+            checkpoint = Checkpoint(out / CHECKPOINT, identity, options.checkpoint_seconds)
+        search = _opened(task, method, options, start, checkpoint)
+        most, least = placement.largest(search.tally.periods, -search.tally.periods)
+        if most != -least:
+            raise InputError(f"the processes see different checkpoints: {out} must be shared")
+        stack.enter_context(
+            on_interrupt(lambda: setattr(search, "interrupted", True), out is not None)
+        )
+        stopped_by = search.run(options.budget, checkpoint, options.callback)
+
+        rows, dropped = search.front()
+        tally = dataclasses.replace(search.tally, dropped=search.tally.dropped + dropped)
+        details = {"stopped_by": stopped_by, "settings": settings | options.limits}
+        result = archive_result(task, rows, tally, details)
+        if out is not None and placement.leads:
+            write_result(result, out)
+    return result

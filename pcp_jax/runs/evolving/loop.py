@@ -1,0 +1,229 @@
+"""The one host loop: budget, growth, history, progress and checkpoints for every algorithm."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh
+
+from pcp_jax.algorithms import workers
+from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.algorithms.state import Info, State
+from pcp_jax.common.stopwatch import Stopwatch
+from pcp_jax.kernels.archive import Archive
+from pcp_jax.problems.problem import Problem
+from pcp_jax.runs.budget import Budget, Tally
+from pcp_jax.runs.checkpoint import Checkpoint
+from pcp_jax.runs.evolving.capacity import Capacity, occupied
+from pcp_jax.runs.evolving.compiler import Compiler
+from pcp_jax.runs.evolving.devices import Placement, on_host
+from pcp_jax.runs.evolving.stored_keys import named_leaves, restored
+from pcp_jax.runs.progress import Progress
+
+
+def first_state(size: int, algorithm: Algorithm, key: Array, problem: Problem, start: Any) -> State:
+    return algorithm.init(key, problem, start=start, archive_size=size)
+
+
+def _step(
+    mesh: Mesh | None, algorithm: Algorithm, state: State, problem: Problem, generations: Array
+) -> tuple[State, Info]:
+    return algorithm.step(state, problem, generations=generations, mesh=mesh)
+
+
+def seed_key(seed: int) -> np.ndarray:
+    """What `jax.random.key(seed)` holds, with all 64 bits of the seed."""
+    return np.array(divmod(seed, 2**32), np.uint32)
+
+
+def record(tally: Tally, info: Info) -> None:
+    tally.periods += 1
+    tally.evaluations += int(info.evaluations)
+    tally.screened += int(info.screened)
+    tally.invalid += int(info.invalid)
+    tally.dropped += int(info.dropped)
+    tally.points = int(info.points)
+    tally.idle = 0 if info.added else tally.idle + 1
+
+
+class Search:
+    """One run. Call `begin` or `resume`, then `run`, then `front`."""
+
+    state: State
+
+    def __init__(
+        self,
+        algorithm: Algorithm,
+        problem: Any,
+        capacity: int,
+        placement: Placement,
+        compiler: Compiler,
+    ) -> None:
+        self.compiler = compiler
+        self.algorithm, self.problem, self.placement = algorithm, problem, placement
+        self.capacity = Capacity(capacity, workers.inflow(algorithm))
+        self.tally = Tally()
+        self.interrupted = False
+        self._batch = workers.batch(algorithm)
+        self._inputs = placement.put((algorithm, problem))
+        self._whole_period = placement.put(np.int32(algorithm.period))
+        self._clock = Stopwatch()
+        self._period_seconds = 0.0
+
+    def _charge(self) -> None:
+        self.tally.search_seconds += self._clock.lap()
+
+    @contextmanager
+    def _off_the_clock(self) -> Iterator[None]:
+        self._charge()
+        yield
+        self._clock.restart()
+
+    @contextmanager
+    def _compiling(self) -> Iterator[None]:
+        with self._off_the_clock():
+            yield
+            self.tally.compile_seconds += self._clock.seconds
+
+    def _compile_step(self, shapes: State) -> None:
+        algorithm, problem = self._inputs
+        arguments = algorithm, self.placement.describe(shapes), problem, self._whole_period
+        self._program = self.compiler.compile(_step, (self.placement.mesh,), *arguments)
+
+    def _init_arguments(self, seed: int, start: np.ndarray | None) -> tuple[int, Any]:
+        size = self.capacity.first_size(self.algorithm.archive_size(self.problem))
+        arguments = jax.tree.map(on_host, (self.algorithm, seed_key(seed), self.problem, start))
+        return size, jax.device_put(arguments, self.placement.local)
+
+    def begin(self, seed: int, start: np.ndarray | None, reference: list | None) -> None:
+        self.tally.reference = reference
+        size, arguments = self._init_arguments(seed, start)
+        with self._compiling():
+            init = self.compiler.start(first_state, (size,), *arguments)
+            self._compile_step(init.outputs)
+            build = self.compiler.wait(init)
+        self.state = self.placement.put(build(*arguments))
+
+    def resume(
+        self, arrays: dict, tally: Tally, path: Path, seed: int, start: np.ndarray | None
+    ) -> None:
+        self.tally = tally
+        self._clock.restart()
+        with self._compiling():
+            size, arguments = self._init_arguments(seed, start)
+            template = self.compiler.shapes(first_state, (size,), *arguments)
+            stored = restored(template, arrays, path)
+            self._compile_step(stored)
+            self.state = self.placement.put(stored)
+
+    def adopt(self, gains: Any, solutions: np.ndarray) -> None:
+        """Make a front that was found elsewhere the archive."""
+        self._clock.restart()
+        old = self.state.archive
+        mask: Any = np.ones(len(gains), bool)
+        genomes = self.problem.encode_on_host(solutions)
+        rows = Archive(
+            genomes=genomes,
+            objectives=gains.astype(old.objectives.dtype),
+            mask=mask,
+        )
+        self.tally.points = len(gains)
+        self._make_room(rows)
+
+    def run(
+        self,
+        budget: Budget,
+        checkpoint: Checkpoint | None,
+        callback: Callable[[Progress], Any] | None,
+    ) -> str:
+        """Search until a budget is met or the run is stopped, and say which it was."""
+        unsaved, halted = Stopwatch(), False
+        while True:
+            self._charge()
+            due = checkpoint is not None and unsaved.seconds >= checkpoint.seconds
+            self.tally.search_seconds, pace, interrupted, halt, save = self.placement.largest(
+                self.tally.search_seconds, self._period_seconds, self.interrupted, halted, due
+            )
+            reason = budget.reason_to_stop(self.tally, self._batch)
+            reason = reason or ("interrupt" if interrupted else "callback" if halt else None)
+            length, limit = self._next_length(budget, pace)
+            # A period that is cut short is never saved, so that a run with a larger budget goes
+            # on exactly as an unbroken one would.
+            last = reason is not None or length < self.algorithm.period
+            if checkpoint is not None and (save or last):
+                self._save(checkpoint)
+                unsaved.restart()
+            if reason is not None:
+                return reason
+            self._advance(length)
+            if callback is not None:
+                with self._off_the_clock():
+                    halted = bool(callback(self._progress(budget)))
+            if last:
+                return limit
+
+    def _next_length(self, budget: Budget, period_seconds: float) -> tuple[int, str]:
+        period = self.algorithm.period
+        length, limit = budget.generations_left(self.tally, self._batch)
+        seconds_left = budget.time_limit - self.tally.search_seconds
+        if 0 < seconds_left < period_seconds:
+            affordable = math.ceil(period * seconds_left / period_seconds)
+            length, limit = min((length, limit), (affordable, budget.time_reason))
+        return min(length, period), limit
+
+    def _save(self, checkpoint: Checkpoint) -> None:
+        with self._off_the_clock():
+            state = self.placement.fetch(self.state)
+            if self.placement.leads:
+                checkpoint.save(named_leaves(state), self.tally)
+
+    def _advance(self, length: int) -> None:
+        if self.capacity.needs_work(self.tally.points, self.state.archive.size):
+            self._make_room(self.state.archive)
+        period = Stopwatch()
+        algorithm, problem = self._inputs
+        whole = length == self.algorithm.period
+        generations = self._whole_period if whole else self.placement.put(np.int32(length))
+        self.state, info = self._program(algorithm, self.state, problem, generations)
+        record(self.tally, jax.device_get(info))
+        self._period_seconds = period.seconds
+        self.tally.generations += length
+        if self.tally.history_is_due:
+            self._charge()
+            self.tally.note_front(self._objectives())
+        self._charge()
+
+    def _make_room(self, rows: Archive) -> None:
+        size = self.state.archive.size
+        archive, dropped = self.capacity.make_room(rows, size, self.tally.reference)
+        self.tally.dropped += dropped
+        self.tally.points -= dropped
+        self.state = dataclasses.replace(self.state, archive=self.placement.put(archive))
+        if archive.size != size:
+            with self._compiling():
+                self._compile_step(self.state)
+
+    def _objectives(self) -> np.ndarray:
+        archive = self.state.archive
+        return np.asarray(archive.objectives)[np.asarray(archive.mask)]
+
+    def _progress(self, budget: Budget) -> Progress:
+        tally = self.tally
+        return Progress(
+            tally.evaluations,
+            tally.generations,
+            tally.search_seconds,
+            tally.points,
+            budget.share_used(tally),
+            self._objectives,
+        )
+
+    def front(self) -> tuple[Archive, int]:
+        """The occupied rows within the cap, and how many more points that dropped."""
+        return self.capacity.cut(occupied(self.state.archive), self.tally.reference)

@@ -1,0 +1,93 @@
+"""When no solution exists: which of the user's rules cannot hold together."""
+
+import numpy as np
+
+from pcp_jax.common.errors import InputError
+from pcp_jax.common.stopwatch import Poll, countdown
+from pcp_jax.exact.bounds.highs import Undecided, find_solution
+from pcp_jax.exact.presolve.reduction import make_program
+from pcp_jax.exact.proof import Proof
+from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.knapsack.rows import Rows
+from pcp_jax.knapsack.units import decimal_text
+
+SECONDS = 30.0  # after which the smallest conflict so far is named
+TRY_SECONDS = 0.25  # for HiGHS alone, after which a proof shares its time with it
+MEMORY = 1e9  # for each proof, a third of the default
+MOST_NAMED = 40  # more would not be read
+
+
+def _demands(knapsack: Knapsack) -> tuple[Rows, list[tuple[str, np.ndarray]]]:
+    """All rows, and each thing that the user asked for with the numbers of its rows."""
+    names, p = knapsack.item_names, len(knapsack.weights)
+    limits = zip(knapsack.limit_names, knapsack.capacities, knapsack.weight_decimals, strict=True)
+    demands = [
+        (f"--limit {name}={decimal_text(most, decimals)}", np.array([row]))
+        for row, (name, most, decimals) in enumerate(limits)
+    ]
+    rows = knapsack.rows
+    for rule, numbers in knapsack.rules.each() if knapsack.rules else ():
+        if rule.kind != "prerequisites":
+            demands.append((rule.text, numbers + p))
+            continue
+        pairs = rows.take(numbers + p).items.reshape(-1, 2).tolist()
+        for (item, other), number in zip(pairs, numbers[:, None] + p, strict=True):
+            demands.append((f'"{names[item]}" needs "{names[other]}"', number))
+    fixed = np.flatnonzero(knapsack.required | knapsack.excluded)
+    required = knapsack.required[fixed]
+    for row, (item, wanted) in enumerate(zip(fixed.tolist(), required, strict=True), rows.size):
+        demands.append((f"--{'require' if wanted else 'exclude'} {names[item]!r}", np.array([row])))
+    ones = np.ones(len(fixed), int)
+    return Rows.joined([rows, Rows.of(ones, fixed, ones - 2 * required, -1 * required)]), demands
+
+
+def _impossible(rows: Rows, gains: np.ndarray, poll: Poll) -> bool:
+    n = gains.shape[1]
+    program = make_program(0 * gains, rows, np.ones(n, bool), np.zeros(n, bool))
+    try:
+        return (
+            find_solution(program.rows, np.zeros(program.profits.shape[1]), TRY_SECONDS, poll)
+            is None
+        )
+    except Undecided:
+        proof = Proof(make_program(gains, rows, program.free, program.chosen), MEMORY, 1, poll)
+    for _ in proof.steps():
+        if len(proof.front.points):
+            return False
+    if not proof.complete:
+        raise TimeoutError
+    return True
+
+
+def impossible_error(knapsack: Knapsack, seconds: float) -> InputError:
+    """Names a conflict from which nothing can be left out, by Junker's QuickXplain (2004)."""
+    rows, demands = _demands(knapsack)
+    poll, smallest = countdown(min(seconds, SECONDS)), list(range(len(demands)))
+
+    def conflicts(chosen: list[int]) -> bool:
+        nonlocal smallest
+        numbers = np.concatenate([demands[place][1] for place in chosen])
+        if impossible := _impossible(rows.take(numbers), knapsack.gains, poll):
+            smallest = min(smallest, chosen, key=len)
+        return impossible
+
+    def explain(kept: list[int], changed: bool, candidates: list[int]) -> list[int]:
+        if changed and conflicts(kept):
+            return []
+        if len(candidates) == 1:
+            return candidates
+        first, second = candidates[: len(candidates) // 2], candidates[len(candidates) // 2 :]
+        needed = explain(kept + first, True, second)
+        return explain(kept + needed, bool(needed), first) + needed
+
+    try:
+        smallest, doubt = explain([], False, smallest), ""
+    except TimeoutError:
+        doubt = " (fewer of them may conflict too)"
+    texts = [demands[place][0] for place in sorted(smallest)]
+    rest = f"; and {len(texts) - MOST_NAMED:,} more" if len(texts) > MOST_NAMED else ""
+    subject = "these cannot all hold" if len(texts) > 1 else "this cannot hold"
+    return InputError(
+        f"the rules are impossible to keep, since {subject}{doubt}: "
+        f"{'; '.join(texts[:MOST_NAMED])}{rest}"
+    )

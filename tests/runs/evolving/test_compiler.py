@@ -1,0 +1,110 @@
+"""The cache of compiled programs."""
+
+import os
+import shutil
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import pcp_jax
+from experiments.common import data
+from pcp_jax.problems.knapsack.ruled import SEEDS
+from pcp_jax.runs.evolving.compiler import Compiler, CompilerSettings
+from pcp_jax.runs.task import Task
+from tests.oracles import assert_same_run, python
+
+TRACES = []
+
+
+def scaled(factor, values):
+    TRACES.append(factor)
+    return factor * values
+
+
+@pytest.fixture
+def traces_in_a_new_process(tmp_path, monkeypatch):
+    def count(factor=3, size=4):
+        monkeypatch.setattr("pcp_jax.runs.evolving.compiler._PROGRAMS", {})
+        compiler, values = Compiler(CompilerSettings(tmp_path)), jnp.arange(size)
+        TRACES.clear()
+        program = compiler.compile(scaled, (factor,), values)
+        np.testing.assert_array_equal(program(values), factor * np.arange(size))
+        return len(TRACES)
+
+    return count
+
+
+def test_a_kept_program_serves_the_same_constants_and_shapes_only(traces_in_a_new_process):
+    traces = traces_in_a_new_process
+    assert [traces(), traces(), traces(factor=5), traces(size=6)] == [1, 0, 1, 1]
+
+
+def test_a_damaged_program_is_built_again(traces_in_a_new_process, tmp_path):
+    traces_in_a_new_process()
+    (kept,) = tmp_path.iterdir()
+    kept.write_bytes(kept.read_bytes()[:-20])
+    assert [traces_in_a_new_process(), traces_in_a_new_process()] == [1, 0]
+
+
+def test_a_program_that_loads_but_cannot_run_is_built_again(traces_in_a_new_process, monkeypatch):
+    class Broken:
+        out_info = None
+
+        def __call__(self, *_):
+            raise jax.errors.JaxRuntimeError("NOT_FOUND")
+
+    traces_in_a_new_process()
+    with monkeypatch.context() as patch:
+        patch.setattr("pcp_jax.runs.evolving.compiler._load", lambda *_: Broken())
+        assert traces_in_a_new_process() == 1
+    assert traces_in_a_new_process() == 0
+
+
+def test_a_program_from_jaxs_own_cache_is_never_kept(tmp_path):
+    code = f"""
+import jax.numpy as jnp, pathlib, sys
+from pcp_jax.runs.evolving.compiler import Compiler, CompilerSettings
+folder, values = pathlib.Path({str(tmp_path)!r}) if sys.argv[1] == "keep" else None, jnp.arange(4.0)
+print(Compiler(CompilerSettings(folder)).compile(jnp.cumsum, (), values)(values))
+"""
+    cache = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    for mode in ("no", "keep"):
+        assert python("-c", code, mode, env=os.environ | cache) == "[0. 1. 3. 6.]\n"
+    assert not list(tmp_path.glob("*.program"))
+
+
+def test_a_row_less_compiles_nothing_and_padding_changes_nothing(monkeypatch):
+    knapsack = pcp_jax.generate_knapsack(33, 2, seed=1)
+    pcp_jax.solve(knapsack, "pcp", generations=20)
+    shorter = pcp_jax.Knapsack(knapsack.profits[:, :32], knapsack.weights[:, :32], [800, 800])
+    with monkeypatch.context() as patch:
+        patch.setattr(Compiler, "_build", None)
+        padded = pcp_jax.solve(shorter, "pcp", generations=40)
+    monkeypatch.setattr("pcp_jax.runs.evolving.evolution.takes_padding", lambda algorithm: False)
+    assert_same_run(padded, pcp_jax.solve(shorter, "pcp", generations=40))
+
+
+@pytest.mark.parametrize("name", ["features-200", "sites", "squad"])
+def test_a_table_with_a_row_less_keeps_the_shapes_of_its_rules(name, tmp_path, monkeypatch):
+    def no_search(knapsack, seconds):
+        return np.zeros((SEEDS, len(knapsack.item_names)), bool)
+
+    def shapes(knapsack):
+        task = Task(knapsack)
+        task.pad()
+        leaves, structure = jax.tree.flatten(task.problem)
+        return structure, [np.shape(leaf) for leaf in leaves]
+
+    monkeypatch.setattr("pcp_jax.runs.evolving.seeding.feasible_seeds", no_search)
+    whole = shapes(data.load(f"{name}.csv"))
+    lines = (data.INSTANCES / f"{name}.csv").read_text().splitlines()
+    for rules in data.INSTANCES.glob("*.rules"):
+        shutil.copy(rules, tmp_path)
+    (tmp_path / f"{name}.csv").write_text("\n".join(lines[:-1]))
+    monkeypatch.setattr(data, "INSTANCES", tmp_path)
+    assert shapes(data.load(f"{name}.csv")) == whole
