@@ -27,6 +27,7 @@ _HOMES = {
     "Algorithm": "algorithms.algorithm",
     "PCP": "algorithms.pcp.algorithm",
     "PCPCore": "algorithms.pcp_core.algorithm",
+    "PCPDirections": "algorithms.pcp.directions",
     "NSGA2": "algorithms.rivals.nsga2",
     "NSGA3": "algorithms.rivals.nsga3",
     "SPEA2": "algorithms.rivals.spea2",
@@ -49,6 +50,7 @@ __all__ = [
     "Integers",
     "Knapsack",
     "PCPCore",
+    "PCPDirections",
     "Permutation",
     "Result",
     "blocks",
@@ -66,6 +68,7 @@ if TYPE_CHECKING:
     from pcp_jax import blocks
     from pcp_jax.algorithms.algorithm import Algorithm
     from pcp_jax.algorithms.pcp.algorithm import PCP
+    from pcp_jax.algorithms.pcp.directions import PCPDirections
     from pcp_jax.algorithms.pcp_core.algorithm import PCPCore
     from pcp_jax.algorithms.rivals.moead import MOEAD
     from pcp_jax.algorithms.rivals.mofpa import MOFPA

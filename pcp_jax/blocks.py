@@ -3,9 +3,9 @@
 from pcp_jax.algorithms.pcp.partition import quantile_partition
 from pcp_jax.kernels.archive import Archive, empty_archive, merge
 from pcp_jax.kernels.arrays import join, take
+from pcp_jax.kernels.orders.ranking import crowding_distance, non_dominated_ranks
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
-from pcp_jax.kernels.ranking import crowding_distance, non_dominated_ranks
 
 __all__ = [
     "Archive",

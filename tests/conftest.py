@@ -9,6 +9,9 @@ from pcp_jax.runs import solve
 from pcp_jax.runs.evolving import ask_tell
 from pcp_jax.runs.options import CompilerSettings
 
+# The tests that want a GPU ask for it, in processes of their own.
+os.environ["JAX_PLATFORMS"] = "cpu"
+jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_num_cpu_devices", 4)
 jax.devices()  # Started now, or a command run by a test would choose the number of devices.
 

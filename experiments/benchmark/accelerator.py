@@ -64,13 +64,13 @@ def counts(text: str) -> Counter:
     return total
 
 
-def compiled_counts(name: str, instance: Any) -> dict[str, Any]:
+def compiled_counts(name: str, instance: Any, **settings: Any) -> dict[str, Any]:
     """For a step as `solve` compiles it, with the period's length as an argument."""
     # Otherwise the plugin looks for CUDA's libraries, and gives up without them.
     jax.config.update("jax_platforms", "cpu")
     topology = topologies.get_topology_desc("h100", "cuda", target_config=H100, topology="1x1x1")
     absent = jax.sharding.SingleDeviceSharding(topology.devices[0])
-    algorithm = pcp_jax.make_algorithm(name)
+    algorithm = pcp_jax.make_algorithm(name, **settings)
     problem = load(instance).problem()
     shapes = jax.tree.map(
         lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=absent),
@@ -83,4 +83,6 @@ def compiled_counts(name: str, instance: Any) -> dict[str, Any]:
     program = step.trace(*shapes).lower(lowering_platforms=("cuda",)).compile()
     seconds, memory = time.perf_counter() - began, program.memory_analysis()
     sizes = (getattr(memory, f"{kind}_size_in_bytes") for kind in ("argument", "output", "temp"))
-    return dict(counts(program.as_text() or ""), seconds=seconds, megabytes=sum(sizes) / 2**20)
+    found, filled = counts(program.as_text() or ""), algorithm.with_defaults(problem)
+    children = filled.worker_count * filled.population / found["generation"]
+    return dict(found, seconds=seconds, megabytes=sum(sizes) / 2**20, children=children)

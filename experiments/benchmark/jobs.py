@@ -14,6 +14,7 @@ import numpy as np
 import pcp_jax
 from experiments.benchmark.accelerator import compiled_counts
 from experiments.benchmark.padding import padding
+from experiments.benchmark.populations import evox_generation, our_generation, pymoo_generation
 from experiments.benchmark.proofs import by_epsilon, proof
 from experiments.benchmark.vectors import our_vectors, pymoo_vectors
 from experiments.common.data import (
@@ -60,7 +61,8 @@ def ours(instance: Any, algorithm: str, seeds: int = 1, cores: int = 0, **option
 
     knapsack, runs = load(instance), []
     k = len(knapsack.profits)
-    devices = 1 if cores == 1 or not algorithm.startswith("pcp") else {2: 2, 3: 3, 4: 2, 6: 3}[k]
+    devices = {2: 2, 3: 3, 4: 2, 6: 3}[k] if algorithm in ("pcp", "pcp-core") else 2
+    devices = devices if cores != 1 and algorithm.startswith("pcp") else 1
     jax.config.update("jax_num_cpu_devices", devices)
     devices = devices if jax.default_backend() == "cpu" else 1
     for seed in range(seeds):
@@ -123,7 +125,7 @@ def command(arguments: list[str], runs: int) -> Figures:
 
 
 def sweep(
-    algorithm: str, population: int, workers: int, platform: str, seconds: float = 5
+    algorithm: str, population: int, workers: int, platform: str, seconds: float = 5, k: int = 2
 ) -> Figures:
     """Evaluations a second with 750 items: on one GPU, or on as many cores as the workers fill."""
     import jax
@@ -131,7 +133,7 @@ def sweep(
     cores = max(count for count in range(1, (os.cpu_count() or 1) + 1) if workers % count == 0)
     jax.config.update("jax_platforms", platform)
     jax.config.update("jax_num_cpu_devices", cores)
-    knapsack = load([750, 2, 2])
+    knapsack = load([750, k, k])
     method = pcp_jax.make_algorithm(algorithm, population=population, workers=workers)
     devices = cores if platform == "cpu" else 1
     result = pcp_jax.solve(knapsack, method, seconds=seconds, devices=devices)
@@ -139,6 +141,7 @@ def sweep(
     return {
         "rate": result.evaluations / result.run["search_seconds"],
         "device": result.run["device"],
+        "megabytes": peak_megabytes(),
     }
 
 
@@ -206,5 +209,6 @@ if __name__ == "__main__":
     request = json.loads(sys.argv[1])
     jobs: Any = (ours, pymoo, command, by_command, ruled, sweep, batched, proof, by_epsilon)
     jobs += (our_vectors, pymoo_vectors, compiled_counts, padding)
+    jobs += (our_generation, pymoo_generation, evox_generation)
     measurements = {job.__name__: job for job in jobs}
     print("\n" + json.dumps(measurements[request.pop("job")](**request)))

@@ -1,5 +1,6 @@
 """python -m experiments.study STUDY.toml …"""
 
+import os
 import re
 from pathlib import Path
 
@@ -29,6 +30,8 @@ def _run(files: tuple[Path, ...], out: Path, shard: str, only: tuple[str, ...]) 
     mine = [runs[path] for path in list(runs)[part::parts] if not path.exists()]
     mine = [(cell, seed) for cell, seed in mine if not only or cell.algorithm.name in only]
     devices = max(cell.options.get("devices", 1) for cell, _ in runs.values())
+    if not any("MEM_FRACTION" in name for name in os.environ):  # Shards may share a GPU.
+        os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     jax.config.update("jax_num_cpu_devices", devices)
     for cell, seed in (bar := tqdm(mine, unit="run", mininterval=1)):
         bar.set_postfix_str(f"{cell.knapsack.name} {cell.label}")

@@ -13,13 +13,15 @@ from pcp_jax.algorithms.state import Context, Info, Period, State
 from pcp_jax.common.defaults import CROSSOVERS, REPAIRS, SETTINGS
 from pcp_jax.common.errors import InputError, check_choice, check_count, check_rate
 from pcp_jax.kernels.archive import Archive, merge
+from pcp_jax.kernels.bulk_merge import along_curve, merge_in_bulk
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import pytree, static
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.box import Box
 from pcp_jax.problems.spaces.space import MUTATIONS, Operators
 
-MAX_POPULATION = 20_000
+MAX_POPULATION = 100_000
+MOST_MERGED_IN_TURN = 16_384  # migrants, past which it pays to sort them first
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(static,))
@@ -121,6 +123,8 @@ class Algorithm(Settings, ABC):
 
     def master(self, shared: Any, archive: Archive, migrants: Archive) -> tuple:
         """The master's state, the archive, and the counts of rows added and dropped."""
+        if migrants.size > MOST_MERGED_IN_TURN:
+            return shared, *merge_in_bulk(archive, along_curve(migrants))
         return shared, *merge(archive, migrants)
 
     def archive_size(self, problem: Problem) -> int:

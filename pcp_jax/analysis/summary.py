@@ -9,6 +9,7 @@ from pcp_jax.common.volume import error_text
 STOPS = {
     "complete": "the proof was finished",
     "memory": "the proof needs more memory; --memory allows more",
+    "device-memory": "a larger front would not fit in memory; lower --archive-capacity",
     "capacity": "the front outgrew the archive; raise --archive-capacity to go on",
     "evaluations": "the evaluation budget was spent",
     "generations": "the generation budget was spent",

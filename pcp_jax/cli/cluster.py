@@ -76,7 +76,7 @@ class Cluster(NamedTuple):
         if "JAX_LOCAL_DEVICE_IDS" in os.environ or (visible is not None and "," not in visible):
             return None
         ranks = [os.environ[name] for name in LOCAL_RANKS if os.environ.get(name, "").isdigit()]
-        if self.on_one_host and visible is None:
+        if self.on_one_host:  # JAX counts among the visible ones.
             return [self.process_id]
         return [int(ranks[0])] if ranks else None
 

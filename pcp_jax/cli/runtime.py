@@ -5,7 +5,7 @@ import math
 from contextlib import suppress
 
 from pcp_jax.cli.cluster import Cluster
-from pcp_jax.common.machine import cores
+from pcp_jax.common.machine import cores, share_gpus
 
 
 def cpu_devices_for(workers: int) -> int:
@@ -17,6 +17,7 @@ def cpu_devices_for(workers: int) -> int:
 def start_jax(cpu_devices: int, cluster: Cluster) -> None:
     # Importing and tracing make millions of objects and little garbage.
     gc.set_threshold(200_000, 50, 50)
+    share_gpus()
     import jax
 
     jax.config.update("jax_traceback_in_locations_limit", 0)

@@ -16,11 +16,13 @@ from pcp_jax.common.defaults import (
     CROSSOVERS,
     DEFAULT_CAPACITY,
     DEFAULT_MEMORY,
+    DIRECTION_SETTINGS,
     ENGINES,
     EVOLUTIONARY,
     REPAIRS,
     SCALARISATIONS,
     SETTINGS,
+    direction_count,
 )
 from pcp_jax.common.errors import InputError, check_count
 
@@ -40,7 +42,7 @@ option = click.option
     "--algorithm",
     type=click.Choice((*ENGINES, *EVOLUTIONARY)),
     help="Default: auto, which proves the front or else turns to pcp-core. pcp is the paper's "
-    "method; mofpa is a reconstruction.",
+    "method, pcp-directions our extension with many workers, and mofpa a reconstruction.",
 )
 @option("--seed", type=int, default=0, show_default=True)
 @option("--evaluations", type=int, help="A budget. The first one met ends the run.")
@@ -84,8 +86,9 @@ option = click.option
 @option("--mutation-rate", type=float, help="Per child, or per bit for per-bit.")
 @option("--repair", type=click.Choice(REPAIRS), help="The order of the repair.")
 @option("--fill/--no-fill", default=None, help="Add items that still fit. Default: fill.")
-@option("--scalarisation", type=click.Choice(SCALARISATIONS), help="For moead.")
-@option("--workers", type=int, help="A multiple of the number of objectives.")
+@option("--scalarisation", type=click.Choice(SCALARISATIONS), help="For moead and pcp-directions.")
+@option("--workers", type=int, help="For pcp and pcp-core, a multiple of the objectives' number.")
+@option("--part", type=int, help="For pcp-directions: the points of the front that a worker gets.")
 @option("--devices", type=int, help="Spread the workers over this many devices in all.")
 @option("--coordinator", metavar="HOST:PORT", help="Several processes: where process 0 listens.")
 @option("--processes", type=int, default=1, help="Several processes: how many.")
@@ -168,12 +171,12 @@ def _devices(
 ) -> int:
     """Start JAX, and return how many devices to use. More workers may be set to fill them."""
     k, spreads = len(knapsack.profits), name.startswith("pcp")
-    work = (
-        len(knapsack.rows.items) * (SETTINGS | settings)["period"] * settings.get("population", 250)
-    )
-    spare = (
-        cpu_devices_for(settings.get("workers", k)) if spreads and work < MOST_WORK_TO_SPREAD else 1
-    )
+    directed = name == "pcp-directions"
+    usual = direction_count(k) if directed else k
+    workers = settings.get("workers", usual)
+    sizes = (DIRECTION_SETTINGS if directed else {"population": 250} | SETTINGS) | settings
+    work = len(knapsack.rows.items) * sizes["population"] * sizes["period"] * workers // k
+    spare = cpu_devices_for(workers) if spreads and work < MOST_WORK_TO_SPREAD else 1
     start_jax(devices or (cluster.processes if cluster.coordinator else spare), cluster)
     import jax
 
@@ -183,8 +186,8 @@ def _devices(
         return spare if jax.default_backend() == "cpu" and jax.device_count() >= spare else 1
     if devices > 1 and not spreads:
         raise InputError(f"{name} has one population, so it runs on one device")
-    if spreads and "workers" not in settings and k % devices:
-        settings["workers"] = math.lcm(k, devices)
+    if spreads and "workers" not in settings and usual % devices:
+        settings["workers"] = usual + -usual % devices if directed else math.lcm(k, devices)
         click.echo(
             f"note: using {settings['workers']} workers, to fill {devices} devices", err=True
         )

@@ -3,7 +3,7 @@
 from typing import Any
 
 ENGINES = ("auto", "exact")
-EVOLUTIONARY = ("pcp-core", "pcp", "nsga2", "nsga3", "spea2", "moead", "mofpa")
+EVOLUTIONARY = ("pcp-core", "pcp", "pcp-directions", "nsga2", "nsga3", "spea2", "moead", "mofpa")
 CROSSOVERS = ("uniform", "one-point")
 BIT_MUTATIONS = ("one-bit", "two-bit", "per-bit")
 REPAIRS = ("guided", "neutral")
@@ -25,3 +25,9 @@ SETTINGS: dict[str, Any] = {
     "mutation_rate": 0.1,
 }
 CORE_SETTINGS = {"population": 128} | SETTINGS | {"period": 8}
+DIRECTION_SETTINGS: dict[str, Any] = {"population": 8, "period": 5, "part": 32}
+
+
+def direction_count(objectives: int) -> int:
+    """The workers of `pcp-directions`: whole lattices up to five objectives."""
+    return {2: 32, 3: 136, 4: 120, 5: 126}.get(objectives, 128)

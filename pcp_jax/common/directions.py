@@ -1,15 +1,20 @@
 """Evenly spread weightings of the objectives."""
 
+import functools
 import itertools
 import math
 
 import numpy as np
 
 
+def _size(objectives: int, divisions: int) -> int:
+    return math.comb(divisions + objectives - 1, objectives - 1)
+
+
 def simplex_lattice(objectives: int, most: int) -> np.ndarray:
     """The finest regular lattice on the unit simplex with at most `most` points, or its corners."""
     divisions = 1
-    while math.comb(divisions + objectives, objectives - 1) <= most:
+    while _size(objectives, divisions + 1) <= most:
         divisions += 1
     slots = divisions + objectives - 1
     bars = np.array(list(itertools.combinations(range(slots), objectives - 1)))
@@ -31,3 +36,34 @@ def reference_directions(objectives: int, most: int) -> np.ndarray:
     return np.concatenate(
         [outer, (simplex_lattice(objectives, most - len(outer)) + 1 / objectives) / 2]
     )
+
+
+@functools.lru_cache(8)
+def nearest_directions(objectives: int, count: int, neighbours: int) -> np.ndarray:
+    """[count, neighbours] for each of `spread_directions`; of equally near ones, the first."""
+    from scipy.spatial import KDTree  # Slow to import.
+
+    directions, neighbours = spread_directions(objectives, count), min(neighbours, count)
+    tree = KDTree(directions)
+    radii = tree.query(directions, [neighbours])[0][:, 0] * 1.001
+    nearest = []
+    for own, near in zip(directions, tree.query_ball_point(directions, radii), strict=True):
+        order = np.square(directions[near] - own).sum(1).argsort(kind="stable")
+        nearest.append(np.take(near, order[:neighbours]))
+    return np.array(nearest, np.int32)
+
+
+@functools.lru_cache(8)
+def even_directions(objectives: int, count: int) -> np.ndarray:
+    """Exactly `count` points of the coarsest lattice that has as many, in the lattice's order.
+
+    The axes are taken first, and then again and again the point that is farthest from those taken.
+    """
+    divisions = next(d for d in itertools.count(1) if _size(objectives, d) >= count)
+    lattice = simplex_lattice(objectives, _size(objectives, divisions))
+    distances, taken = np.where(lattice.max(1) == 1, np.inf, 9.0), np.zeros(len(lattice), bool)
+    for _ in range(count if count < len(lattice) else 0):
+        taken[row := distances.argmax()] = True
+        own = np.square(lattice - lattice[row]).sum(1).round(12)
+        distances = np.where(np.isinf(distances) & ~taken, np.inf, np.minimum(distances, own))
+    return lattice[taken if taken.any() else ~taken].astype(np.float32)

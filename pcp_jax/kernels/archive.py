@@ -21,7 +21,8 @@ from pcp_jax.kernels.arrays import (
     store,
     take,
 )
-from pcp_jax.kernels.dominance import covered_by, earlier, equal_to
+from pcp_jax.kernels.orders.dominance import covered_by, equal_to
+from pcp_jax.kernels.orders.sorting import in_row_blocks
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.pytree import record
@@ -143,10 +144,14 @@ def compare(archive: Archive, points: Array, mask: Array) -> Comparison:
     cover = by_platform(lambda: _covering_rows(archive, points, blocks), dense_cover)
     # No member covers another, so one that equals a point is the only one to cover it.
     beaten = (cover >= 0) & (take(archive.objectives, cover) != points).any(1)
-    same = equal_to(points, points)
-    rivals = covered_by(points, points) & mask
-    # 2: beaten by another candidate; 1: only a copy of an earlier one.
-    among = reduce_max(jnp.where(rivals, jnp.where(same, earlier(len(mask)), jnp.int32(2)), 0), 1)
+
+    def among_candidates(some: tuple[Array, Array]) -> Array:
+        """2: beaten by another candidate; 1: only a copy of an earlier one."""
+        own, rows = some
+        kinds = jnp.where(equal_to(own, points), indices(len(mask)) < rows[:, None], jnp.int32(2))
+        return reduce_max(jnp.where(covered_by(own, points) & mask, kinds, 0), 1)
+
+    among = in_row_blocks(among_candidates, (points, indices(len(mask))))
     enters = mask & (cover < 0) & (among == 0)
     dominated = mask & (beaten | (among == 2))
     displaced = by_platform(

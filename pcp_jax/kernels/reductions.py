@@ -19,6 +19,7 @@ from pcp_jax.kernels.arrays import (
     take,
 )
 
+MOST_COUNTED = 640
 UNSPLIT_LENGTH = 32  # the longest axis that XLA reduces in one pass on a CPU
 
 
@@ -44,7 +45,11 @@ def _reduce(operation: Callable, neutral: Any, values: Array, axis: int | None) 
         return store(lax.reduce((values, unused), (neutral, np.False_), both, axes))[0]
 
     short = all(values.shape[each] <= UNSPLIT_LENGTH for each in axes)
-    return plain() if short else by_platform(paired, plain)
+    if short:
+        return plain()
+    # The order of a float sum decides its last bits, so every platform gets the same kernel.
+    rounds = operation is lax.add and jnp.issubdtype(values.dtype, jnp.floating)
+    return paired() if rounds else by_platform(paired, plain)
 
 
 def reduce_sum(values: Array, axis: int | None = None) -> Array:
@@ -68,7 +73,9 @@ def count_true(mask: Array, axis: int | None = None) -> Array:
 
 
 def running_counts(mask: Array) -> Array:
-    """How many entries are true before each one. Quadratic, for a population's length only."""
+    """How many entries are true before each one. Few are counted pair by pair, in one kernel."""
+    if len(mask) > MOST_COUNTED:
+        return jnp.cumsum(mask, dtype=jnp.int32) - mask
     position = indices(len(mask))
     return count_true(mask & (position < position[:, None]), axis=1)
 

@@ -33,6 +33,11 @@ class Problem(ABC):
     def num_objectives(self) -> int:
         return len(self.signs)
 
+    @property
+    def objective_scales(self) -> Any:
+        """[k] the sizes by which `guide` makes objectives comparable, if it has any."""
+        return None
+
     def evaluate_with(self, key: Array, genomes: Array) -> Population:
         """`evaluate`, with a key in case the problem is noisy."""
         return self.evaluate(genomes)

@@ -12,7 +12,7 @@ import pytest
 import pcp_jax
 from pcp_jax.algorithms.pcp_core.screen import build_staircase
 from pcp_jax.algorithms.rivals.spea2 import kth_least
-from pcp_jax.kernels.ranking import non_dominated_ranks
+from pcp_jax.kernels.orders.ranking import non_dominated_ranks
 from pcp_jax.problems.knapsack.problem import KnapsackProblem
 from pcp_jax.problems.knapsack.structure import close, closure_trips
 from tests.algorithms.test_workers_and_master import (
@@ -138,3 +138,16 @@ def test_a_step_for_a_gpu_has_few_kernels_and_waits_twice(name, instance, fusion
     step = json.loads(text.splitlines()[-1])
     assert step["generation_waiting"] == 0
     assert step["waiting"] == 2 and 50 < step["fusions"] <= fusions and step["longest"] <= 16
+
+
+@pytest.mark.skipif(
+    not importlib.util.find_spec("jax_cuda12_plugin"), reason="needs the extra `accelerator`"
+)
+def test_a_step_for_a_gpu_is_filled_by_a_thousand_workers(monkeypatch):
+    monkeypatch.delenv("JAX_PLATFORMS")
+    request = {"job": "compiled_counts", "name": "pcp-directions", "instance": [750, 3]}
+    request |= {"workers": 1024, "population": 16}
+    text = python("-m", "experiments.benchmark.jobs", json.dumps(request), cwd=ROOT)
+    step = json.loads(text.splitlines()[-1])
+    assert step["generation"] <= 200 and step["generation_waiting"] == 0
+    assert step["megabytes"] < 2000

@@ -34,7 +34,8 @@ def strict_promotion():
 
 
 def configured(name, rate):
-    settings = {"alpha": rate} if name.startswith("pcp") else {}
+    settings = {"alpha": rate} if name in ("pcp", "pcp-core") else {}
+    settings |= {"workers": 3, "part": 4} if name == "pcp-directions" else {}
     return ALGORITHMS[name](population=7, period=3, mutation_rate=rate, **settings)
 
 
@@ -98,7 +99,8 @@ def test_a_population_of_one_reports_all_that_it_evaluated(name):
 
     box = pcp_jax.Box(np.zeros(3), 1)
     problem = pcp_jax.CustomProblem(box, ("min", "min"), objectives, violation=lambda x: x[0] - 0.8)
-    algorithm = ALGORITHMS[name](population=1, period=7)
+    workers = {"workers": 4} if name == "pcp-directions" else {}
+    algorithm = ALGORITHMS[name](population=1, period=7, **workers)
     start = [[0.3, 0.5, 0.9], [0.9, 0.0, 0.1], [0.5, 0.5, 0.1]]
     result = pcp_jax.solve(problem, algorithm, evaluations=100, start=start)
     log = np.array(seen)

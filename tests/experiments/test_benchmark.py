@@ -26,7 +26,8 @@ def test_the_gpu_section_needs_a_gpu_and_sets_it_beside_the_cpu(monkeypatch):
         device_sections.gpu(measure)
     monkeypatch.setattr(device_sections, "_has_gpu", lambda: True)
     table = device_sections.gpu(measure)
-    assert table[1] == ["pcp", "128", "2", "2,560", "1,024", "2.5"] and len(table) == 17
+    assert table[1] == ["pcp-directions", "16", "128", "20,480", "8,192", "2.5"]
+    assert len(table) == 11
 
 
 def test_the_sweep_runs_on_the_platform_that_it_is_given():

@@ -3,14 +3,15 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from pcp_jax.kernels import arrays, noise
+from pcp_jax.kernels import noise
 from pcp_jax.kernels.arrays import over_rows
+from pcp_jax.kernels.reductions import TrueRows
 
 
 @pytest.mark.parametrize("kernels", ["cpu", "default"])
 def test_every_true_entry_is_found_by_either_kernel(kernels, monkeypatch):
     monkeypatch.setattr(jax.lax, "platform_dependent", lambda **choices: choices[kernels]())
-    find = jax.jit(lambda mask: arrays.TrueRows(mask).find(jnp.arange(333)))
+    find = jax.jit(lambda mask: TrueRows(mask).find(jnp.arange(333)))
     for density in (0.01, 0.5, 1):
         mask = np.random.default_rng(0).random(333) < density
         np.testing.assert_array_equal(find(mask)[: mask.sum()], np.flatnonzero(mask))

@@ -1,6 +1,5 @@
 """The tables about GPUs: static counts without one, and speeds with one."""
 
-import itertools
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -9,8 +8,10 @@ import click
 
 from experiments.benchmark.tables.cells import Measure, Table, cells, label
 
-# Population and workers. Past 16,384 individuals in all, a step needs many gigabytes.
-SWEEP = [(128, 2), (128, 8), (128, 32), (512, 2), (512, 8), (512, 32), (2048, 2), (2048, 8)]
+# Algorithm, population and workers.
+SWEEP = [("pcp-directions", 16, workers) for workers in (128, 1024, 4096, 16_384)]
+SWEEP += [(name, size, 2) for name in ("pcp", "pcp-core") for size in (128, 2048, 16_384)]
+FILLING = {"workers": 1024, "population": 16}
 
 
 def _has_gpu() -> bool:
@@ -29,6 +30,7 @@ def accelerator(measure: Measure) -> Table:
             "instance",
             "fusions",
             "launches a generation",
+            "children a launch",
             "a migration",
             "waiting loops a generation",
             "a step",
@@ -36,13 +38,25 @@ def accelerator(measure: Measure) -> Table:
             "compile, s",
         ]
     ]
-    runs: list = [("pcp", [750, 2]), ("pcp", [10_000, 2]), ("pcp", "features-200.csv")]
+    runs: list = [
+        ("pcp-directions", [750, 3]),
+        ("pcp", [750, 2]),
+        ("pcp", [10_000, 2]),
+        ("pcp", "features-200.csv"),
+    ]
     runs += [("pcp-core", each) for each in ([750, 3], [10_000, 3], "features-200.csv")]
     runs += [(name, [750, 2]) for name in ("nsga2", "nsga3", "spea2", "moead", "mofpa")]
     for name, instance in runs:
-        run = measure("compiled_counts", name=name, instance=instance)
+        settings = FILLING if name == "pcp-directions" else {}
+        run = measure("compiled_counts", name=name, instance=instance, **settings)
         counts = cells(
-            run, fusions="d", generation="d", migration="d", generation_waiting="d", waiting="d"
+            run,
+            fusions="d",
+            generation="d",
+            children=",.1f",
+            migration="d",
+            generation_waiting="d",
+            waiting="d",
         )
         table.append([name, label(instance), *counts, *cells(run, megabytes=".0f", seconds=".0f")])
     return table
@@ -53,7 +67,7 @@ def gpu(measure: Measure) -> Table:
     if not _has_gpu():
         raise click.ClickException('JAX finds no GPU here; it needs pip install ".[cuda]"')
     table = [["algorithm", "population", "workers", "GPU", "CPU", "GPU ÷ CPU"]]
-    for name, (size, workers) in itertools.product(("pcp", "pcp-core"), SWEEP):
+    for name, size, workers in SWEEP:
         run = {"algorithm": name, "population": size, "workers": workers}
         fast, slow = (measure("sweep", platform=each, **run)["rate"] for each in ("cuda", "cpu"))
         table.append(

@@ -25,7 +25,7 @@ def throughput(measure: Measure) -> Table:
         ]
     ]
     for instance in ("knapsack.750.2", "knapsack.750.3"):
-        names = ("pcp", "nsga2") if instance == "knapsack.750.2" else ("pcp",)
+        names = ("pcp", "nsga2") if instance == "knapsack.750.2" else ("pcp", "pcp-directions")
         runs = {
             name: measure("ours", instance=instance, algorithm=name, evaluations=EVALUATIONS)
             for name in names

@@ -1,13 +1,19 @@
-"""Algorithm 2: divide the front by quantiles."""
+"""Algorithm 2: divide the front among the workers, by quantiles or by their criteria."""
+
+from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from pcp_jax.kernels.archive import Archive, extent
-from pcp_jax.kernels.arrays import highest
+from pcp_jax.kernels.arrays import highest, take
+from pcp_jax.kernels.orders.selection import NO_ROW, least_of_lots, sorted_column
+from pcp_jax.kernels.orders.sorting import best_first
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.reductions import count_true
-from pcp_jax.kernels.selection import sorted_column
+
+LOTS_TO_A_POINT = 4  # then about nine in ten of the true best are found
 
 
 def quantiles(archive: Archive, alpha: Array | float) -> Array:
@@ -29,3 +35,15 @@ def part(archive: Archive, quantiles: Array, criterion: Array) -> Array:
 def quantile_partition(archive: Archive, alpha: Array | float) -> Array:
     """[k, A] masks: for each objective, the points from its α-quantile upward. O(k·A log A)."""
     return archive.mask[None] & (quantiles(archive, alpha)[:, None] <= archive.objectives.T)
+
+
+def best_part(archive: Archive, value: Callable[[Any], Array], size: int) -> Archive:
+    """About the `size` best points by a `value` of k columns, which is at most zero on the front.
+
+    Rows are dealt in turn into several times as many lots, and the best of the lots' best are
+    taken. That needs one pass and no sort, and misses only a point that meets a better in its lot.
+    """
+    lots = LOTS_TO_A_POINT * size
+    losses, rows = least_of_lots(lambda columns: -value(columns), archive, lots)
+    chosen = best_first(losses, jnp.zeros(lots, bool), size)
+    return take(archive, take(rows, chosen)).with_mask(take(losses, chosen) < NO_ROW)

@@ -20,9 +20,11 @@ from jax import Array, lax
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.archive import Archive, compare
 from pcp_jax.kernels.arrays import WORD, ceil_div, choose, pad_to, put, store, take
+from pcp_jax.kernels.orders.selection import Criterion, best_of_three
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.reductions import TrueRows, count_true, running_counts
-from pcp_jax.kernels.selection import Criterion, best_of_three
+
+DISPLACED_AT_ONCE = 64  # more rows than this seldom leave an archive in one generation
 
 
 class LocalArchive(NamedTuple):
@@ -50,7 +52,11 @@ def select_parents(key: Array, archive: Archive, dominated: Population, count: i
 
 
 def select_survivors(
-    archive: LocalArchive, dominated: Population, offspring: Population, criterion: Criterion
+    archive: LocalArchive,
+    dominated: Population,
+    offspring: Population,
+    criterion: Criterion,
+    displaced_at_once: int = DISPLACED_AT_ONCE,
 ) -> tuple[LocalArchive, Population]:
     """Figure 2: keep every non-dominated individual, and the N best of the rest."""
     rows = archive.rows
@@ -60,7 +66,9 @@ def select_survivors(
     slots = jnp.where(enters, archive.end + running_counts(enters), rows.size)
     entrants = Archive.of(offspring).with_mask(enters)
     rows = put(rows.with_mask(rows.mask & ~displaced), slots, entrants)
-    dominated = best_of_three(criterion, losers, rows.with_mask(displaced), dominated)
+    dominated = best_of_three(
+        criterion, losers, rows.with_mask(displaced), dominated, displaced_at_once
+    )
     return archive._replace(rows=rows, end=archive.end + count_true(enters)), dominated
 
 

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pcp_jax.algorithms.pcp.algorithm import PCP, Memory, Shared
+from pcp_jax.algorithms.pcp.algorithm import PCP, Shared
+from pcp_jax.algorithms.pcp.criterion_workers import Memory
 from pcp_jax.algorithms.pcp_core.neighbours import MOVES, Broadcast, Neighbours, plan_search, search
 from pcp_jax.algorithms.pcp_core.prices import find_prices
 from pcp_jax.algorithms.pcp_core.screen import build_staircase, empty_memo, remember

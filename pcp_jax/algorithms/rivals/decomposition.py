@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.algorithms.rivals.rival import Rival
-from pcp_jax.common.directions import spread_directions
+from pcp_jax.common.directions import nearest_directions, spread_directions
 from pcp_jax.common.errors import check_count
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.pytree import static
@@ -27,10 +27,7 @@ class DirectedRival(Rival):
 
     def neighbourhoods(self, problem: Problem) -> np.ndarray:
         """[N, T] the nearest directions to each, itself first."""
-        directions = self.directions(problem)
-        distances = (np.square(directions - own).sum(1) for own in directions)
-        nearest = [np.argsort(row, kind="stable")[: self.neighbours] for row in distances]
-        return np.array(nearest, np.int32)
+        return nearest_directions(problem.num_objectives, self.population, self.neighbours)
 
     def draw_neighbours(self, key: Array, problem: Problem) -> Array:
         """One random neighbour for each individual."""

@@ -13,9 +13,9 @@ from pcp_jax.common.defaults import SCALARISATIONS
 from pcp_jax.common.errors import check_choice
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.arrays import choose, indices, join, take
+from pcp_jax.kernels.orders.ranking import unit_scaled
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
-from pcp_jax.kernels.ranking import unit_scaled
 from pcp_jax.kernels.reductions import any_true, reduce_max, reduce_min
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.bits import Bits

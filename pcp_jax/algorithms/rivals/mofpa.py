@@ -19,9 +19,10 @@ from pcp_jax.algorithms.state import Context
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.arrays import choose, indices, join, store, take
-from pcp_jax.kernels.dominance import dominated_by, earlier, equal_to
+from pcp_jax.kernels.orders.dominance import dominated_by, equal_to
+from pcp_jax.kernels.orders.ranking import unit_scaled
+from pcp_jax.kernels.orders.sorting import best_first, in_row_blocks
 from pcp_jax.kernels.population import Population
-from pcp_jax.kernels.ranking import best_first, unit_scaled
 from pcp_jax.kernels.reductions import any_true, count_true
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.bits import Bits
@@ -64,12 +65,21 @@ def _genomes(key: Array, space: Any, position: Array, randomness: Any) -> Array:
 def epsilon_archive(pool: Population, count: int) -> Population:
     """One point from each non-dominated box, with ε such that about `count` boxes remain."""
     pool = pool.only(pool.feasible)
-    pool = pool.only(~any_true(dominated_by(pool.objectives, pool.objectives) & pool.mask, 1))
+    feasible, rows = pool.mask, indices(len(pool.violation))
+
+    def dominated(own: Array) -> Array:
+        return any_true(dominated_by(own, pool.objectives) & feasible, 1)
+
+    pool = pool.only(~in_row_blocks(dominated, pool.objectives))
     points = unit_scaled(pool) * (count ** (1 / (pool.objectives.shape[1] - 1)))
     boxes, depth = store((jnp.floor(points), points.sum(1)))
-    deeper = (depth > depth[:, None]) | ((depth == depth[:, None]) & earlier(len(depth)))
-    ousted = dominated_by(boxes, boxes) | (equal_to(boxes, boxes) & deeper)
-    pool = store(pool.only(~any_true(ousted & pool.mask, 1)))
+
+    def ousted(some: tuple[Array, Array, Array]) -> Array:
+        box, own, row = some[0], some[1][:, None], some[2][:, None]
+        deeper = (depth > own) | ((depth == own) & (rows < row))
+        return any_true((dominated_by(box, boxes) | (equal_to(box, boxes) & deeper)) & pool.mask, 1)
+
+    pool = store(pool.only(~in_row_blocks(ousted, (boxes, depth, rows))))
     return take(pool, best_first(pool.violation, -depth, count))
 
 

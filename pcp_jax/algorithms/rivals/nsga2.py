@@ -6,8 +6,9 @@ from jax import Array
 
 from pcp_jax.algorithms.rivals.rival import RankingRival
 from pcp_jax.kernels.arrays import store
+from pcp_jax.kernels.orders.ranking import crowding_distance, non_dominated_ranks
+from pcp_jax.kernels.orders.sorting import best_first
 from pcp_jax.kernels.population import Population
-from pcp_jax.kernels.ranking import best_first, crowding_distance, non_dominated_ranks
 
 
 class NSGA2(RankingRival):

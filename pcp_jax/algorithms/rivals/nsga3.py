@@ -12,9 +12,10 @@ from pcp_jax.algorithms.state import Context
 from pcp_jax.common.directions import reference_directions
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.arrays import indices, join, store, sum_of, take
-from pcp_jax.kernels.dominance import earlier_ties, first_copies
+from pcp_jax.kernels.orders.dominance import first_copies
+from pcp_jax.kernels.orders.ranking import non_dominated_ranks
+from pcp_jax.kernels.orders.sorting import best_first, in_row_blocks, places_in_group
 from pcp_jax.kernels.population import Population
-from pcp_jax.kernels.ranking import best_first, non_dominated_ranks
 from pcp_jax.kernels.reductions import any_true, count_true, reduce_max, reduce_min, reduce_sum
 from pcp_jax.problems.problem import Problem
 
@@ -75,17 +76,20 @@ def niche_order(key: Array, points: Array, ranks: Array, directions: np.ndarray)
     niche came before them: those of earlier ranks, then the nearest, then any.
     """
     units = (directions / np.linalg.norm(directions, axis=1, keepdims=True)).astype(np.float32)
-    along = store(
-        sum_of(column[:, None] * unit for column, unit in zip(points.T, units.T, strict=True))
-    )
-    niche, size = store(along.argmax(1)), len(points)
-    distance = jnp.square(points - reduce_max(along, 1)[:, None] * take(units, niche)).sum(1)
-    luck, turn = noise.uniform(key, (2, size))
-    same, level = niche == niche[:, None], ranks == ranks[:, None]
-    before = store(count_true(same & (ranks < ranks[:, None]), axis=1))
-    nearest = (before == 0) & ~any_true(same & level & earlier_ties(store(distance)), 1)
-    inside = count_true(same & level & earlier_ties(store(jnp.where(nearest, -1, luck))), axis=1)
-    return before + inside + turn
+
+    def nearest_line(some: Array) -> tuple[Array, Array]:
+        along = store(sum_of(x[:, None] * unit for x, unit in zip(some.T, units.T, strict=True)))
+        longest = store(reduce_max(along, 1))
+        # As `argmax`, which does not vectorise.
+        lines = jnp.where(along == longest[:, None], indices(len(units)), len(units) - 1)
+        return reduce_min(lines, 1), longest
+
+    niche, longest = store(in_row_blocks(nearest_line, points))
+    distance = store(jnp.square(points - longest[:, None] * take(units, niche)).sum(1))
+    luck, turn = noise.uniform(key, (2, len(points)))
+    before = store(places_in_group((niche,), ranks, ties=False))
+    nearest = (before == 0) & (places_in_group((niche, ranks), distance) == 0)
+    return before + places_in_group((niche, ranks), store(jnp.where(nearest, -1, luck))) + turn
 
 
 class NSGA3(Undirected):

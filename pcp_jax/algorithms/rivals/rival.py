@@ -10,7 +10,7 @@ from pcp_jax.algorithms.state import Context
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.arrays import join, take
-from pcp_jax.kernels.dominance import first_copies
+from pcp_jax.kernels.orders.dominance import first_copies
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
 from pcp_jax.kernels.reductions import count_true

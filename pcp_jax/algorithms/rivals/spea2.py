@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from pcp_jax.algorithms.rivals.rival import RankingRival
+from pcp_jax.common.errors import check_count
 from pcp_jax.kernels.arrays import (
     INFINITY,
     as_ordered_ints,
@@ -16,9 +17,12 @@ from pcp_jax.kernels.arrays import (
     store,
     sum_of,
 )
+from pcp_jax.kernels.orders.ranking import beaten_by, unit_scaled
+from pcp_jax.kernels.orders.sorting import best_first
 from pcp_jax.kernels.population import Population
-from pcp_jax.kernels.ranking import beaten_by, best_first, unit_scaled
 from pcp_jax.kernels.reductions import count_true, reduce_min, reduce_sum
+
+MAX_POPULATION = 20_000  # its definition needs the distance of every pair: 15 GB at this size
 
 
 def raw_fitness(pool: Population) -> Array:
@@ -82,6 +86,10 @@ class SPEA2(RankingRival):
     """Survival by strength sums and k-th neighbour density, with iterative truncation."""
 
     name: ClassVar[str] = "spea2"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_count("spea2's population", self.population, 1, MAX_POPULATION)
 
     def rank(self, pool: Population, count: int) -> Array:
         raw = raw_fitness(pool)

@@ -100,6 +100,10 @@ class KnapsackProblem(Problem):
     def signs(self) -> tuple[int, ...]:
         return self.goal_signs
 
+    @property
+    def objective_scales(self) -> Any:
+        return self.profit_scales
+
     def scaled(self) -> tuple[Array, Array, Array]:
         """Profits, weights and capacities in float32, each row in units of its typical size."""
         return (

@@ -7,6 +7,7 @@ import numpy as np
 
 from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.algorithms.pcp.algorithm import PCP
+from pcp_jax.algorithms.pcp.directions import PCPDirections
 from pcp_jax.algorithms.pcp_core.algorithm import PCPCore
 from pcp_jax.algorithms.rivals.moead import MOEAD
 from pcp_jax.algorithms.rivals.mofpa import MOFPA
@@ -22,7 +23,7 @@ from pcp_jax.problems.spaces.bits import Bits
 from pcp_jax.problems.spaces.box import Box
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
-    kind.name: kind for kind in (PCPCore, PCP, NSGA2, NSGA3, SPEA2, MOEAD, MOFPA)
+    kind.name: kind for kind in (PCPCore, PCP, PCPDirections, NSGA2, NSGA3, SPEA2, MOEAD, MOFPA)
 }
 
 

@@ -29,6 +29,7 @@ from pcp_jax.runs.evolving.compiler import Compiler
 from pcp_jax.runs.evolving.devices import Placement
 from pcp_jax.runs.evolving.evolution import archive_result
 from pcp_jax.runs.evolving.loop import first_state, record, seed_key
+from pcp_jax.runs.evolving.memory import sizes_to_lower
 from pcp_jax.runs.evolving.stored_keys import named_leaves, restored
 from pcp_jax.runs.options import MAX_CAPACITY, CompilerSettings
 from pcp_jax.runs.task import Task
@@ -74,10 +75,8 @@ class AskTell:
         }
         self._capacity = Capacity(archive_capacity, workers.inflow(method))
         self._tally = Tally(reference=task.reference(None))
-        self._placement, self._compiler = (
-            Placement(1),
-            Compiler(CompilerSettings(), is_ours(method, task.problem)),
-        )
+        self._placement, ours = Placement(1), is_ours(method, task.problem)
+        self._compiler = Compiler(CompilerSettings(), ours, sizes_to_lower(method))
         size = self._capacity.first_size(method.archive_size(task.problem))
         self._start = start = task.starting_solutions(start)
         self._state = self._call(

@@ -20,30 +20,40 @@ from jax.experimental import serialize_executable
 
 from pcp_jax.common.files import replacing
 from pcp_jax.kernels.noise import is_typed_key
+from pcp_jax.runs.evolving.devices import default_device, warn_of_tf32
+from pcp_jax.runs.evolving.memory import check_fits, program_bytes
 from pcp_jax.runs.options import CompilerSettings
 
 # The pass would remove the barriers that `store` sets before fusion has run. No option that touches
 # arithmetic belongs here, since a user's code is compiled with ours: wider vectors break `arctan`,
 # and without XLA's tree reductions or its library kernels long sums lose digits.
 CPU_OPTIONS: dict[str, Any] = {"xla_disable_hlo_passes": "cse_barrier_expander"}
+LEAST_CHECKED = 2**26  # bytes; asking the system would slow ask/tell for nothing
 KEPT_IN_MEMORY = 32
 KEPT_ON_DISK = 100
 
 
-def compiler_options() -> dict[str, Any]:
-    """What to pass as `compiler_options` to the outermost `jax.jit` around `step`."""
-    return dict(CPU_OPTIONS) if jax.default_backend() == "cpu" else {}
+def compiler_options(device: Any = None) -> dict[str, Any]:
+    """What to pass as `compiler_options` to the outermost `jax.jit` around `step`.
+
+    `device` is the device or platform that it will run on, by default `jax.default_device`.
+    """
+    device = default_device() if device is None else device
+    return dict(CPU_OPTIONS) if getattr(device, "platform", device) == "cpu" else {}
+
+
+def _devices(leaves: list) -> list:
+    return sorted(leaves[0].sharding.device_set, key=lambda device: device.id)
 
 
 @functools.cache
-def _build_identity() -> str:
+def _build_identity(device: Any) -> str:
     """Everything besides the arguments that a compiled program depends on."""
     sources = sorted(Path(__file__).parents[2].rglob("*.py"))
     code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else [platform.node()]
     features = next((line for line in lines if line.startswith(("flags", "Features"))), lines[0])
-    device = jax.devices()[0]
     backend = (device.device_kind, device.client.platform_version)
     settings = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
     versions = (jax.__version__, jaxlib.__version__, platform.python_version())
@@ -52,7 +62,8 @@ def _build_identity() -> str:
 
 class Program(NamedTuple):
     outputs: Any  # shapes and dtypes, known before compilation ends
-    compiled: Future
+    compiled: Future  # of a function, and of the bytes that it needs
+    devices: list
 
 
 # A program depends on its key alone, so all runs of a process can share these.
@@ -76,8 +87,8 @@ def _flat(function: Callable, constants: tuple, structure: Any) -> Callable:
     return program
 
 
-def _compiled(lowered: Any, path: Path | None = None) -> Program:
-    options = compiler_options()
+def _compiled(lowered: Any, devices: list, path: Path | None = None) -> Program:
+    options = compiler_options(devices[0])
 
     def finish() -> Any:
         program = lowered.compile(options)
@@ -85,9 +96,9 @@ def _compiled(lowered: Any, path: Path | None = None) -> Program:
         jax_caches = jax.config.values["jax_enable_compilation_cache"]
         if path is not None and not (jax_caches and jax.config.values["jax_compilation_cache_dir"]):
             _save(path, program)
-        return program
+        return program, program_bytes(program)
 
-    return Program(lowered.out_info, _in_background(finish))
+    return Program(lowered.out_info, _in_background(finish), devices)
 
 
 class Compiler:
@@ -97,7 +108,8 @@ class Compiler:
     each run traces it anew, and only a program with the very same trace is used again.
     """
 
-    def __init__(self, settings: CompilerSettings, ours: bool = True) -> None:
+    def __init__(self, settings: CompilerSettings, ours: bool = True, sizes: str = "") -> None:
+        self.sizes = sizes  # what to lower if a program is too large
         self.poll: Callable[[], None] = lambda: None  # It may raise, to give up waiting.
         self.settings, self._ours = settings, ours
         self._preloading: Future | None = None
@@ -113,7 +125,7 @@ class Compiler:
             if self._ours:
                 self._in_use[key] = _remembered(key, lambda: self._build(key, jitted, leaves))
             else:
-                self._in_use[key] = _by_trace(jitted.trace(*leaves), shapes)
+                self._in_use[key] = _by_trace(jitted.trace(*leaves), shapes, _devices(leaves))
         return self._in_use[key]
 
     def shapes(self, function: Callable, constants: tuple, *arguments: Any) -> Any:
@@ -124,7 +136,10 @@ class Compiler:
         self._preload().result()  # It must not slow the search.
         while not wait([program.compiled], 0.1).done:
             self.poll()
-        compiled = program.compiled.result()
+        compiled, needed = program.compiled.result()
+        if needed > LEAST_CHECKED:
+            here = [each for each in program.devices if each.process_index == jax.process_index()]
+            check_fits(needed, here, self.sizes)
         return lambda *arguments: compiled(*jax.tree.leaves(arguments))
 
     def compile(self, function: Callable, constants: tuple, *arguments: Any) -> Callable:
@@ -138,19 +153,20 @@ class Compiler:
         return self._preloading
 
     def _build(self, key: tuple, jitted: Any, leaves: list) -> Program:
-        path = self._path(key)
+        devices = _devices(leaves)
+        path = self._path(key, devices[0])
         if path is not None and os.path.exists(path):
             self._preload()
-            if (stored := _load(path, leaves)) is not None:
+            if (stored := _load(path, devices)) is not None:
                 done: Future = Future()
-                done.set_result(_on_trial(stored, path, jitted))
-                return Program(stored.out_info, done)
-        return _compiled(jitted.lower(*leaves), path)
+                done.set_result((_on_trial(stored, path, jitted), program_bytes(stored)))
+                return Program(stored.out_info, done, devices)
+        return _compiled(jitted.lower(*leaves), devices, path)
 
-    def _path(self, key: tuple) -> Path | None:
+    def _path(self, key: tuple, device: Any) -> Path | None:
         if self.settings.cache_folder is None or jax.process_count() > 1:
             return None
-        name = repr((_build_identity(), key[0].__qualname__, key[1:]))
+        name = repr((_build_identity(device), key[0].__qualname__, key[1:]))
         digest = hashlib.sha256(name.encode()).hexdigest()[:32]
         return self.settings.cache_folder / f"{digest}.program"
 
@@ -159,11 +175,12 @@ def _modes() -> tuple:
     return jax.dtypes.canonicalize_dtype(float), jax.config.values["jax_debug_nans"]
 
 
-def _by_trace(traced: Any, shapes: tuple) -> Program:
+def _by_trace(traced: Any, shapes: tuple, devices: list) -> Program:
     lowered = traced.lower()
     text = lowered.as_text()
+    warn_of_tf32(text, devices[0].platform)
     if "callback" in text:  # The text does not say which Python function is called.
-        return _compiled(lowered)
+        return _compiled(lowered, devices)
     digest = hashlib.sha256(text.encode())
     for constant in traced.jaxpr.consts:
         digest.update(
@@ -172,7 +189,7 @@ def _by_trace(traced: Any, shapes: tuple) -> Program:
             ).tobytes()
         )
     key = digest.hexdigest(), shapes, lowered.out_tree
-    return _remembered(key, lambda: _compiled(lowered))
+    return _remembered(key, lambda: _compiled(lowered, devices))
 
 
 def _on_trial(stored: Any, path: Path, jitted: Any) -> Callable:
@@ -188,7 +205,9 @@ def _on_trial(stored: Any, path: Path, jitted: Any) -> Callable:
             except Exception:
                 with suppress(OSError):
                     path.unlink()
-                proven = _compiled(jitted.lower(*leaves), path).compiled.result()
+                proven, _ = _compiled(
+                    jitted.lower(*leaves), _devices(list(leaves)), path
+                ).compiled.result()
         return proven(*leaves)
 
     return call
@@ -201,10 +220,9 @@ def _in_background(work: Callable[[], Any]) -> Future:
     return future
 
 
-def _load(path: Path, leaves: list) -> Any:
+def _load(path: Path, devices: list) -> Any:
     try:
         payload, inputs, outputs = pickle.loads(zlib.decompress(path.read_bytes()))
-        devices = sorted(leaves[0].sharding.device_set, key=lambda d: d.id)
         with suppress(OSError):
             path.touch()
         return serialize_executable.deserialize_and_load(

@@ -1,5 +1,6 @@
 """Where a run's arrays live: on one device, on several, or in several processes."""
 
+import re
 from typing import Any
 
 import jax
@@ -9,24 +10,46 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from pcp_jax.algorithms.state import State
 from pcp_jax.algorithms.workers import state_layout
-from pcp_jax.common.errors import InputError, check_count
+from pcp_jax.common.errors import InputError, check_count, note
 from pcp_jax.kernels.noise import is_typed_key
+
+# A product or convolution of float32 for which nobody chose a precision.
+DEFAULT_PRODUCT = re.compile(r"stablehlo\.(dot_general|convolution)(?!.*(HIGH|algorithm =)).*f32>")
+
+
+def default_device() -> Any:
+    """Where JAX would put a new array, with `jax.default_device` heeded."""
+    chosen = jax.config.values["jax_default_device"]
+    return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str | None) else chosen
+
+
+def warn_of_tf32(program_text: str, platform: str) -> None:
+    """Our own kernels have no products, so any in a step are the user's."""
+    unset = jax.config.values["jax_default_matmul_precision"] is None
+    if platform != "cpu" and unset and DEFAULT_PRODUCT.search(program_text):
+        note(
+            "your functions multiply float32 matrices, which a GPU may do in TF32, to about three "
+            'digits; `with jax.default_matmul_precision("highest"):` keeps all, and any other '
+            "choice there silences this"
+        )
 
 
 class Placement:
     def __init__(self, devices: int) -> None:
         check_count("devices", devices, 1)
-        if devices > jax.device_count():
+        self.device, self.count = default_device(), devices
+        available = jax.devices(self.device.platform)
+        if devices > len(available):
             raise InputError(
-                f"{devices} devices were asked for and JAX has {jax.device_count()}; on a CPU, "
+                f"{devices} devices were asked for and JAX has {len(available)}; on a CPU, "
                 f"set JAX_NUM_CPU_DEVICES={devices} before JAX starts"
             )
         # One device means a run of this process alone, whatever others it is joined to.
         self.processes = jax.process_count() if devices > 1 else 1
-        if self.processes > 1 and devices != jax.device_count():
-            raise InputError(f"a run across processes uses all {jax.device_count()} devices")
-        self.mesh = Mesh(np.array(jax.devices()[:devices]), ("workers",)) if devices > 1 else None
-        self.local = jax.device_put(np.int32(0), jax.local_devices()[0]).sharding
+        if self.processes > 1 and devices != len(available):
+            raise InputError(f"a run across processes uses all {len(available)} devices")
+        self.mesh = Mesh(np.array(available[:devices]), ("workers",)) if devices > 1 else None
+        self.local = jax.device_put(np.int32(0), self.device).sharding
 
     @property
     def leads(self) -> bool:

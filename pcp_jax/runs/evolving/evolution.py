@@ -19,8 +19,9 @@ from pcp_jax.runs.checkpoint import Checkpoint
 from pcp_jax.runs.evolving.algorithms import as_stored, is_ours, settings_of, settle, takes_padding
 from pcp_jax.runs.evolving.capacity import occupied
 from pcp_jax.runs.evolving.compiler import Compiler
-from pcp_jax.runs.evolving.devices import Placement
+from pcp_jax.runs.evolving.devices import Placement, default_device
 from pcp_jax.runs.evolving.loop import Search
+from pcp_jax.runs.evolving.memory import sizes_to_lower
 from pcp_jax.runs.folder import CHECKPOINT, claim, stored_algorithm, stored_settings, stored_words
 from pcp_jax.runs.interrupts import on_interrupt
 from pcp_jax.runs.options import Options
@@ -30,16 +31,17 @@ from pcp_jax.runs.task import Task, digest
 
 
 def device_name() -> str:
-    device = jax.local_devices()[0]
+    device = default_device()
     return f"{device.platform}: {device.device_kind}"
 
 
 def new_search(task: Task, algorithm: Algorithm, options: Options) -> Search:
-    compiler = Compiler(options.compiler, is_ours(algorithm, task.problem))
-    capacity, placement = int(options.archive_capacity), Placement(options.devices)
-    return Search(
-        algorithm.with_defaults(task.problem), task.problem, capacity, placement, compiler
+    algorithm = algorithm.with_defaults(task.problem)
+    compiler = Compiler(
+        options.compiler, is_ours(algorithm, task.problem), sizes_to_lower(algorithm)
     )
+    capacity, placement = int(options.archive_capacity), Placement(options.devices)
+    return Search(algorithm, task.problem, capacity, placement, compiler)
 
 
 def archive_result(

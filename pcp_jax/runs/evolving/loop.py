@@ -15,6 +15,7 @@ from jax.sharding import Mesh
 from pcp_jax.algorithms import workers
 from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.algorithms.state import Info, State
+from pcp_jax.common.errors import note
 from pcp_jax.common.stopwatch import Stopwatch
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.problems.problem import Problem
@@ -23,6 +24,7 @@ from pcp_jax.runs.checkpoint import Checkpoint
 from pcp_jax.runs.evolving.capacity import Capacity, occupied
 from pcp_jax.runs.evolving.compiler import Compiler
 from pcp_jax.runs.evolving.devices import Placement, on_host
+from pcp_jax.runs.evolving.memory import TooLarge, check_fits, tree_bytes
 from pcp_jax.runs.evolving.stored_keys import named_leaves, restored
 from pcp_jax.runs.progress import Progress
 
@@ -92,6 +94,12 @@ class Search:
             self.tally.compile_seconds += self._clock.seconds
 
     def _compile_step(self, shapes: State) -> None:
+        # A step holds the old state and the new. Compiling for an absurd one could take long.
+        check_fits(
+            2 * tree_bytes(shapes) / self.placement.count,
+            [self.placement.device],
+            self.compiler.sizes,
+        )
         algorithm, problem = self._inputs
         arguments = algorithm, self.placement.describe(shapes), problem, self._whole_period
         self._program = self.compiler.compile(_step, (self.placement.mesh,), *arguments)
@@ -161,7 +169,13 @@ class Search:
                 unsaved.restart()
             if reason is not None:
                 return reason
-            self._advance(length)
+            try:
+                self._advance(length)
+            except TooLarge as error:  # The archive could not grow. All that it holds is kept.
+                note(str(error))
+                if checkpoint is not None:
+                    self._save(checkpoint)
+                return "device-memory"
             if callback is not None:
                 with self._off_the_clock():
                     halted = bool(callback(self._progress(budget)))
@@ -202,12 +216,12 @@ class Search:
     def _make_room(self, rows: Archive) -> None:
         size = self.state.archive.size
         archive, dropped = self.capacity.make_room(rows, size, self.tally.reference)
+        if archive.size != size:
+            with self._compiling():
+                self._compile_step(dataclasses.replace(self.state, archive=archive))
         self.tally.dropped += dropped
         self.tally.points -= dropped
         self.state = dataclasses.replace(self.state, archive=self.placement.put(archive))
-        if archive.size != size:
-            with self._compiling():
-                self._compile_step(self.state)
 
     def _objectives(self) -> np.ndarray:
         archive = self.state.archive

@@ -7,7 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from pcp_jax.algorithms.pcp.algorithm import Memory, Shared
+from pcp_jax.algorithms.pcp.algorithm import Shared
+from pcp_jax.algorithms.pcp.criterion_workers import Memory
+from pcp_jax.algorithms.pcp.directions import Scale
 from pcp_jax.algorithms.pcp.worker import LocalArchive
 from pcp_jax.algorithms.pcp_core.neighbours import Broadcast
 from pcp_jax.algorithms.pcp_core.prices import Prices
@@ -38,6 +40,7 @@ KEYS: dict[type, str] = {
     Period: "workers evaluated invalid broadcast start elapsed",
     LocalArchive: "rows first_new end",
     Broadcast: "prices staircase width",
+    Scale: "ideal factors",
     Staircase: "origin density best",
     Swarm: "current velocity best leaders guide",
 }

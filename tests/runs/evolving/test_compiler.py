@@ -52,6 +52,9 @@ def test_a_program_that_loads_but_cannot_run_is_built_again(traces_in_a_new_proc
     class Broken:
         out_info = None
 
+        def memory_analysis(self):
+            return None
+
         def __call__(self, *_):
             raise jax.errors.JaxRuntimeError("NOT_FOUND")
 

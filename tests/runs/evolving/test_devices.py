@@ -62,3 +62,7 @@ def test_each_process_of_a_host_gets_its_own_gpu(monkeypatch):
     assert Cluster("node0:1", 4, 3, "2,3").own_devices() == [2, 3]
     monkeypatch.setenv("SLURM_LOCALID", "1")
     assert Cluster("node0:1", 4, 3).own_devices() == [1]
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0,1")
+    assert [Cluster("localhost:1", 2, i).own_devices() for i in (0, 1)] == [[0], [1]]
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "1")
+    assert Cluster("localhost:1", 2, 1).own_devices() is None

@@ -1,4 +1,4 @@
-"""Orders within a population, counted pair by pair: O(N²), and quicker than XLA's sort."""
+"""The fronts of a population, and the crowding within them."""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -10,17 +10,23 @@ from pcp_jax.kernels.arrays import (
     by_platform,
     highest,
     indices,
-    put,
     store,
     sum_of,
+    take,
 )
-from pcp_jax.kernels.dominance import dominated_by, earlier, earlier_ties
+from pcp_jax.kernels.orders.chains import longest_chains
+from pcp_jax.kernels.orders.dominance import dominated_by
+from pcp_jax.kernels.orders.sorting import (
+    MOST_PAIRED,
+    changes,
+    earlier_ties,
+    order_by,
+    run_starts,
+    unsorted,
+)
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.reductions import any_true, count_true, reduce_max, reduce_min
-
-# Above this, the cubic work of ranking by chains costs an accelerator more than waiting does.
-MOST_ROWS_BY_CHAINS = 1024
 
 
 def beaten_by(pool: Population) -> Array:
@@ -38,12 +44,6 @@ def unit_scaled(pool: Population) -> Array:
     return above / jnp.maximum(reduce_max(above, 0), 1e-30)
 
 
-def best_first(major: Array, minor: Array, count: int) -> Array:
-    """The indices of the `count` least by two keys, in order."""
-    ahead = (major < major[:, None]) | ((major == major[:, None]) & earlier_ties(minor))
-    return put(indices(count), count_true(ahead, axis=1), indices(len(major)))
-
-
 def _ranks_by_peeling(beaten: Array, mask: Array, wanted: Array) -> Array:
     size = len(mask)
 
@@ -56,18 +56,21 @@ def _ranks_by_peeling(beaten: Array, mask: Array, wanted: Array) -> Array:
     return lax.while_loop(lambda carry: count_true(carry[0] < size) < wanted, peel, start)[0]
 
 
-def _ranks_by_chains(beaten: Array, mask: Array, wanted: Array) -> Array:
-    """A rank is the longest chain of rows above; each max-plus squaring doubles those known."""
-    size = len(mask)
-
-    def square(_: Array, chains: Array) -> Array:
-        joined = (chains[:, :, None] + chains).max(1)
-        return jnp.where(joined < 0, -2 * size, joined)
-
-    chains = jnp.where(beaten & mask, jnp.int32(1), -2 * size * (1 - jnp.eye(size, dtype="int32")))
-    ranks = lax.fori_loop(0, (size - 1).bit_length(), square, chains).max(1)
-    reached = count_true(mask & (ranks < ranks[:, None]), axis=1) < wanted
-    return jnp.where(mask, jnp.where(reached, ranks, size), size + 1)
+def _ranks_by_sorting(pool: Population, wanted: Array) -> Array:
+    size = len(pool.violation)
+    order = order_by(-pool.violation, *pool.objectives.T)[::-1]
+    points, violation = take((pool.objectives, pool.violation), order)
+    distinct = changes(violation, *points.T)
+    ranks = take(longest_chains(points, distinct), run_starts(distinct))
+    # After the feasible rows, each amount of violation is a front of its own.
+    last = reduce_max(jnp.where(violation == 0, ranks, -1))
+    later = last + jnp.cumsum(changes(violation) & (violation > 0), dtype=jnp.int32)
+    ranks = jnp.where(violation == 0, ranks, later)
+    sizes = jnp.zeros(size, jnp.int32).at[ranks].add(1)
+    reached = ranks <= count_true(jnp.cumsum(sizes) < wanted)
+    return unsorted(
+        order, jnp.where(violation < jnp.inf, jnp.where(reached, ranks, size), size + 1)
+    )
 
 
 @usual_promotion
@@ -78,26 +81,44 @@ def non_dominated_ranks(pool: Population, wanted: int | None = None) -> Array:
     """
     size = len(pool.violation)
     count = jnp.minimum(size if wanted is None else wanted, count_true(pool.mask))
-    dense = _ranks_by_chains if size <= MOST_ROWS_BY_CHAINS else _ranks_by_peeling
-    given = store(beaten_by(pool)), pool.mask, count
-    return by_platform(lambda: _ranks_by_peeling(*given), lambda: dense(*given))
+    if size > MOST_PAIRED:
+        return _ranks_by_sorting(pool, count)
+    return by_platform(
+        lambda: _ranks_by_peeling(store(beaten_by(pool)), pool.mask, count),
+        lambda: _ranks_by_sorting(pool, count),
+    )
+
+
+def _neighbours_by_pairs(value: Array, fronts: Array) -> tuple[Array, ...]:
+    same, lower = fronts == fronts[:, None], earlier_ties(value)
+    others = same & (indices(len(fronts)) != indices(len(fronts))[:, None])
+    return (
+        reduce_max(jnp.where(same & lower, value, -1), 1),
+        reduce_min(jnp.where(others & ~lower, value, INFINITY), 1),
+        reduce_max(jnp.where(same, value, 0), 1),
+        reduce_min(jnp.where(same, value, INFINITY), 1),
+    )
+
+
+def _neighbours_by_sorting(value: Array, fronts: Array) -> tuple[Array, ...]:
+    order = order_by(fronts, value)
+    value, first = take(value, order), changes(take(fronts, order))
+    last = jnp.roll(first, -1)
+    found = (
+        jnp.where(first, -1, jnp.roll(value, 1)),
+        jnp.where(last, INFINITY, jnp.roll(value, -1)),
+        take(value[::-1], run_starts(last[::-1]))[::-1],
+        take(value, run_starts(first)),
+    )
+    return tuple(unsorted(order, each) for each in found)
 
 
 def crowding(points: Array, fronts: Array) -> Array:
     """The gap between a point's two neighbours in its front, summed over [N, k] values ≥ 0."""
-    same, before = fronts == fronts[:, None], earlier(len(fronts))
-    others = same & (indices(len(fronts)) != indices(len(fronts))[:, None])
+    neighbours = _neighbours_by_sorting if len(fronts) > MOST_PAIRED else _neighbours_by_pairs
 
     def gap(value: Array) -> Array:
-        lower = (value < value[:, None]) | ((value == value[:, None]) & before)
-        below, above, top, bottom = store(
-            (
-                reduce_max(jnp.where(same & lower, value, -1), 1),
-                reduce_min(jnp.where(others & ~lower, value, INFINITY), 1),
-                reduce_max(jnp.where(same, value, 0), 1),
-                reduce_min(jnp.where(same, value, INFINITY), 1),
-            )
-        )
+        below, above, top, bottom = store(neighbours(value, fronts))
         span = jnp.maximum(as_floats(top) - as_floats(bottom), 1e-30)
         return jnp.where(below < 0, jnp.inf, (as_floats(above) - as_floats(below)) / span)
 

@@ -1,0 +1,1 @@
+"""Dominance, ranks and selection within a population."""

@@ -1,0 +1,81 @@
+"""Orders of rows. Few rows are counted pair by pair, which beats XLA's sort; many are sorted."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from pcp_jax.kernels.arrays import all_of, any_of, ceil_div, indices, pad_to, put, store, take
+from pcp_jax.kernels.reductions import any_true, count_true
+
+MOST_PAIRED = 640  # rows, past which sorting is faster
+ROWS_AT_ONCE = 256  # that are set against all others, where every pair must be looked at
+
+
+def order_by(*keys: Array) -> Array:
+    """The rows by rising keys, the first key first. Ties keep their order."""
+    return lax.sort((*keys, indices(len(keys[0]))), num_keys=len(keys))[-1]
+
+
+def changes(*keys: Array) -> Array:
+    """Where a row differs from the one before it, and the first row."""
+    return jnp.append(True, any_of(key[1:] != key[:-1] for key in keys))
+
+
+def run_starts(begins: Array) -> Array:
+    """For each row, the last one at or before it that `begins` a run."""
+    return lax.cummax(jnp.where(begins, indices(len(begins)), 0))
+
+
+def unsorted(order: Array, values: Array) -> Array:
+    """Values that are listed in `order`, back in their own rows."""
+    return put(jnp.zeros_like(values), order, values)
+
+
+def earlier(count: int) -> Array:
+    """[i, j] is true where j comes before i."""
+    return indices(count) < indices(count)[:, None]
+
+
+def earlier_ties(values: Array) -> Array:
+    """[i, j] is true where j has the lesser value, or the same one and comes before i."""
+    return (values < values[:, None]) | ((values == values[:, None]) & earlier(len(values)))
+
+
+def best_first(major: Array, minor: Array, count: int) -> Array:
+    """The indices of the `count` least by two keys, in order."""
+    if len(major) > MOST_PAIRED:
+        return order_by(major, minor)[:count]
+    ahead = (major < major[:, None]) | ((major == major[:, None]) & earlier_ties(minor))
+    return put(indices(count), store(count_true(ahead, axis=1)), indices(len(major)))
+
+
+def repeats(*keys: Array) -> Array:
+    """The rows that equal an earlier row in every key."""
+    if len(keys[0]) > MOST_PAIRED:
+        order = order_by(*keys)
+        return unsorted(order, ~changes(*take(keys, order)))
+    return any_true(all_of(key == key[:, None] for key in keys) & earlier(len(keys[0])), 1)
+
+
+def places_in_group(groups: tuple[Array, ...], values: Array, ties: bool = True) -> Array:
+    """How many rows with the same `groups` have a lesser value; with `ties`, or come before."""
+    if len(values) > MOST_PAIRED:
+        order = order_by(*groups, values)
+        *own, value = take((*groups, values), order)
+        place = indices(len(order)) if ties else run_starts(changes(*own, value))
+        return unsorted(order, place - run_starts(changes(*own)))
+    less = earlier_ties(values) if ties else values < values[:, None]
+    return count_true(all_of(group == group[:, None] for group in groups) & less, axis=1)
+
+
+def in_row_blocks(function: Callable[[Any], Any], rows: Any) -> Any:
+    """`function(rows)`, for one that sets each row against many: a block of rows at a time."""
+    count = len(jax.tree.leaves(rows)[0])
+    if count <= MOST_PAIRED:
+        return function(rows)
+    size = ROWS_AT_ONCE * ceil_div(count, ROWS_AT_ONCE)
+    blocks = jax.tree.map(lambda x: pad_to(x, size).reshape(-1, ROWS_AT_ONCE, *x.shape[1:]), rows)
+    return jax.tree.map(lambda x: x.reshape(size, *x.shape[2:])[:count], lax.map(function, blocks))
