@@ -22,7 +22,7 @@ from pcp_jax.common.defaults import (
     REPAIRS,
     SCALARISATIONS,
     SETTINGS,
-    direction_count,
+    direction_sizes,
 )
 from pcp_jax.common.errors import InputError, check_count
 
@@ -172,9 +172,10 @@ def _devices(
     """Start JAX, and return how many devices to use. More workers may be set to fill them."""
     k, spreads = len(knapsack.profits), name.startswith("pcp")
     directed = name == "pcp-directions"
-    usual = direction_count(k) if directed else k
-    workers = settings.get("workers", usual)
-    sizes = (DIRECTION_SETTINGS if directed else {"population": 250} | SETTINGS) | settings
+    sizes = SETTINGS | {"population": 250, "workers": k}
+    sizes |= (DIRECTION_SETTINGS | direction_sizes(k)) if directed else {}
+    usual, sizes = sizes["workers"], sizes | settings
+    workers = sizes["workers"]
     work = len(knapsack.rows.items) * sizes["population"] * sizes["period"] * workers // k
     spare = cpu_devices_for(workers) if spreads and work < MOST_WORK_TO_SPREAD else 1
     start_jax(devices or (cluster.processes if cluster.coordinator else spare), cluster)

@@ -25,9 +25,11 @@ SETTINGS: dict[str, Any] = {
     "mutation_rate": 0.1,
 }
 CORE_SETTINGS = {"population": 128} | SETTINGS | {"period": 8}
-DIRECTION_SETTINGS: dict[str, Any] = {"population": 8, "period": 5, "part": 32}
+DIRECTION_SETTINGS: dict[str, Any] = {"period": 10, "crossover_rate": 1.0, "mutation_rate": 0.5}
 
 
-def direction_count(objectives: int) -> int:
-    """The workers of `pcp-directions`: whole lattices up to five objectives."""
-    return {2: 32, 3: 136, 4: 120, 5: 126}.get(objectives, 128)
+def direction_sizes(objectives: int) -> dict[str, int]:
+    """Of `pcp-directions`. Up to five objectives the workers make a whole lattice."""
+    if objectives == 2:
+        return {"workers": 16, "population": 32, "part": 64}
+    return {"workers": {3: 136, 4: 220}.get(objectives, 210), "population": 16, "part": 32}

@@ -40,7 +40,7 @@ from pcp_jax.kernels.reductions import (
 
 # Migrants in a chunk. Each costs a CPU two passes over all rows, so larger archives take more. An
 # accelerator compares every pair, and waits for the host once a chunk.
-LEAST_CHUNK, ROWS_TO_A_MIGRANT, DENSE_CHUNK = 128, 2048, 8192
+LEAST_CHUNK, ROWS_TO_A_MIGRANT, DENSE_CHUNK = 256, 2048, 8192
 NEAR_AT_ONCE = 256
 CURVE_BITS = 10  # for each objective: a thousand cells along an axis are finer than any chunk
 

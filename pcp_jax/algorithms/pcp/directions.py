@@ -11,7 +11,7 @@ from pcp_jax.algorithms.algorithm import MAX_POPULATION
 from pcp_jax.algorithms.pcp.criterion_workers import CriterionWorkers, Memory
 from pcp_jax.algorithms.pcp.partition import best_part
 from pcp_jax.algorithms.state import Context, State
-from pcp_jax.common.defaults import DIRECTION_SETTINGS, SCALARISATIONS, direction_count
+from pcp_jax.common.defaults import DIRECTION_SETTINGS, SCALARISATIONS, direction_sizes
 from pcp_jax.common.directions import even_directions
 from pcp_jax.common.errors import check_choice, check_count
 from pcp_jax.kernels.archive import Archive
@@ -44,7 +44,8 @@ class PCPDirections(CriterionWorkers):
     name: ClassVar[str] = "pcp-directions"
 
     period: int = static(default=DIRECTION_SETTINGS["period"])
-    part: int = static(default=DIRECTION_SETTINGS["part"])
+    crossover_rate: Any = DIRECTION_SETTINGS["crossover_rate"]
+    part: Any = static(default=None)
     scalarisation: Any = static(default=None)
 
     def __post_init__(self) -> None:
@@ -56,14 +57,10 @@ class PCPDirections(CriterionWorkers):
     def with_defaults(self, problem: Problem) -> Self:
         k, linear = problem.num_objectives, problem.objective_scales is not None
         check_count("workers", self.workers, k)
-        filled = super().with_defaults(problem)
-        return dataclasses.replace(
-            filled,
-            workers=self.workers or direction_count(k),
-            population=self.population or DIRECTION_SETTINGS["population"],
-            scalarisation=self.scalarisation or SCALARISATIONS[not linear],
-            mutation_rate=0.3 if linear and self.mutation_rate is None else filled.mutation_rate,
-        )
+        chosen: dict[str, Any] = direction_sizes(k) | {"scalarisation": SCALARISATIONS[not linear]}
+        chosen |= {"mutation_rate": DIRECTION_SETTINGS["mutation_rate"]} if linear else {}
+        unset = {name: value for name, value in chosen.items() if getattr(self, name) is None}
+        return dataclasses.replace(super().with_defaults(problem), **unset)
 
     @property
     def displaced_at_once(self) -> int:

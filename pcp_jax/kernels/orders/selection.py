@@ -136,8 +136,9 @@ def least_of_lots(loss: Callable[[Any], Array], archive: Archive, lots: int) -> 
         return repeat(ceil_div(extent(archive.mask), size), visit, start)
 
     def at_once() -> tuple[Array, Array]:
-        every = keys(columns, mask)
-        return every.min(0), every.argmin(0).astype(jnp.int32)
+        """Along the last axis: XLA unrolls a reduction along any other, for minutes."""
+        every = keys(*store(([x.T for x in columns], mask.T)))
+        return every.min(1), every.argmin(1).astype(jnp.int32)
 
     losses, turns = by_platform(in_blocks, at_once)
     return losses, turns * lots + indices(lots)

@@ -7,8 +7,11 @@ import numpy as np
 from jax import Array, lax
 
 from pcp_jax.kernels.arrays import BIT_VALUES, WORD, all_of, indices, pack_word, take
+from pcp_jax.kernels.orders.sorting import earlier
 
 LEAST_ROUNDS = 16
+# XLA sums 16 in one kernel, and takes three more for the groups' totals. Pair by pair takes one.
+SUMMED_AT_ONCE, MOST_GROUPS = 16, 128
 
 
 def usual_rounds(rows: int) -> int:
@@ -34,7 +37,13 @@ def _bits(words: Array, places: Array) -> Array:
 
 def _running_loads(chosen: Array, weights: Array) -> Array:
     """[N, p, n] the load of the chosen items up to each place."""
-    return jnp.cumsum(jnp.where(chosen[:, None], weights, 0), axis=2, dtype=weights.dtype)
+    loads = jnp.where(chosen[:, None], weights, 0)
+    groups = loads.reshape(*loads.shape[:2], -1, SUMMED_AT_ONCE)
+    if groups.shape[2] > MOST_GROUPS:
+        return jnp.cumsum(loads, axis=2, dtype=loads.dtype)
+    totals = groups.sum(3, dtype=loads.dtype)[:, :, None]
+    before = jnp.where(earlier(groups.shape[2]), totals, 0).sum(3, dtype=loads.dtype)
+    return (before[..., None] + jnp.cumsum(groups, 3, loads.dtype)).reshape(loads.shape)
 
 
 def _within(loads: Array, room: Array) -> Array:
