@@ -18,6 +18,7 @@ _HOMES = {
     "CustomProblem": "problems.custom",
     "Bits": "problems.spaces.bits",
     "Box": "problems.spaces.box",
+    "Choice": "problems.spaces.choice",
     "Integers": "problems.spaces.integers",
     "Permutation": "problems.spaces.permutation",
     "Knapsack": "knapsack.model",
@@ -45,6 +46,7 @@ __all__ = [
     "AskTell",
     "Bits",
     "Box",
+    "Choice",
     "CustomProblem",
     "InputError",
     "Integers",
@@ -84,6 +86,7 @@ if TYPE_CHECKING:
     from pcp_jax.problems.custom import CustomProblem
     from pcp_jax.problems.spaces.bits import Bits
     from pcp_jax.problems.spaces.box import Box
+    from pcp_jax.problems.spaces.choice import Choice
     from pcp_jax.problems.spaces.integers import Integers
     from pcp_jax.problems.spaces.permutation import Permutation
     from pcp_jax.runs.evolving.algorithms import make_algorithm

@@ -5,9 +5,6 @@ import jax
 import pytest
 
 from pcp_jax.cli.main import run
-from pcp_jax.runs import solve
-from pcp_jax.runs.evolving import ask_tell
-from pcp_jax.runs.options import CompilerSettings
 
 # The tests that want a GPU ask for it, in processes of their own.
 os.environ["JAX_PLATFORMS"] = "cpu"
@@ -22,8 +19,6 @@ def shared_cache(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
     os.environ["PCP_JAX_CACHE"] = str(folder)
-    for module in (solve, ask_tell):
-        module.CompilerSettings = lambda: CompilerSettings(folder / "programs")
 
 
 @pytest.fixture(scope="session")

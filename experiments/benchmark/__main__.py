@@ -14,6 +14,7 @@ from typing import Any
 import click
 
 from experiments.benchmark.tables import devices as device_sections
+from experiments.benchmark.tables import own_problems
 from experiments.benchmark.tables import populations as population_sections
 from experiments.benchmark.tables import proofs as proof_sections
 from experiments.benchmark.tables import searches as search_sections
@@ -31,12 +32,13 @@ ON_THE_CPU = (
     *(search_sections.throughput, search_sections.rivals, search_sections.process),
     *(search_sections.padding, proof_sections.proof_growth, search_sections.growth),
     *(population_sections.workers, population_sections.populations),
+    *(own_problems.defaults, own_problems.first_answer),
 )
 SECTIONS = {
     each.__name__: each for each in (*ON_THE_CPU, device_sections.accelerator, device_sections.gpu)
 }
 WITHOUT_DATA = {"rules", "ruled", "vectors", "padding", "proof_growth", "growth"}
-WITHOUT_DATA |= {"workers", "populations", "accelerator", "gpu"}
+WITHOUT_DATA |= {"workers", "populations", "defaults", "first_answer", "accelerator", "gpu"}
 
 
 def _versions() -> str:

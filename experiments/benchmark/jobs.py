@@ -7,16 +7,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 import pcp_jax
-from experiments.benchmark.accelerator import compiled_counts
-from experiments.benchmark.padding import padding
-from experiments.benchmark.populations import evox_generation, our_generation, pymoo_generation
-from experiments.benchmark.proofs import by_epsilon, proof
-from experiments.benchmark.vectors import our_vectors, pymoo_vectors
 from experiments.common.data import (
     INSTANCES,
     PAPER_MEANS,
@@ -205,10 +201,19 @@ def batched(instance: Any, seeds: int, steps: int) -> Figures:
     }
 
 
+# By module, which is imported only for its own jobs: JAX would add to a proof's memory and time.
+ELSEWHERE = {
+    "accelerator": ("compiled_counts",),
+    "padding": ("padding",),
+    "populations": ("our_generation", "pymoo_generation", "evox_generation"),
+    "proofs": ("proof", "by_epsilon"),
+    "suite.process": ("whole_processes",),
+    "suite.runs": ("our_fronts", "pymoo_fronts"),
+    "vectors": ("our_vectors", "pymoo_vectors"),
+}
+
 if __name__ == "__main__":
     request = json.loads(sys.argv[1])
-    jobs: Any = (ours, pymoo, command, by_command, ruled, sweep, batched, proof, by_epsilon)
-    jobs += (our_vectors, pymoo_vectors, compiled_counts, padding)
-    jobs += (our_generation, pymoo_generation, evox_generation)
-    measurements = {job.__name__: job for job in jobs}
-    print("\n" + json.dumps(measurements[request.pop("job")](**request)))
+    job = request.pop("job")
+    homes = (vars(import_module(f"{__package__}.{x}")) for x in ELSEWHERE if job in ELSEWHERE[x])
+    print("\n" + json.dumps(next(homes, globals())[job](**request)))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pcp_jax.analysis.data import FrontData, rows_of, signs_of
+from pcp_jax.analysis.data import FrontData, rows_of, signs_of, solutions_at
 from pcp_jax.analysis.usage import real_limits
 from pcp_jax.common.errors import InputError, find_name
 from pcp_jax.knapsack.model import Knapsack
@@ -19,7 +19,7 @@ from pcp_jax.tables.scaling import Scaled, exact_number
 Bounds = Sequence[tuple[str, Any]]  # numbers, or their texts
 
 
-class Choice(NamedTuple):
+class Pick(NamedTuple):
     row: int  # in the result
     objectives: np.ndarray
     solution: Any
@@ -110,15 +110,7 @@ def pick(
     return int(np.lexsort((distance, loss, ~_allowed(result, at_least, at_most)))[0])
 
 
-def _row_of(solutions: Any, row: int) -> Any:
-    if isinstance(solutions, np.ndarray):
-        return solutions[row]
-    import jax  # Only a run in JAX gives a pytree.
-
-    return jax.tree.map(lambda leaf: leaf[row], solutions)
-
-
-def choose(result: FrontData, weights: Any, at_least: Mapping, at_most: Mapping) -> Choice:
+def choose(result: FrontData, weights: Any, at_least: Mapping, at_most: Mapping) -> Pick:
     names = result.run["objective_names"]
     if weights is not None and not isinstance(weights, Mapping):
         if len(weights) != len(names):
@@ -127,7 +119,7 @@ def choose(result: FrontData, weights: Any, at_least: Mapping, at_most: Mapping)
     row, items = pick(result, weights, list(at_least.items()), list(at_most.items())), None
     if result.knapsack is not None:
         items = list(itertools.compress(result.knapsack.item_names, rows_of(result)[row]))
-    return Choice(row, result.objectives[row], _row_of(result.solutions, row), items)
+    return Pick(row, result.objectives[row], solutions_at(result.solutions, row), items)
 
 
 def item_rows(knapsack: Knapsack, solution: np.ndarray) -> list[list[str]]:

@@ -12,7 +12,9 @@ from matplotlib.figure import Figure
 
 from pcp_jax.analysis.data import FrontData, signs_of
 from pcp_jax.analysis.subset import even_subset
+from pcp_jax.analysis.summary import has_own_reference
 from pcp_jax.analysis.tables import printable
+from pcp_jax.common.errors import check_choice
 from pcp_jax.common.files import replacing
 
 MOST_POINTS = {2: 50_000, 3: 6_000}
@@ -88,6 +90,22 @@ def draw_front(result: FrontData) -> Figure:
         axes = _parallel(figure, points, labels)
     note = f", {len(shown):,} shown" if len(shown) < count else ""
     axes.set_title(f"{printable(run['instance']['name'])}: {count:,} points{note}", pad=10)
+    return figure
+
+
+def draw_convergence(result: FrontData, by: str) -> Figure:
+    check_choice("by", by, ("evaluations", "seconds"))
+    history, figure = result.run["history"], FrontFigure((7, 5), 120, layout="constrained")
+    panels: Any = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    for axes, name in zip(panels, ("hypervolume", "points"), strict=True):
+        axes.semilogx(history[by], history[name], "o-", markersize=3)
+        axes.set_ylabel(name)
+        axes.grid(alpha=0.3)
+    panels[1].set_xlabel(by)
+    if has_own_reference(result.run):
+        panels[0].set_title(
+            "From this run's own reference point: it compares with no other", size=10
+        )
     return figure
 
 

@@ -5,10 +5,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pcp_jax.analysis.choice import Choice, choose
+from pcp_jax.analysis.choice import Pick, choose
 from pcp_jax.analysis.data import FrontData, as_frame
 from pcp_jax.analysis.files import read_result, write_new_result
 from pcp_jax.analysis.report import write_report
+from pcp_jax.analysis.subset import subset_of
 
 
 class Result(FrontData):
@@ -23,6 +24,16 @@ class Result(FrontData):
 
         return draw_front(self)
 
+    def plot_convergence(self, by: str = "evaluations") -> Any:
+        """A Matplotlib figure of the hypervolume and the points, by "evaluations" or "seconds"."""
+        from pcp_jax.analysis.plots import draw_convergence
+
+        return draw_convergence(self, by)
+
+    def subset(self, n: int) -> "Result":
+        """A result of at most n well-spread points, among them each objective's best."""
+        return Result(*subset_of(self, n))
+
     def to_frame(self) -> Any:
         """A pandas data frame: a row for each point, with its objectives and then its solution."""
         return as_frame(self)
@@ -32,7 +43,7 @@ class Result(FrontData):
         weights: Mapping[str, float] | Sequence[float] | None = None,
         at_least: Mapping[str, Any] | None = None,
         at_most: Mapping[str, Any] | None = None,
-    ) -> Choice:
+    ) -> Pick:
         """One point: the best compromise, or the best by `weights`, within any bounds by name."""
         return choose(self, weights, at_least or {}, at_most or {})
 

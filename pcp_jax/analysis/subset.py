@@ -1,6 +1,10 @@
-"""A sample of a front that is too large to draw."""
+"""Fewer points that stand for a front."""
 
 import numpy as np
+
+from pcp_jax.analysis.data import FrontData, signs_of, solutions_at
+from pcp_jax.common.errors import InputError, check_count
+from pcp_jax.common.volume import is_exact, measure
 
 
 def even_subset(points: np.ndarray, most: int) -> np.ndarray:
@@ -11,3 +15,34 @@ def even_subset(points: np.ndarray, most: int) -> np.ndarray:
     others = np.setdiff1d(np.arange(len(points)), extremes)
     picks = np.linspace(0, len(others) - 1, most - len(extremes)).astype(int)
     return np.union1d(extremes, others[picks])
+
+
+def spread_subset(points: np.ndarray, count: int) -> np.ndarray:
+    """Rising indices: each maximised objective's best, then ever the farthest from those taken."""
+    chosen = list(dict.fromkeys(points.argmax(0).tolist()))
+    if count < len(chosen):
+        raise InputError(f"the objectives' best points alone are {len(chosen)}, so n is too small")
+    scaled = (points - points.min(0)) / np.maximum(np.ptp(points, axis=0), 1e-300)
+    distances = np.full(len(points), np.inf)
+    for turn in range(count):
+        if turn == len(chosen):
+            chosen.append(int(distances.argmax()))
+        distances = np.minimum(distances, np.square(scaled - scaled[chosen[turn]]).sum(1))
+        distances[chosen[turn]] = -1
+    return np.sort(chosen)
+
+
+def subset_of(result: FrontData, count: int) -> tuple:
+    """The fields of a result with that many of its points, and only the claims that still hold."""
+    check_count("n", count, 1)
+    signs, run = signs_of(result), dict(result.run)
+    rows, points = np.arange(len(result.objectives)), result.objectives * signs
+    if count < len(rows):
+        rows, reference = spread_subset(points.astype(float), count), run["reference"] * signs
+        run["hypervolume"], run["hypervolume_error"] = measure(points[rows], reference)
+        run |= {"points": count, "subset_of": run.get("subset_of", run["points"])}
+        run |= {"complete": False, "epsilon_bound": None}
+        run["hypervolume_exact"] = bool(is_exact(points[rows]))
+    flat = None if result._rows is None else result._rows[rows]
+    solutions = solutions_at(result.solutions, rows)
+    return result.objectives[rows], solutions, run, result.knapsack, flat, result._least_violating

@@ -6,6 +6,10 @@ from typing import Any
 
 from pcp_jax.common.volume import error_text
 
+OWN_REFERENCE = (
+    "that reference point comes from this run, so the figure compares with no other; "
+    "indicators.hypervolumes scores runs on a common one"
+)
 STOPS = {
     "complete": "the proof was finished",
     "memory": "the proof needs more memory; --memory allows more",
@@ -22,6 +26,11 @@ STOPS = {
 }
 
 
+def has_own_reference(run: dict[str, Any]) -> bool:
+    """Whether the hypervolume's reference point came from the run's own first front."""
+    return run["instance"]["kind"] != "knapsack" and not run["settings"].get("reference")
+
+
 def proof_sentence(run: dict[str, Any]) -> str:
     """What is proven, in the user's own units."""
     count, amounts = run["points"], run.get("epsilon_bound")
@@ -33,6 +42,8 @@ def proof_sentence(run: dict[str, Any]) -> str:
             if count > 1
             else "This one plan is the best in every objective"
         )
+    if "subset_of" in run:
+        return f"These are {count:,} well-spread points of a front of {run['subset_of']:,}"
     if amounts is None:
         return "These are the best trade-offs found; there may be better ones"
     *others, last = (
@@ -100,7 +111,8 @@ def summary_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
         *proof,
         (
             "hypervolume",
-            f"{volume_text(run)} from the reference point ({corner})",
+            f"{volume_text(run)} from the reference point ({corner})"
+            + (f"; {OWN_REFERENCE}" if has_own_reference(run) else ""),
         ),
         ("certificate", certificate_sentence(run)),
         ("work", work),

@@ -47,7 +47,7 @@ def pick(
     By default it is the best compromise: the one nearest the best of every objective.
     """
     from pcp_jax.analysis import choice
-    from pcp_jax.analysis.data import variable_names
+    from pcp_jax.analysis.data import rows_of, variable_names
     from pcp_jax.analysis.result import load_result
     from pcp_jax.analysis.summary import proof_sentence
     from pcp_jax.analysis.tables import aligned, printable, write_csv
@@ -58,7 +58,7 @@ def pick(
     target = folder / "pick.csv" if out is None else free_path(out, overwrite)
     bounds = _bounds("--at-least", at_least), _bounds("--at-most", at_most)
     row = choice.pick(result, _weights(weights, names), *bounds)
-    solution = result.solutions[row]
+    solution = rows_of(result)[row]
     rule = "the best by your weights" if weights else "the best compromise"
     rule += " within your bounds" if at_least or at_most else ""
     size = f": {solution.sum()} items" if knapsack else ""

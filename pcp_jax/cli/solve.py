@@ -109,7 +109,6 @@ def solve(
     from pcp_jax.analysis.result import load_result
     from pcp_jax.analysis.summary import summary_rows
     from pcp_jax.analysis.tables import printable
-    from pcp_jax.formats.originals import cache_folder
     from pcp_jax.formats.reader import read_knapsack, read_rules
     from pcp_jax.runs.budget import Budget
     from pcp_jax.runs.options import CompilerSettings, Options
@@ -127,13 +126,14 @@ def solve(
     limits = assignments("--limit", options.pop("limit"))
     rules = [*options.pop("rule"), *itertools.chain(*map(read_rules, options.pop("rules")))]
     knapsack = read_knapsack(instance, limits=limits, rules=rules, **taken(*TABLE_OPTIONS))
-    cache = None if options.pop("no_cache") else cache_folder() / "programs"
     run = Options(
         budget=Budget(**taken("evaluations", "generations", "seconds")),
         start=load_result(start).solutions if (start := options.pop("start")) else None,
         devices=max(devices or 1, cluster.processes),
         out=out,
-        compiler=CompilerSettings(cache, ("pcp_jax.analysis.plots", "scipy.spatial")),
+        compiler=CompilerSettings.of(
+            not options.pop("no_cache"), ("pcp_jax.analysis.plots", "scipy.spatial")
+        ),
         **taken(*RUN_OPTIONS),
     )
     settings = taken(*list(options))

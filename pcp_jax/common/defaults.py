@@ -5,7 +5,7 @@ from typing import Any
 ENGINES = ("auto", "exact")
 EVOLUTIONARY = ("pcp-core", "pcp", "pcp-directions", "nsga2", "nsga3", "spea2", "moead", "mofpa")
 CROSSOVERS = ("uniform", "one-point")
-BIT_MUTATIONS = ("one-bit", "two-bit", "per-bit")
+BIT_MUTATIONS = ("one-bit", "two-bit", "per-bit", "mixed")
 REPAIRS = ("guided", "neutral")
 SCALARISATIONS = ("weighted-sum", "tchebycheff")
 

@@ -57,13 +57,14 @@ def nearest_directions(objectives: int, count: int, neighbours: int) -> np.ndarr
 def even_directions(objectives: int, count: int) -> np.ndarray:
     """Exactly `count` points of the coarsest lattice that has as many, in the lattice's order.
 
-    The axes are taken first, and then again and again the point that is farthest from those taken.
+    The axes stay. Whichever are fewer, the points that go or the others that stay, are chosen
+    one by one, each the farthest from the axes and from those before it.
     """
     divisions = next(d for d in itertools.count(1) if _size(objectives, d) >= count)
     lattice = simplex_lattice(objectives, _size(objectives, divisions))
-    distances, taken = np.where(lattice.max(1) == 1, np.inf, 9.0), np.zeros(len(lattice), bool)
-    for _ in range(count if count < len(lattice) else 0):
-        taken[row := distances.argmax()] = True
-        own = np.square(lattice - lattice[row]).sum(1).round(12)
-        distances = np.where(np.isinf(distances) & ~taken, np.inf, np.minimum(distances, own))
-    return lattice[taken if taken.any() else ~taken].astype(np.float32)
+    axes, spare = lattice.max(1) == 1, len(lattice) - count
+    distances, chosen = 1 + np.square(lattice).sum(1) - 2 * lattice.max(1), np.zeros_like(axes)
+    for _ in range(min(spare, count - objectives)):
+        chosen[row := distances.round(12).argmax()] = True
+        distances = np.minimum(distances, np.square(lattice - lattice[row]).sum(1))
+    return lattice[~chosen if spare <= count - objectives else chosen | axes].astype(np.float32)

@@ -16,6 +16,12 @@ from pcp_jax.common.errors import InputError
 PARTIAL = ".partial"
 
 
+def cache_folder() -> Path:
+    import platformdirs
+
+    return Path(os.environ.get("PCP_JAX_CACHE") or platformdirs.user_cache_dir("pcp-jax"))
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once it is complete and on disk."""

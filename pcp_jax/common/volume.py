@@ -80,8 +80,8 @@ def check_side(points: np.ndarray, reference: np.ndarray) -> None:
     if not (points > reference).all(1).any() and (points < reference).any():
         warnings.warn(
             "the hypervolume is 0, because the reference point lies on the wrong side of every "
-            "point: it must be worse than them in all objectives. `indicators` maximises, so "
-            "negate minimised objectives there, and their reference values too",
+            "point: it must be worse than them in all objectives. `indicators` maximises plain "
+            "arrays, so give it `goals=` or the result itself",
             InputNote,
             stacklevel=3,
         )

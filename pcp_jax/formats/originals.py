@@ -4,10 +4,8 @@ import hashlib
 import os
 from pathlib import Path
 
-import platformdirs
-
 from pcp_jax.common.errors import InputError
-from pcp_jax.common.files import replacing
+from pcp_jax.common.files import cache_folder, replacing
 
 SOURCE = (
     "https://raw.githubusercontent.com/xgandibleux/momhMKPstu/"
@@ -29,10 +27,6 @@ CHECKSUMS = {
 }
 MOST_BYTES = 2**20
 TIMEOUT_SECONDS = 30
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("PCP_JAX_CACHE") or platformdirs.user_cache_dir("pcp-jax"))
 
 
 def locate(path: Path) -> Path:

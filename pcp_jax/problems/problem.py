@@ -46,6 +46,10 @@ class Problem(ABC):
         """What holds even when the objectives are told from outside."""
         return jnp.zeros(len(genomes), jnp.float32)
 
+    def constraints(self, genomes: Array) -> dict[str, Array]:
+        """[N, c] values of the user's "violation" and "equality", where there are any."""
+        return {}
+
     def first_population(self, key: Array, count: int) -> Array:
         return self.space.sample(key, count)
 
@@ -55,7 +59,7 @@ class Problem(ABC):
         return None
 
     def encode(self, solutions: Any) -> Array:
-        return self.space.encode(jnp.asarray(self.space.flatten(solutions)))
+        return self.space.genomes_of(solutions)
 
     def check_data(self) -> None:
         """Refuse what JAX would silently change."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from pcp_jax.common.defaults import CHECKPOINT_SECONDS, DEFAULT_CAPACITY, DEFAULT_MEMORY
 from pcp_jax.common.errors import InputError, check_count
+from pcp_jax.common.files import cache_folder
 from pcp_jax.runs.budget import Budget
 from pcp_jax.runs.progress import Progress
 
@@ -22,6 +23,10 @@ class CompilerSettings:
     cache_folder: Path | None = None
     # Modules that will be needed later, and are imported while XLA compiles or loads a program.
     preload: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, cache: bool, preload: tuple[str, ...] = ()) -> "CompilerSettings":
+        return cls(cache_folder() / "programs" if cache else None, preload)
 
 
 @dataclass(frozen=True)

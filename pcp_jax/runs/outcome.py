@@ -112,5 +112,7 @@ def make_result(
     objectives, rows = task.shown(points[order]), solutions(order)
     if task.knapsack is not None or task.problem.space.variables is None:
         return Result(objectives, rows, run, task.knapsack)
-    run["variables"] = task.problem.space.variables
-    return Result(objectives, task.problem.space.unflatten(rows), run, None, rows)
+    space = task.problem.space
+    run["variables"], nearest = space.variables, run.get("least_violating")
+    nearest = nearest and space.unflatten(np.array(nearest["solution"], rows.dtype))
+    return Result(objectives, space.unflatten(rows), run, None, rows, nearest)

@@ -15,7 +15,6 @@ from pcp_jax.runs.budget import Budget
 from pcp_jax.runs.folder import stored_algorithm
 from pcp_jax.runs.options import CompilerSettings, Options
 from pcp_jax.runs.progress import Progress, with_bar
-from pcp_jax.runs.proving.prove import prove
 from pcp_jax.runs.task import Task
 
 if TYPE_CHECKING:
@@ -42,6 +41,7 @@ def solve(
     callback: Callable[[Progress], Any] | None = None,
     progress: bool = False,
     memory: float = DEFAULT_MEMORY,
+    cache: bool = True,
 ) -> Result:
     """Search until the front is proven or the first budget is met; with none, for up to 30 s.
 
@@ -49,7 +49,7 @@ def solve(
     time limit of its own, and at most `memory` gigabytes. Other problems get what suits their
     space. `start` holds solutions [m, n] to begin with. `reference` is the hypervolume's, for a
     custom problem. `progress` shows a bar. `callback` gets a `Progress` after each period, and
-    stops the run by returning True.
+    stops the run by returning True. With `cache`, compiled programs are kept on disk.
 
     With `out`, checkpoints and the result are written there, and Ctrl-C or SIGTERM ends the
     search with the front so far. `resume` goes on from the checkpoint, if there is one.
@@ -68,7 +68,7 @@ def solve(
             checkpoint_seconds=checkpoint_seconds,
             callback=stack.enter_context(with_bar(callback, False)) if progress else callback,
             memory=memory,
-            compiler=CompilerSettings(),
+            compiler=CompilerSettings.of(cache),
         )
         return execute(problem, algorithm, options)
 
@@ -108,4 +108,6 @@ def execute(problem: Any, algorithm: Any, options: Options) -> Result:
         )
     if options.devices > 1:
         raise InputError(f"{algorithm} uses the machine's cores, not devices; use pcp-core")
+    from pcp_jax.runs.proving.prove import prove
+
     return prove(task, algorithm, options)

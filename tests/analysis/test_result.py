@@ -63,3 +63,40 @@ def test_the_ideal_point_names_why_it_failed(status, cause, result, monkeypatch)
     )
     with pytest.raises(InputError, match=cause):
         indicators.ideal_point(result.knapsack, 5)
+
+
+@pytest.fixture(scope="module")
+def minimised():
+    problem = pcp_jax.CustomProblem(pcp_jax.Box([0], [1]), ("min", "max"), lambda x: [x[0], x[0]])
+    return pcp_jax.solve(problem, evaluations=2000)
+
+
+def test_indicators_take_goals_and_results(minimised):
+    scores, front = pcp_jax.indicators, minimised.objectives
+    worse = front + [0.5, -0.5]
+    assert scores.igd_plus(worse, minimised) == pytest.approx(0.5**0.5, 0.01)
+    assert scores.igd_plus(minimised, worse) == scores.coverage(worse, minimised) == 0
+    assert scores.coverage(front, worse, goals=("min", "max")) == 1
+    assert scores.hypervolume(minimised, [1, 0]) == pytest.approx(0.5, 0.01)
+    better, poorer, none = scores.hypervolumes([minimised, worse, front[:0]])
+    assert better > poorer > none == 0
+    with pytest.raises(pcp_jax.InputError, match="disagree"):
+        scores.spacing(minimised, goals="min")
+
+
+def test_a_subset_is_spread_and_claims_no_more_than_it_holds(minimised, tmp_path):
+    few = minimised.subset(5)
+    np.testing.assert_allclose(few.objectives[:, 0], [0, 0.25, 0.5, 0.75, 1], atol=0.01)
+    np.testing.assert_array_equal(few.solutions[:, 0], few.objectives[:, 0])
+    assert few.hypervolume < minimised.hypervolume == minimised.subset(10**6).hypervolume
+    proven = pcp_jax.solve(pcp_jax.generate_knapsack(20, 3))
+    stored = pcp_jax.load_result(proven.subset(4).save(tmp_path))
+    assert not stored.complete and "4 well-spread points" in repr(stored)
+    np.testing.assert_array_equal(stored.objectives.max(0), proven.objectives.max(0))
+
+
+def test_a_runs_own_reference_point_is_said_to_compare_with_nothing(minimised):
+    assert "compares with no other" in repr(minimised)
+    axes = minimised.plot_convergence().axes[0]
+    assert "compares with no other" in axes.get_title()
+    assert axes.lines[0].get_ydata()[-1] == minimised.hypervolume

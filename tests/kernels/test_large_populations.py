@@ -48,7 +48,7 @@ def test_sorting_gives_the_bits_that_counting_pairs_does(k, monkeypatch):
     with monkeypatch.context() as patch:
         on_an_accelerator(patch)
         chex.assert_trees_all_equal(results(), by_sorting)
-    for module in (ranking, selection, sorting):
+    for module in (ranking, sorting):
         monkeypatch.setattr(module, "MOST_PAIRED", ROWS)
     chex.assert_trees_all_equal(results(), by_sorting)
     expected = moocore.pareto_rank(pools[0].objectives, maximise=True)

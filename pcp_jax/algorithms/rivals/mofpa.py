@@ -26,6 +26,8 @@ from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.reductions import any_true, count_true
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.bits import Bits
+from pcp_jax.problems.spaces.choice import Choice
+from pcp_jax.problems.spaces.mixed import Mixed
 from pcp_jax.problems.spaces.permutation import Permutation
 
 INERTIA = 0.4
@@ -91,8 +93,10 @@ class MOFPA(DirectedRival):
     mutation_rate: Any = 0.5
 
     def with_defaults(self, problem: Problem) -> Self:
-        if isinstance(problem.space, Permutation):
-            raise InputError("mofpa moves through coordinates, which a permutation lacks")
+        if isinstance(problem.space, Permutation | Choice | Mixed):
+            raise InputError(
+                "mofpa moves through coordinates, which a permutation, a choice and a dict lack"
+            )
         return super().with_defaults(problem)
 
     def init_memory(self, problem: Problem, number: Array, population: Population) -> Swarm:

@@ -10,6 +10,7 @@ import numpy as np
 from pcp_jax.analysis.data import signs_of
 from pcp_jax.analysis.quality import indicators
 from pcp_jax.analysis.quality.fronts import Front
+from pcp_jax.analysis.summary import has_own_reference
 from pcp_jax.common.errors import InputError, fold_name
 from pcp_jax.common.volume import error_text, measure, reference_below
 from pcp_jax.knapsack.model import Knapsack
@@ -52,7 +53,7 @@ def _check_column_order(fronts: Sequence[Front]) -> None:
 
 def _default_reference(fronts: Sequence[Front], signs: np.ndarray) -> np.ndarray:
     stored = {tuple(front.result.run["reference"]) for front in fronts if front.result}
-    if len(stored) == 1:
+    if len(stored) == 1 and not any(f.result and has_own_reference(f.result.run) for f in fronts):
         return np.array(stored.pop()) * signs
     points = np.concatenate([front.points for front in fronts]) * signs
     return (
@@ -78,6 +79,7 @@ def compare_fronts(
         raise InputError(f"the reference point needs {len(signs)} finite numbers")
     corner = _default_reference(fronts, signs) if reference is None else np.array(reference) * signs
     sets = [front.points * signs for front in fronts]
+    derived = reference is None and np.array_equal(corner, reference_below(np.concatenate(sets)))
     pooled = moocore.filter_dominated(np.concatenate(sets), maximise=True)
     target = pooled if exact is None else exact.points * signs
 
@@ -131,7 +133,8 @@ def compare_fronts(
     ]
     footing = [
         "goals: " + ", ".join("max" if sign > 0 else "min" for sign in signs),
-        f"reference point: {_point(corner * signs)}",
+        f"reference point: {_point(corner * signs)}"
+        + (", from these fronts, so hypervolumes compare with no others" if derived else ""),
         f"reference front: {exact.label if exact else 'all fronts merged'}, {len(target):,} points",
         f"ideal point: {_point(ideal * signs)}, {source}",
     ]

@@ -23,13 +23,14 @@ from pcp_jax.kernels.arrays import (
     store,
     take,
 )
-from pcp_jax.kernels.orders.sorting import MOST_PAIRED, best_first, repeats
+from pcp_jax.kernels.orders.sorting import best_first, repeats
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.reductions import TrueRows, count_true
 
 Criterion = Callable[[Array], Array]  # [N, k] objectives to [N] values, of which more is better
 
 
+MOST_IN_CHUNKS = 4096  # past so many kept rows, one sort of the archive beats a sort a chunk
 LOT_ROWS = 16  # compared in one kernel, written out
 NO_ROW = 2**31 - LOT_ROWS
 
@@ -89,7 +90,7 @@ def best_of_three(
         )
         return best_by(criterion, join(latest, pool_of(jnp.int32(0), kept)), size)
 
-    return at_once() if size > MOST_PAIRED else by_platform(in_chunks, at_once)
+    return at_once() if size > MOST_IN_CHUNKS else by_platform(in_chunks, at_once)
 
 
 def sorted_column(values: Array, index: Array, length: Array) -> Array:

@@ -4,14 +4,26 @@ from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from pcp_jax.common.defaults import SETTINGS
 from pcp_jax.common.errors import check_count
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import WORD, ceil_div, choose, indices, low_bits, pack, store, unpack
+from pcp_jax.kernels.arrays import (
+    WORD,
+    as_floats,
+    as_ordered_ints,
+    ceil_div,
+    choose,
+    indices,
+    low_bits,
+    pack,
+    store,
+    unpack,
+)
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.pytree import pytree, static
+from pcp_jax.kernels.reductions import reduce_min
 from pcp_jax.problems.spaces.space import Operators, Space
 
 
@@ -45,6 +57,19 @@ class Bits(Space):
     def sample(self, key: Array, count: int) -> Array:
         return self.random_words(key, count) & self._prefix(jnp.int32(self.used))
 
+    def _balanced_flips(self, key: Array, genomes: Array) -> Array:
+        """One bit at least, and ones as often as zeros however few they are.
+
+        This is Jansen and Sudholt's asymmetric mutation (2010). Among sparse solutions, as of a
+        covering, even chances would nearly always add an item.
+        """
+        chances = noise.as_uniform(noise.padded_words(key, (len(genomes), self.length), self.used))
+        ones = lax.population_count(genomes).astype(jnp.int32).sum(1, dtype=jnp.int32)[:, None]
+        alike = jnp.where(unpack(genomes, self.length), ones, self.used - ones)
+        turns = jnp.where(indices(self.length) < self.used, 2 * alike * chances, jnp.inf)
+        turns = store(as_ordered_ints(turns.astype(jnp.float32)))
+        return pack((as_floats(turns) < 1) | (turns == reduce_min(turns, 1)[:, None]))
+
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
         count = len(mothers)
         cross_key, flip_key, chance_key = noise.split(key, 3)
@@ -60,6 +85,9 @@ class Bits(Space):
                 noise.padded_words(flip_key, (count, self.length), self.used)
             )
             return children ^ pack(chances < operators.mutation_rate)
+        if operators.mutation == "mixed":
+            mutants = children ^ self._balanced_flips(flip_key, children)
+            return choose(mutates < operators.mutation_rate, mutants, children)
         mutants = children
         flips = 1 if operators.mutation == "one-bit" else 2
         for position in store(noise.below(flip_key, (flips, count, 1), self.used)):

@@ -1,18 +1,16 @@
 """Real vectors, and pytrees of real arrays."""
 
-import math
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.core import Tracer
 
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.pytree import normalise, pytree, static
-from pcp_jax.problems.spaces.space import Operators, Space
+from pcp_jax.problems.spaces.space import Operators, Space, array_layout, arrays_for, as_shape
 
 
 def real_variation(
@@ -37,13 +35,25 @@ def real_variation(
 
 def vector_bounds(lower: Any, upper: Any, kind: str, dtype: Any) -> tuple[Any, Any, bool]:
     """Both bounds as vectors of one length, and whether their values are known."""
-    traced = any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves((lower, upper)))
-    arrays: Any = jnp if traced else np
+    arrays = arrays_for((lower, upper))
     lower, upper = (arrays.asarray(bound, dtype) for bound in (lower, upper))
     shapes = {lower.shape, upper.shape} - {()}
     if len(shapes) != 1 or len(shape := shapes.pop()) != 1 or shape == (0,):
-        raise InputError(f"{kind} needs two vectors of one length, or a vector and a number")
-    return arrays.broadcast_to(lower, shape), arrays.broadcast_to(upper, shape), not traced
+        raise InputError(
+            f"{kind} needs two vectors of one length, a vector and a number, or two numbers and a "
+            "shape, such as shape=() for one variable"
+        )
+    return arrays.broadcast_to(lower, shape), arrays.broadcast_to(upper, shape), arrays is np
+
+
+def shaped_bounds(lower: Any, upper: Any, shape: Any) -> tuple[Any, Any, tuple | None]:
+    """Both bounds spread over a shape and flattened, with that shape's layout."""
+    arrays, shape = arrays_for((lower, upper)), as_shape(shape)
+    try:
+        flat = [arrays.broadcast_to(arrays.asarray(x), shape).ravel() for x in (lower, upper)]
+    except ValueError:
+        raise InputError(f"the bounds do not fit the shape {shape}") from None
+    return flat[0], flat[1], array_layout(shape)
 
 
 def _is_tree(bound: Any) -> bool:
@@ -55,7 +65,7 @@ def _is_tree(bound: Any) -> bool:
 def _flat_bounds(lower: Any, upper: Any) -> tuple[Any, Any, tuple]:
     model = lower if _is_tree(lower) else upper
     structure = jax.tree.structure(model)
-    arrays: Any = jnp if any(isinstance(x, Tracer) for x in jax.tree.leaves((lower, upper))) else np
+    arrays = arrays_for((lower, upper))
     try:
         sides = (jax.tree.leaves(jax.tree.broadcast(bound, model)) for bound in (lower, upper))
         pairs = [
@@ -74,6 +84,7 @@ class Box(Space):
     """Real numbers between two bounds, varied by SBX and polynomial mutation.
 
     The bounds are vectors or pytrees of arrays, and one may be a number. Solutions have their form.
+    Two numbers need a `shape`.
 
     >>> Box({"w": -np.ones((2, 3)), "b": np.zeros(3)}, 1).length
     9
@@ -84,15 +95,18 @@ class Box(Space):
     crossover_index: Any = 15.0
     mutation_index: Any = 20.0
     layout: Any = static(default=None)  # a pytree's structure and shapes, found from the bounds
+    shape: Any = static(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         lower, upper, layout = self.lower, self.upper, self.layout
-        if _is_tree(lower) or _is_tree(upper):
+        if self.shape is not None:
+            lower, upper, layout = shaped_bounds(lower, upper, self.shape)
+        elif _is_tree(lower) or _is_tree(upper):
             lower, upper, layout = _flat_bounds(lower, upper)
         lower, upper, known = vector_bounds(lower, upper, "a box", float)
         if known and not (np.isfinite(upper - lower) & (lower <= upper)).all():
             raise InputError("a box needs finite bounds, with no lower bound above its upper one")
-        normalise(self, lower=lower, upper=upper, layout=layout)
+        normalise(self, lower=lower, upper=upper, layout=layout, shape=None)
 
     @property
     def length(self) -> int:
@@ -107,15 +121,12 @@ class Box(Space):
         children, shift, mutated = real_variation(key, mothers, fathers, operators, self)
         shift *= self.upper - self.lower
         children = jnp.where(mutated, children + shift, children)
-        if operators.mutation == "two-scale":
+        if operators.mutation in ("two-scale", "mixed"):
             # Polynomial steps are too coarse to settle in a narrow basin, so some genes get less.
             site, size = noise.uniform(noise.split(key, 3)[2], (2, *mothers.shape))
             nudged = (site * self.length < operators.mutation_rate / 2) & ~mutated
             children = jnp.where(nudged, children + shift * jnp.exp2(-2 - 8 * size), children)
         return self.encode(children)
-
-    def decode(self, genomes: Array) -> Any:
-        return self.unflatten(genomes)
 
     def encode(self, rows: Array) -> Array:
         return jnp.clip(rows, self.lower, self.upper).astype(float)
@@ -125,37 +136,8 @@ class Box(Space):
         values, lower, upper = (np.float32(x) for x in (rows, self.lower, self.upper))
         return np.asarray(np.all((lower <= values) & (values <= upper), axis=1))
 
-    def unflatten(self, rows: Any) -> Any:
-        if self.layout is None:
-            return rows
-        structure, shapes = self.layout
-        ends = np.cumsum(list(map(math.prod, shapes))).tolist()
-        parts = zip([0, *ends], ends, shapes, strict=False)
-        leaves = [rows[..., a:b].reshape((*rows.shape[:-1], *shape)) for a, b, shape in parts]
-        return jax.tree.unflatten(structure, leaves)
+    def reals(self, genome: Array) -> tuple[Array, Array, Array]:
+        return genome, self.lower, self.upper
 
-    def flatten(self, solutions: Any) -> Any:
-        if self.layout is None or getattr(solutions, "shape", ())[1:] == (self.length,):
-            return solutions
-        (structure, shapes), (leaves, given) = self.layout, jax.tree.flatten(solutions)
-        fits = given == structure and all(
-            np.shape(leaf)[np.ndim(leaf) - len(shape) :] == shape
-            for leaf, shape in zip(leaves, shapes, strict=True)
-        )
-        if not fits:
-            raise InputError(
-                f"solutions must have the structure and shapes of the box: {structure}"
-            )
-        arrays: Any = jnp if any(isinstance(leaf, Tracer) for leaf in leaves) else np
-        parts = zip(leaves, shapes, strict=True)
-        return arrays.concatenate([arrays.reshape(x, (-1, math.prod(s))) for x, s in parts], axis=1)
-
-    @property
-    def variables(self) -> list[list] | None:
-        if self.layout is None:
-            return None
-        leaves = jax.tree.leaves_with_path(self.unflatten(np.zeros(self.length)))
-        names = (jax.tree_util.keystr(path, simple=True, separator=".") for path, _ in leaves)
-        return [
-            [name or "x", list(shape)] for name, shape in zip(names, self.layout[1], strict=True)
-        ]
+    def with_reals(self, genome: Array, values: Array) -> Array:
+        return values

@@ -8,8 +8,8 @@ from jax import Array
 
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import noise
-from pcp_jax.kernels.pytree import normalise, pytree
-from pcp_jax.problems.spaces.box import real_variation, vector_bounds
+from pcp_jax.kernels.pytree import normalise, pytree, static
+from pcp_jax.problems.spaces.box import real_variation, shaped_bounds, vector_bounds
 from pcp_jax.problems.spaces.space import Operators, Space
 
 LARGEST = 2**30 - 1  # so that every difference fits in 32 bits
@@ -19,16 +19,21 @@ LARGEST = 2**30 - 1  # so that every difference fits in 32 bits
 class Integers(Space):
     """Whole numbers from `lower` to `upper`, both included: SBX and polynomial mutation, rounded.
 
-    The bounds are vectors, and one may be a number.
+    The bounds are vectors, and one may be a number. Two numbers need a `shape`.
     """
 
     lower: Any
     upper: Any
     crossover_index: Any = 3.0
     mutation_index: Any = 3.0
+    layout: Any = static(default=None, kw_only=True)
+    shape: Any = static(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        lower, upper, known = vector_bounds(self.lower, self.upper, "Integers", None)
+        lower, upper, layout = self.lower, self.upper, self.layout
+        if self.shape is not None:
+            lower, upper, layout = shaped_bounds(lower, upper, self.shape)
+        lower, upper, known = vector_bounds(lower, upper, "Integers", None)
         if known:
             both = np.stack([lower, upper]).astype(float)
             if not ((np.abs(both) <= LARGEST).all() and (both % 1 == 0).all()):
@@ -37,7 +42,8 @@ class Integers(Space):
                 )
             if (lower > upper).any():
                 raise InputError("Integers needs no lower bound above its upper one")
-        normalise(self, lower=lower.astype(np.int32), upper=upper.astype(np.int32))
+        lower, upper = lower.astype(np.int32), upper.astype(np.int32)
+        normalise(self, lower=lower, upper=upper, layout=layout, shape=None)
 
     @property
     def length(self) -> int:

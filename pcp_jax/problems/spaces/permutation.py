@@ -43,7 +43,14 @@ class Permutation(Space):
         children = choose(crosses < operators.crossover_rate, crossed, mothers)
         places, first, last = indices(self.length), firsts[1, :, None], lasts[1, :, None]
         turned = (mutates < operators.mutation_rate)[:, None] & (first <= places) & (places <= last)
-        return jax.vmap(take)(children, jnp.where(turned, first + last - places, places))
+        sources = first + last - places
+        if operators.mutation == "mixed":
+            # Tours gain most by inversions, schedules by moving one job, assignments by swaps.
+            kind = noise.below(noise.split(key, 3)[2], (count, 1), 6)
+            moved = first + (places - first + 2 * (kind % 2) - 1) % (last - first + 1)
+            swapped = jnp.where((places == first) | (places == last), sources, places)
+            sources = jnp.where(kind < 3, jnp.where(kind < 2, moved, swapped), sources)
+        return jax.vmap(take)(children, jnp.where(turned, sources, places))
 
     def encode(self, rows: Array) -> Array:
         """The ranks of the values: a permutation is its own, and nothing else can get in."""

@@ -1,12 +1,17 @@
 """What every space has."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.core import Tracer
 
 from pcp_jax.common.defaults import BIT_MUTATIONS
+from pcp_jax.common.errors import InputError, check_count
 
 MUTATIONS = (*BIT_MUTATIONS, "two-scale")
 
@@ -18,10 +23,28 @@ class Operators(NamedTuple):
     mutation_rate: Array | float
 
 
+def arrays_for(values: Any) -> Any:
+    """NumPy, which compiles nothing, unless the values are being traced."""
+    return jnp if any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(values)) else np
+
+
+def as_shape(shape: Any) -> tuple[int, ...]:
+    sizes = tuple(shape) if np.ndim(shape) else (shape,)
+    for size in sizes:
+        check_count("each size of a shape", size, 1)
+    return tuple(map(int, sizes))
+
+
+def array_layout(shape: tuple[int, ...]) -> tuple | None:
+    """For solutions that are one array."""
+    return None if len(shape) == 1 else (jax.tree.structure(0), (shape,))
+
+
 class Space(ABC):
     """A genome is one row of an array. A solution is what the user's functions get."""
 
     length: Any  # numbers in a solution
+    layout: Any = None  # unless solutions are vectors: their pytree's structure, and its shapes
     default_mutation_rate: ClassVar[float] = 0.9
 
     @abstractmethod
@@ -41,20 +64,63 @@ class Space(ABC):
         """Which of [m, length] flat solutions belong to the space."""
 
     def decode(self, genomes: Array) -> Any:
-        return genomes
+        return self.unflatten(genomes)
 
     def decode_on_host(self, genomes: np.ndarray) -> np.ndarray:
         """Flat solutions, in NumPy."""
         return genomes
 
-    def flatten(self, solutions: Any) -> Any:
-        """A batch of solutions as rows."""
-        return solutions
+    def genomes_of(self, solutions: Any, source: str = "a solution") -> Array:
+        """The inverse of `decode`."""
+        rows = jnp.asarray(self.flatten(solutions))
+        if rows.shape[1:] != (self.length,):
+            raise InputError(f"{source} must have {self.length} values, not shape {rows.shape[1:]}")
+        return self.encode(rows)
+
+    def reals(self, genome: Array) -> tuple[Array, Array, Array] | None:
+        """One genome's real variables with their lower and upper bounds, if it has any."""
+        return None
+
+    def with_reals(self, genome: Array, values: Array) -> Array:
+        return genome
+
+    def decode_with_reals(self, genome: Array, values: Array) -> Any:
+        """As a function of the real variables that can be differentiated."""
+        return self.decode(self.with_reals(genome, values))
 
     def unflatten(self, rows: Any) -> Any:
-        return rows
+        if self.layout is None:
+            return rows
+        structure, shapes = self.layout
+        ends = np.cumsum(list(map(math.prod, shapes))).tolist()
+        parts = zip([0, *ends], ends, shapes, strict=False)
+        leaves = [rows[..., a:b].reshape((*rows.shape[:-1], *shape)) for a, b, shape in parts]
+        return jax.tree.unflatten(structure, leaves)
+
+    def flatten(self, solutions: Any) -> Any:
+        """A batch of solutions as rows."""
+        if self.layout is None or getattr(solutions, "shape", ())[1:] == (self.length,):
+            return solutions
+        (structure, shapes), (leaves, given) = self.layout, jax.tree.flatten(solutions)
+        fits = given == structure and all(
+            np.shape(leaf)[np.ndim(leaf) - len(shape) :] == shape
+            for leaf, shape in zip(leaves, shapes, strict=True)
+        )
+        if not fits:
+            raise InputError(
+                f"solutions must have the structure and shapes of the space: {structure}"
+            )
+        arrays = arrays_for(leaves)
+        parts = zip(leaves, shapes, strict=True)
+        return arrays.concatenate([arrays.reshape(x, (-1, math.prod(s))) for x, s in parts], axis=1)
 
     @property
     def variables(self) -> list[list] | None:
         """For solutions that are no vectors: each array's name and shape."""
-        return None
+        if self.layout is None:
+            return None
+        leaves = jax.tree.leaves_with_path(self.unflatten(np.zeros(self.length)))
+        names = (jax.tree_util.keystr(path, simple=True, separator=".") for path, _ in leaves)
+        return [
+            [name or "x", list(shape)] for name, shape in zip(names, self.layout[1], strict=True)
+        ]

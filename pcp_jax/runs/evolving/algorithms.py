@@ -17,7 +17,6 @@ from pcp_jax.algorithms.rivals.spea2 import SPEA2
 from pcp_jax.common.defaults import ENGINES, SETTINGS
 from pcp_jax.common.errors import InputError, check_choice
 from pcp_jax.problems.knapsack.problem import KnapsackProblem
-from pcp_jax.problems.knapsack.ruled import RuledProblem
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.bits import Bits
 from pcp_jax.problems.spaces.box import Box
@@ -89,11 +88,3 @@ def settings_of(algorithm: Algorithm) -> dict[str, Any]:
     return {"algorithm": algorithm.name} | {
         name: np.asarray(value).tolist() for name, value in values.items()
     }
-
-
-def is_ours(algorithm: Algorithm, problem: Problem) -> bool:
-    """Whether a run has no code of a user's, whose trace could change while its name does not."""
-    return type(algorithm) in ALGORITHMS.values() and type(problem) in (
-        KnapsackProblem,
-        RuledProblem,
-    )

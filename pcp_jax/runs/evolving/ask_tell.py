@@ -23,14 +23,13 @@ from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.problems.problem import Problem
 from pcp_jax.runs.budget import Tally
-from pcp_jax.runs.evolving.algorithms import from_settings, is_ours, settings_of, settle
+from pcp_jax.runs.evolving.algorithms import from_settings, settings_of, settle
 from pcp_jax.runs.evolving.capacity import Capacity, occupied
-from pcp_jax.runs.evolving.compiler import Compiler
 from pcp_jax.runs.evolving.devices import Placement
 from pcp_jax.runs.evolving.evolution import archive_result
-from pcp_jax.runs.evolving.loop import first_state, record, seed_key
-from pcp_jax.runs.evolving.memory import sizes_to_lower
+from pcp_jax.runs.evolving.loop import as_solutions, first_state, record, seed_key
 from pcp_jax.runs.evolving.stored_keys import named_leaves, restored
+from pcp_jax.runs.evolving.user_code import compiler_for
 from pcp_jax.runs.options import MAX_CAPACITY, CompilerSettings
 from pcp_jax.runs.task import Task
 
@@ -64,6 +63,7 @@ class AskTell:
         seed: int = 0,
         start: Any = None,
         archive_capacity: int = DEFAULT_CAPACITY,
+        cache: bool = True,
     ) -> None:
         self._task = task = Task(problem)
         check_count("seed", seed, 0, 2**64 - 1)
@@ -75,12 +75,16 @@ class AskTell:
         }
         self._capacity = Capacity(archive_capacity, workers.inflow(method))
         self._tally = Tally(reference=task.reference(None))
-        self._placement, ours = Placement(1), is_ours(method, task.problem)
-        self._compiler = Compiler(CompilerSettings(), ours, sizes_to_lower(method))
+        self._placement = Placement(1)
+        self._compiler = compiler_for(method, task.problem, CompilerSettings.of(cache))
         size = self._capacity.first_size(method.archive_size(task.problem))
         self._start = start = task.starting_solutions(start)
         self._state = self._call(
-            first_state, seed_key(seed), task.problem, start, constants=(size,)
+            first_state,
+            seed_key(seed),
+            task.problem,
+            as_solutions(task.problem, start),
+            constants=(size,),
         )
         self._period = self._call(Algorithm.begin_period, self._state, task.problem)
         self._asked: Any = None
@@ -171,7 +175,7 @@ class AskTell:
             honest = np.array_equal(
                 np.einsum("mn,kn->mk", solutions, knapsack.gains), rows.objectives
             )
-        return archive_result(self._task, rows, tally, details, honest)
+        return archive_result(self._task, rows, state.workers.memory, tally, details, honest)
 
     def save(self, path: str | PathLike) -> None:
         """Write all that `load` needs as one .npz file, at any moment and without pickle."""
@@ -191,7 +195,12 @@ class AskTell:
 
     @classmethod
     def load(
-        cls, path: str | PathLike, problem: Knapsack | Problem, algorithm: Algorithm | None = None
+        cls,
+        path: str | PathLike,
+        problem: Knapsack | Problem,
+        algorithm: Algorithm | None = None,
+        *,
+        cache: bool = True,
     ) -> Self:
         """Go on where `save` was called. An algorithm of your own must be given again."""
         path = Path(path)
@@ -205,7 +214,7 @@ class AskTell:
             raise InputError(f"{path} is damaged") from None
         if Task(problem).describe()["checksum"] != instance:
             raise InputError(f"{path} belongs to another problem")
-        search = cls(problem, method, start=arrays.get("start"), **sizes)
+        search = cls(problem, method, start=arrays.get("start"), cache=cache, **sizes)
         if json.loads(json.dumps(search._settings)) != settings:
             raise InputError(f"{path} was made with other settings: {settings}")
         search._state = restored(search._state, arrays, path)

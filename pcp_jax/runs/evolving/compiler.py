@@ -5,6 +5,7 @@ import hashlib
 import os
 import pickle
 import platform
+import re
 import zlib
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -104,14 +105,19 @@ def _compiled(lowered: Any, devices: list, path: Path | None = None) -> Program:
 class Compiler:
     """Compiles in the background, once for each function and shape of arguments.
 
-    Unless all the code is `ours`, it may read anything that has changed since the last run. Then
-    each run traces it anew, and only a program with the very same trace is used again.
+    `user_code` gives a digest of all in the programs that is not ours, as it is at that moment.
+    Where it gives None, a program is known by its whole trace.
     """
 
-    def __init__(self, settings: CompilerSettings, ours: bool = True, sizes: str = "") -> None:
+    def __init__(
+        self,
+        settings: CompilerSettings,
+        user_code: Callable[[], str | None] = lambda: "",
+        sizes: str = "",
+    ) -> None:
         self.sizes = sizes  # what to lower if a program is too large
         self.poll: Callable[[], None] = lambda: None  # It may raise, to give up waiting.
-        self.settings, self._ours = settings, ours
+        self.settings, self._user_code = settings, user_code
         self._preloading: Future | None = None
         self._in_use: dict[Any, Program] = {}
 
@@ -122,10 +128,7 @@ class Compiler:
         key = (function, constants, structure, shapes, _modes())
         if key not in self._in_use:
             jitted = jax.jit(_flat(function, constants, structure))
-            if self._ours:
-                self._in_use[key] = _remembered(key, lambda: self._build(key, jitted, leaves))
-            else:
-                self._in_use[key] = _by_trace(jitted.trace(*leaves), shapes, _devices(leaves))
+            self._in_use[key] = self._program(key, jitted, leaves)
         return self._in_use[key]
 
     def shapes(self, function: Callable, constants: tuple, *arguments: Any) -> Any:
@@ -152,47 +155,50 @@ class Compiler:
         )
         return self._preloading
 
-    def _build(self, key: tuple, jitted: Any, leaves: list) -> Program:
-        devices = _devices(leaves)
-        path = self._path(key, devices[0])
+    def _program(self, key: tuple, jitted: Any, leaves: list) -> Program:
+        devices, lower = _devices(leaves), lambda: jitted.lower(*leaves)
+        # Addresses differ between processes, and the digests say what the functions do.
+        described = re.sub(" at 0x[0-9a-fA-F]+", "", repr((key[0].__qualname__, key[1:])))
+        if (code := self._user_code()) is None:
+            lowered = (traced := jitted.trace(*leaves)).lower()
+            if (code := trace_digest(traced, lowered)) is None:
+                return _compiled(lowered, devices)
+            described, lower = repr((key[3], lowered.out_tree)), lambda: lowered
+        name = hashlib.sha256(repr((_build_identity(devices[0]), described, code)).encode())
+        return _remembered(
+            name.digest(), lambda: self._build(name.hexdigest()[:32], lower, devices)
+        )
+
+    def _build(self, name: str, lower: Callable[[], Any], devices: list) -> Program:
+        folder = self.settings.cache_folder
+        path = folder / f"{name}.program" if folder and jax.process_count() == 1 else None
         if path is not None and os.path.exists(path):
             self._preload()
             if (stored := _load(path, devices)) is not None:
                 done: Future = Future()
-                done.set_result((_on_trial(stored, path, jitted), program_bytes(stored)))
+                done.set_result((_on_trial(stored, path, lower), program_bytes(stored)))
                 return Program(stored.out_info, done, devices)
-        return _compiled(jitted.lower(*leaves), devices, path)
-
-    def _path(self, key: tuple, device: Any) -> Path | None:
-        if self.settings.cache_folder is None or jax.process_count() > 1:
-            return None
-        name = repr((_build_identity(device), key[0].__qualname__, key[1:]))
-        digest = hashlib.sha256(name.encode()).hexdigest()[:32]
-        return self.settings.cache_folder / f"{digest}.program"
+        return _compiled(lower(), devices, path)
 
 
 def _modes() -> tuple:
     return jax.dtypes.canonicalize_dtype(float), jax.config.values["jax_debug_nans"]
 
 
-def _by_trace(traced: Any, shapes: tuple, devices: list) -> Program:
-    lowered = traced.lower()
+def trace_digest(traced: Any, lowered: Any) -> str | None:
+    """None if it calls back into Python, since its text does not say what is called."""
     text = lowered.as_text()
-    warn_of_tf32(text, devices[0].platform)
-    if "callback" in text:  # The text does not say which Python function is called.
-        return _compiled(lowered, devices)
+    warn_of_tf32(text, default_device().platform)
+    if "callback" in text:
+        return None
     digest = hashlib.sha256(text.encode())
     for constant in traced.jaxpr.consts:
-        digest.update(
-            np.asarray(
-                jax.random.key_data(constant) if is_typed_key(constant) else constant
-            ).tobytes()
-        )
-    key = digest.hexdigest(), shapes, lowered.out_tree
-    return _remembered(key, lambda: _compiled(lowered, devices))
+        values = jax.random.key_data(constant) if is_typed_key(constant) else constant
+        digest.update(np.asarray(values).tobytes())
+    return digest.hexdigest()
 
 
-def _on_trial(stored: Any, path: Path, jitted: Any) -> Callable:
+def _on_trial(stored: Any, path: Path, lower: Callable[[], Any]) -> Callable:
     """A stored program can load and yet fail to run. Then it is removed and compiled anew."""
     proven = None
 
@@ -205,9 +211,7 @@ def _on_trial(stored: Any, path: Path, jitted: Any) -> Callable:
             except Exception:
                 with suppress(OSError):
                     path.unlink()
-                proven, _ = _compiled(
-                    jitted.lower(*leaves), _devices(list(leaves)), path
-                ).compiled.result()
+                proven, _ = _compiled(lower(), _devices(list(leaves)), path).compiled.result()
         return proven(*leaves)
 
     return call

@@ -13,20 +13,19 @@ from pcp_jax.analysis.result import Result
 from pcp_jax.common.errors import InputError
 from pcp_jax.exact.region.certificate import Certificate, certify, relaxation
 from pcp_jax.kernels.archive import Archive
+from pcp_jax.kernels.population import Population
 from pcp_jax.problems.custom import CustomProblem
 from pcp_jax.runs.budget import Tally
 from pcp_jax.runs.checkpoint import Checkpoint
-from pcp_jax.runs.evolving.algorithms import as_stored, is_ours, settings_of, settle, takes_padding
+from pcp_jax.runs.evolving.algorithms import as_stored, settings_of, settle, takes_padding
 from pcp_jax.runs.evolving.capacity import occupied
-from pcp_jax.runs.evolving.compiler import Compiler
 from pcp_jax.runs.evolving.devices import Placement, default_device
 from pcp_jax.runs.evolving.loop import Search
-from pcp_jax.runs.evolving.memory import sizes_to_lower
+from pcp_jax.runs.evolving.user_code import compiler_for
 from pcp_jax.runs.folder import CHECKPOINT, claim, stored_algorithm, stored_settings, stored_words
 from pcp_jax.runs.interrupts import on_interrupt
 from pcp_jax.runs.options import Options
 from pcp_jax.runs.outcome import make_result
-from pcp_jax.runs.proving.run import ProofRun
 from pcp_jax.runs.task import Task, digest
 
 
@@ -37,16 +36,42 @@ def device_name() -> str:
 
 def new_search(task: Task, algorithm: Algorithm, options: Options) -> Search:
     algorithm = algorithm.with_defaults(task.problem)
-    compiler = Compiler(
-        options.compiler, is_ours(algorithm, task.problem), sizes_to_lower(algorithm)
-    )
+    compiler = compiler_for(algorithm, task.problem, options.compiler)
     capacity, placement = int(options.archive_capacity), Placement(options.devices)
     return Search(algorithm, task.problem, capacity, placement, compiler)
 
 
+def _least_violating(task: Task, memory: Any) -> dict[str, Any] | None:
+    """Among the workers' populations, each of which keeps the least violating that it has seen."""
+    found = jax.tree.leaves(memory, lambda node: isinstance(node, Population))
+    pools = [
+        jax.tree.map(lambda leaf: np.reshape(leaf, (-1, *leaf.shape[2:])), jax.device_get(each))
+        for each in found
+        if isinstance(each, Population) and each.violation.ndim == 2
+    ]
+    pool = min(pools, key=lambda each: each.violation.min(), default=None)
+    if pool is None or not 0 < pool.violation.min() < np.inf:
+        return None
+    row = pool.violation.argmin(keepdims=True)
+    values = task.problem.constraints(pool.genomes[row])
+    return {
+        "solution": task.problem.decode_on_host(pool.genomes[row])[0].tolist(),
+        "objectives": task.shown(pool.objectives[row])[0].tolist(),
+        "violation": float(pool.violation[row][0]),
+        "violations": np.ravel(values.get("violation", ())).tolist(),
+        "equalities": np.ravel(values.get("equality", ())).tolist(),
+    }
+
+
 def archive_result(
-    task: Task, rows: Archive, tally: Tally, details: dict[str, Any], certified: bool = True
+    task: Task,
+    rows: Archive,
+    memory: Any,
+    tally: Tally,
+    details: dict[str, Any],
+    certified: bool = True,
 ) -> Result:
+    """`memory` is the workers', and is read only if the front is empty."""
     points, certificate = np.asarray(rows.objectives), Certificate()
     if task.knapsack is not None and certified:
         program, reference = task.program, np.array(tally.reference)
@@ -57,6 +82,8 @@ def archive_result(
         return task.problem.decode_on_host(np.asarray(rows.genomes)[order])
 
     details = details | {"device": device_name()}
+    if len(points) == 0 and (nearest := _least_violating(task, memory)):
+        details["least_violating"] = nearest
     return make_result(task, points, solutions, tally, details, certificate)
 
 
@@ -77,6 +104,8 @@ def _opened(
     seed, floor, earlier = int(options.seed), task.reference(options.reference), None
     if options.resume and checkpoint is not None and checkpoint.path.exists():
         if task.knapsack is not None and stored_algorithm(checkpoint.path.parent) == "auto":
+            from pcp_jax.runs.proving.run import ProofRun  # Other runs need not import the proof.
+
             earlier = ProofRun(task, "auto", options)
             earlier.resume()
         else:
@@ -127,7 +156,8 @@ def evolve(task: Task, algorithm: Algorithm | str | None, options: Options) -> R
         rows, dropped = search.front()
         tally = dataclasses.replace(search.tally, dropped=search.tally.dropped + dropped)
         details = {"stopped_by": stopped_by, "settings": settings | options.limits}
-        result = archive_result(task, rows, tally, details)
+        memory = None if rows.size else placement.fetch(search.state.workers.memory)
+        result = archive_result(task, rows, memory, tally, details)
         if out is not None and placement.leads:
             write_result(result, out)
     return result

@@ -33,6 +33,11 @@ def first_state(size: int, algorithm: Algorithm, key: Array, problem: Problem, s
     return algorithm.init(key, problem, start=start, archive_size=size)
 
 
+def as_solutions(problem: Problem, rows: np.ndarray | None) -> Any:
+    """Starting rows in the space's own dtypes, since a float32 row would round large integers."""
+    return None if rows is None else problem.space.unflatten(rows)
+
+
 def _step(
     mesh: Mesh | None, algorithm: Algorithm, state: State, problem: Problem, generations: Array
 ) -> tuple[State, Info]:
@@ -106,7 +111,10 @@ class Search:
 
     def _init_arguments(self, seed: int, start: np.ndarray | None) -> tuple[int, Any]:
         size = self.capacity.first_size(self.algorithm.archive_size(self.problem))
-        arguments = jax.tree.map(on_host, (self.algorithm, seed_key(seed), self.problem, start))
+        arguments = jax.tree.map(
+            on_host,
+            (self.algorithm, seed_key(seed), self.problem, as_solutions(self.problem, start)),
+        )
         return size, jax.device_put(arguments, self.placement.local)
 
     def begin(self, seed: int, start: np.ndarray | None, reference: list | None) -> None:

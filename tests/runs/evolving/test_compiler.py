@@ -11,6 +11,7 @@ import pytest
 import pcp_jax
 from experiments.common import data
 from pcp_jax.problems.knapsack.ruled import SEEDS
+from pcp_jax.runs.evolving import compiler
 from pcp_jax.runs.evolving.compiler import Compiler, CompilerSettings
 from pcp_jax.runs.task import Task
 from tests.oracles import assert_same_run, python
@@ -111,3 +112,31 @@ def test_a_table_with_a_row_less_keeps_the_shapes_of_its_rules(name, tmp_path, m
     (tmp_path / f"{name}.csv").write_text("\n".join(lines[:-1]))
     monkeypatch.setattr(data, "INSTANCES", tmp_path)
     assert shapes(data.load(f"{name}.csv")) == whole
+
+
+SHIFT = 0.0
+
+
+def test_a_users_program_is_kept_on_disk_and_never_stale(tmp_path, monkeypatch):
+    table = np.zeros(2000, np.float32)
+
+    def first_values(**options):
+        """The shift that the program computes with, and whether it was compiled."""
+        monkeypatch.setattr(compiler, "_PROGRAMS", {})
+        compiled.clear()
+        problem = pcp_jax.CustomProblem(
+            pcp_jax.Box([0], [9]), ("min",) * 2, repair=lambda x: 0 * x + SHIFT + jnp.sum(table)
+        )
+        return pcp_jax.AskTell(problem, **options).ask()[0, 0], bool(compiled)
+
+    compiled, build = [], compiler._compiled
+    monkeypatch.setattr(compiler, "_compiled", lambda *given: compiled.append(1) or build(*given))
+    monkeypatch.setenv("PCP_JAX_CACHE", str(tmp_path))
+    assert [first_values(), first_values()] == [(0, True), (0, False)]
+    table[1234] = 2
+    assert first_values() == (2, True)
+    monkeypatch.setitem(globals(), "SHIFT", 1.0)
+    kept = set(tmp_path.glob("*/*"))
+    assert first_values(cache=False) == (3, True) and set(tmp_path.glob("*/*")) == kept
+    monkeypatch.setenv("PCP_JAX_CACHE", str(kept.pop()))  # A file, so nothing can be written.
+    assert first_values() == (3, True)

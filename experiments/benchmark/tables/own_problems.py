@@ -1,0 +1,32 @@
+"""The tables of a user's own problem beside pymoo."""
+
+import numpy as np
+
+from experiments.benchmark.tables.cells import Measure, Table, cells
+
+
+def defaults(measure: Measure) -> Table:
+    """Mean hypervolume of five seeds at 25,000 evaluations, ÷ that of pymoo's better algorithm."""
+    from experiments.benchmark.suite.runs import SUITE, mean_volumes
+
+    table, ratios = [["problem", "objectives", "default", "pcp-directions"]], []
+    for name, problem in SUITE.items():
+        k = len(problem.goals)
+        ours = [measure("our_fronts", name=name, algorithm=x) for x in (None, "pcp-directions")]
+        peers = [
+            measure("pymoo_fronts", name=name, algorithm=x) for x in ("nsga2", "nsga3")[: k - 1]
+        ]
+        volumes = mean_volumes(*(run["fronts"] for run in (*ours, *peers)))
+        ratios.append(np.divide(volumes[:2], max(volumes[2:])))
+        table.append([name, str(k), *(f"{ratio:.3f}" for ratio in ratios[-1])])
+    means = np.exp(np.log(np.maximum(ratios, 1e-9)).mean(0))
+    return [*table, ["geometric mean", "", *(f"{mean:.3f}" for mean in means)]]
+
+
+def first_answer(measure: Measure) -> Table:
+    """Seconds for a whole process on ZDT1 at 25,000 evaluations: the median of five."""
+    run = measure("whole_processes")
+    return [
+        ["our first process", "our second", "pymoo's NSGA-II"],
+        cells(run, first=".2f", second=".2f", pymoo=".2f"),
+    ]

@@ -1,0 +1,62 @@
+"""Move real variables onto h(x) = 0, by damped Gauss-Newton steps within their bounds."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+STEPS = 12  # Newton's method needs three or four, and each bound that is met can cost another
+DAMPING = 1e-6  # beside rows of length one; it keeps dependent equalities solvable
+
+
+def _least_step(jacobian: Array, residual: Array) -> Array:
+    """The shortest step that the linear model says would cancel the residual."""
+    lengths = jnp.linalg.norm(jacobian, axis=1)
+    scale = jnp.where(lengths > 0, 1 / lengths, 0)
+    rows = jacobian * scale[:, None]
+    gram = (rows[:, None] * rows).sum(2) + DAMPING * jnp.eye(len(rows), dtype=rows.dtype)
+    factors = residual * scale
+    factors = factors if len(rows) == 1 else jnp.linalg.solve(gram, factors)
+    return -(factors[:, None] * rows).sum(0)
+
+
+def differentiated(function: Callable[[Array], Array], x: Array) -> Callable | None:
+    """Its Jacobian in whichever mode works, or None: a callback has none, a loop only forward."""
+    for mode in (jax.jacrev, jax.jacfwd):
+        try:
+            jax.eval_shape(mode(function), x)
+        except (ValueError, TypeError, NotImplementedError):
+            continue
+        return mode(function)
+    return None
+
+
+def project(
+    function: Callable[[Array], Array], x: Array, lower: Array, upper: Array, tolerance: float
+) -> Array:
+    """A point near x at which the function's values are within the tolerance, or else nearer."""
+    if (jacobian := differentiated(function, x)) is None:
+        return x
+    spans = jnp.asarray(upper - lower, x.dtype)  # Steps are shortest as shares of these.
+
+    def improve(_: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        x, residual, length = carry
+        slopes = jnp.nan_to_num(jacobian(x) * spans, nan=0, posinf=0, neginf=0).astype(x.dtype)
+        step = _least_step(slopes, residual)
+        blocked = jnp.where(step < 0, x <= lower, x >= upper)
+        step = _least_step(jnp.where(blocked, 0, slopes), residual)
+        trial = jnp.clip(x + length * step * spans, lower, upper).astype(x.dtype)
+        after = function(trial).astype(x.dtype)
+        # Well inside the tolerance, so that another order of rounding leaves it feasible.
+        unmet = jnp.abs(residual).max() > tolerance / 100
+        weights = 1 / jnp.maximum(jnp.square(slopes).sum(1), 1e-30)
+        better = unmet & ((weights * after**2).sum() < (weights * residual**2).sum())
+        return (
+            jnp.where(better, trial, x),
+            jnp.where(better, after, residual),
+            jnp.where(better, jnp.minimum(4 * length, 1), length / 4),
+        )
+
+    start = x, function(x).astype(x.dtype), jnp.ones((), x.dtype)
+    return lax.fori_loop(0, STEPS, improve, start)[0]

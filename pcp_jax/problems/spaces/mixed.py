@@ -1,0 +1,171 @@
+"""A dict of spaces."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pcp_jax.common.errors import InputError
+from pcp_jax.kernels import noise
+from pcp_jax.kernels.pytree import pytree, static
+from pcp_jax.problems.spaces.bits import Bits
+from pcp_jax.problems.spaces.box import Box
+from pcp_jax.problems.spaces.space import Operators, Space, arrays_for
+
+
+def as_space(given: Any) -> Space:
+    if isinstance(given, Space):
+        return given
+    if not (isinstance(given, Mapping) and given and all(isinstance(key, str) for key in given)):
+        raise InputError(
+            "the space must be Bits, Box, Choice, Integers or Permutation, or a dict of them"
+        )
+    return Mixed(tuple(given), tuple(map(as_space, given.values())))
+
+
+def _words(genomes: Array) -> Array:
+    """The same bits as uint32, since no one type of number holds every part exactly."""
+    words = lax.bitcast_convert_type(genomes, jnp.uint32)
+    return words.reshape(*genomes.shape[:-1], genomes.shape[-1] * genomes.dtype.itemsize // 4)
+
+
+def _from_words(words: Any, dtype: Any) -> Any:
+    if isinstance(words, np.ndarray):
+        return np.ascontiguousarray(words).view(dtype)
+    if dtype.itemsize == 8:
+        words = words.reshape(*words.shape[:-1], words.shape[-1] // 2, 2)
+    return lax.bitcast_convert_type(words, dtype)
+
+
+def _genome_form(part: Space) -> tuple[Any, int]:
+    """The dtype of a part's genomes, and the words that one takes."""
+    if isinstance(part, Mixed):
+        return np.dtype(np.uint32), sum(_genome_form(each)[1] for each in part.parts)
+    if isinstance(part, Bits):
+        return np.dtype(np.uint32), part.words
+    dtype = jax.dtypes.canonicalize_dtype(float) if isinstance(part, Box) else np.dtype(np.int32)
+    return dtype, part.length * dtype.itemsize // 4
+
+
+def _value_type(part: Space) -> Any:
+    if isinstance(part, Mixed):
+        return np.dtype(float)
+    return np.dtype(bool) if isinstance(part, Bits) else _genome_form(part)[0]
+
+
+def _columns(rows: Any, widths: list[int]) -> list:
+    ends = list(itertools.accumulate(widths))
+    return [rows[..., end - width : end] for end, width in zip(ends, widths, strict=True)]
+
+
+@pytree
+class Mixed(Space):
+    """Solutions are dicts with the same keys. A flat row is float64, which holds every part."""
+
+    names: tuple[str, ...] = static()
+    parts: tuple[Space, ...]
+
+    @property
+    def length(self) -> int:
+        return sum(part.length for part in self.parts)
+
+    def _split(self, genomes: Any) -> Iterator[tuple[Space, Any]]:
+        dtypes, widths = zip(*map(_genome_form, self.parts), strict=True)
+        own = map(_from_words, _columns(genomes, list(widths)), dtypes)
+        return zip(self.parts, own, strict=True)
+
+    def _split_rows(self, rows: Any) -> Iterator[tuple[Space, Any]]:
+        return zip(self.parts, _columns(rows, [part.length for part in self.parts]), strict=True)
+
+    @staticmethod
+    def _joined(genomes: list[Array]) -> Array:
+        return jnp.concatenate(list(map(_words, genomes)), axis=-1)
+
+    def _by_name(self, solutions: Any, source: str) -> Iterator[tuple[str, Space, Any]]:
+        if not isinstance(solutions, Mapping) or set(solutions) != set(self.names):
+            raise InputError(f"{source} must be a dict with the keys {', '.join(self.names)}")
+        return zip(self.names, self.parts, (solutions[name] for name in self.names), strict=True)
+
+    def sample(self, key: Array, count: int) -> Array:
+        keys = noise.split(key, len(self.parts))
+        return self._joined([part.sample(keys[i], count) for i, part in enumerate(self.parts)])
+
+    def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
+        """Each part mutates a share of the children, so that a child has about one change."""
+        keys, children = noise.split(key, len(self.parts)), []
+        pairs = zip(self._split(mothers), self._split(fathers), strict=True)
+        for i, ((part, own), (_, other)) in enumerate(pairs):
+            # Half by length and half evenly, or one category beside many numbers would stay put.
+            share = (part.length / self.length + 1 / len(self.parts)) / 2
+            shared = operators._replace(mutation_rate=share * operators.mutation_rate)
+            children.append(part.vary(keys[i], own, other, shared))
+        return self._joined(children)
+
+    def encode(self, rows: Array) -> Array:
+        return self._joined([part.encode(own) for part, own in self._split_rows(rows)])
+
+    def genomes_of(self, solutions: Any, source: str = "a solution") -> Array:
+        named = self._by_name(solutions, source)
+        return self._joined(
+            [part.genomes_of(own, f"{name!r} of {source}") for name, part, own in named]
+        )
+
+    def contains(self, rows: np.ndarray) -> np.ndarray:
+        return np.all([part.contains(own) for part, own in self._split_rows(rows)], axis=0)
+
+    def decode(self, genomes: Array) -> dict[str, Any]:
+        values = (part.decode(own) for part, own in self._split(genomes))
+        return dict(zip(self.names, values, strict=True))
+
+    def decode_on_host(self, genomes: np.ndarray) -> np.ndarray:
+        values = [part.decode_on_host(own) for part, own in self._split(np.asarray(genomes))]
+        return np.concatenate(values, axis=-1, dtype=float)
+
+    def flatten(self, solutions: Any) -> Any:
+        if getattr(solutions, "shape", ())[1:] == (self.length,):
+            return solutions
+        arrays, rows = arrays_for(solutions), []
+        for name, part, own in self._by_name(solutions, "solutions"):
+            own = own if isinstance(own, Mapping) or isinstance(part, Box) else arrays.asarray(own)
+            rows.append(arrays.atleast_2d(arrays.asarray(part.flatten(own), float)))
+            if rows[-1].shape != (len(rows[0]), part.length):
+                raise InputError(f"{name!r} must be [{len(rows[0])}, {part.length}] in solutions")
+        return arrays.concatenate(rows, axis=1)
+
+    def unflatten(self, rows: Any) -> dict[str, Any]:
+        parts = self._split_rows(rows)
+        values = (part.unflatten(own.astype(_value_type(part))) for part, own in parts)
+        return dict(zip(self.names, values, strict=True))
+
+    @property
+    def variables(self) -> list[list]:
+        """With each array's dtype, so that a stored result becomes a dict again."""
+        found = []
+        for name, part in zip(self.names, self.parts, strict=True):
+            for inner, shape, *dtype in part.variables or [["x", [part.length]]]:
+                nested = dtype or inner != "x"
+                full = f"{name}.{inner}" if nested else name
+                found.append([full, shape, *(dtype or [_value_type(part).name])])
+        return found
+
+    def reals(self, genome: Array) -> tuple[Array, Array, Array] | None:
+        found = [each for part, own in self._split(genome) if (each := part.reals(own))]
+        return jax.tree.map(lambda *parts: jnp.concatenate(parts), *found) if found else None
+
+    def _with_values(self, genome: Array, values: Array) -> Iterator[tuple[Space, Array, Array]]:
+        parts = list(self._split(genome))
+        widths = [len(reals[0]) if (reals := part.reals(own)) else 0 for part, own in parts]
+        return ((*part, own) for part, own in zip(parts, _columns(values, widths), strict=True))
+
+    def with_reals(self, genome: Array, values: Array) -> Array:
+        parts = self._with_values(genome, values)
+        return self._joined([part.with_reals(own, reals) for part, own, reals in parts])
+
+    def decode_with_reals(self, genome: Array, values: Array) -> dict[str, Any]:
+        parts = self._with_values(genome, values)
+        decoded = (part.decode_with_reals(own, reals) for part, own, reals in parts)
+        return dict(zip(self.names, decoded, strict=True))

@@ -1,0 +1,54 @@
+"""Tell compiled programs apart by the user's code in them.
+
+That code may read anything that has changed since the last run, so it is traced every time. Ours
+is known by its source, and takes far longer to trace.
+"""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.kernels.promotion import usual_promotion
+from pcp_jax.problems.custom import CustomProblem
+from pcp_jax.problems.problem import Problem
+from pcp_jax.runs.evolving.compiler import Compiler, trace_digest
+from pcp_jax.runs.evolving.memory import sizes_to_lower
+from pcp_jax.runs.options import CompilerSettings
+
+
+def _is_ours(value: Any) -> bool:
+    parts = getattr(value, "parts", ())
+    return type(value).__module__.startswith("pcp_jax.") and all(map(_is_ours, parts))
+
+
+def _digest(problem: CustomProblem) -> str | None:
+    @usual_promotion
+    def every_function(problem: Any, key: Array, genomes: Array) -> list:
+        return [
+            problem.evaluate_with(key, genomes),
+            problem.repair_genomes(genomes, None, False),
+            problem.sample and problem.first_population(key, len(genomes)),
+            problem.variation and problem.vary(key, genomes, genomes[::-1], None),
+        ]
+
+    key = jax.ShapeDtypeStruct((2,), jnp.uint32)
+    genomes = jax.eval_shape(lambda key: problem.space.sample(key, 2), key)
+    # As a step gets it: with arrays for Python's numbers, whose weak types would trace otherwise.
+    shapes = jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct(jnp.shape(x), jax.typeof(x).dtype), problem
+    )
+    traced = jax.jit(every_function, keep_unused=True).trace(shapes, key, genomes)
+    return trace_digest(traced, traced.lower())
+
+
+def compiler_for(algorithm: Algorithm, problem: Problem, settings: CompilerSettings) -> Compiler:
+    sizes = sizes_to_lower(algorithm)
+    if not all(map(_is_ours, (algorithm, problem, problem.space))):
+        return Compiler(settings, lambda: None, sizes)
+    if isinstance(problem, CustomProblem):
+        return Compiler(settings, functools.partial(_digest, problem), sizes)
+    return Compiler(settings, sizes=sizes)
