@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from pcp_jax.common.errors import InputError, check_count
+from pcp_jax.common.errors import InputError, check_count, note
 
 MAX_DEVICES = 1024
 HEARTBEAT_SECONDS = 30
@@ -130,3 +130,22 @@ class Cluster(NamedTuple):
         import jax
 
         jax.distributed.shutdown()
+
+
+@contextmanager
+def dask_executor(scheduler: str | None) -> Iterator[Any]:
+    if scheduler is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install ".[dask]"') from None
+    try:
+        client = Client(scheduler, timeout=HEARTBEAT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the Dask scheduler {scheduler}: {error}") from None
+    with client:
+        if not client.nthreads():
+            note("the Dask scheduler has no workers yet; the proof waits for them")
+        yield client.get_executor(pure=False)

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from pcp_jax.cli.arguments import PATH, assignments
-from pcp_jax.cli.cluster import MAX_DEVICES, Cluster
+from pcp_jax.cli.cluster import MAX_DEVICES, Cluster, dask_executor
 from pcp_jax.cli.runtime import cpu_devices_for, start_jax
 from pcp_jax.common.defaults import (
     BIT_MUTATIONS,
@@ -47,7 +47,9 @@ option = click.option
 @option("--seed", type=int, default=0, show_default=True)
 @option("--evaluations", type=int, help="A budget. The first one met ends the run.")
 @option("--generations", type=int, help="A budget.")
-@option("--seconds", type=float, help="A budget of search time, without compilation.")
+@option(
+    "--seconds", type=float, help="A budget: all the wait with auto and exact, else search time."
+)
 @option(
     "--archive-capacity", type=int, help=f"The most points to keep. Default: {DEFAULT_CAPACITY}."
 )
@@ -94,6 +96,7 @@ option = click.option
 @option("--processes", type=int, default=1, help="Several processes: how many.")
 @option("--process-id", type=int, default=0, help="Several processes: this one's number.")
 @option("--local-devices", metavar="I,J,...", help="Several processes: this one's GPUs.")
+@option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, for the searches of a proof.")
 @option("--no-cache", is_flag=True, help="Neither read nor keep compiled programs.")
 def solve(
     instance: Path, algorithm: str | None, out: Path | None, devices: int | None, **options: Any
@@ -136,7 +139,7 @@ def solve(
         ),
         **taken(*RUN_OPTIONS),
     )
-    settings = taken(*list(options))
+    scheduler, settings = options.pop("scheduler"), taken(*list(options))
     if algorithm is None and out is None and run.resume:
         earlier = _default_folder(knapsack.name, "pcp-core", run)
         algorithm = "pcp-core" if (earlier / "checkpoint.npz").exists() else None
@@ -156,8 +159,9 @@ def solve(
         from pcp_jax.runs.evolving.algorithms import make_algorithm
 
         method = make_algorithm(name, **settings)
-    with with_bar(None, only_on_terminal=True) as callback:
-        result = execute(knapsack, method, dataclasses.replace(run, callback=callback))
+    with dask_executor(scheduler) as executor, with_bar(None, only_on_terminal=True) as callback:
+        run = dataclasses.replace(run, callback=callback, executor=executor)
+        result = execute(knapsack, method, run)
     if cluster.coordinator:
         cluster.leave()
     if cluster.process_id == 0:

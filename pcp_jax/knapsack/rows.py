@@ -1,5 +1,6 @@
 """Linear rows W·x ≤ C in memory that follows their non-zeros."""
 
+import itertools
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -75,6 +76,18 @@ class Rows(NamedTuple):
         weights = np.zeros((self.size, items), np.int64)
         weights[self.spread(np.arange(self.size)), self.items] = self.values
         return weights
+
+    def opposites(self) -> np.ndarray:
+        """For each row, a later one that is its negative, or -1. Solvers take the two as one."""
+        found = np.full(self.size, -1)
+        unpaired: dict[tuple[bytes, bytes], int] = {}
+        for row, (start, end) in enumerate(itertools.pairwise(self.starts.tolist())):
+            items, values = self.items[start:end].tobytes(), self.values[start:end]
+            if (other := unpaired.pop((items, (-values).tobytes()), None)) is None:
+                unpaired[items, values.tobytes()] = row
+            else:
+                found[other] = row
+        return found
 
     def binding(self) -> "Rows":
         """The rows that can be broken, each divided by its greatest common divisor."""

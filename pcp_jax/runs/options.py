@@ -1,6 +1,7 @@
 """What a run is asked to do, as values that are passed down."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
@@ -46,6 +47,7 @@ class Options:
     callback: Callable[[Progress], Any] | None = None
     memory: float = DEFAULT_MEMORY
     compiler: CompilerSettings = field(default_factory=CompilerSettings)
+    executor: Executor | None = None
     # Called if `auto` comes to need JAX. It returns the number of devices to use.
     start_jax: Callable[[], int] = lambda: 1
 
@@ -53,6 +55,8 @@ class Options:
         check_count("seed", self.seed, 0, 2**64 - 1)
         check_count("archive_capacity", self.archive_capacity, objectives, MAX_CAPACITY)
         check_count("devices", self.devices, 1)
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise InputError("executor must be a concurrent.futures.Executor")
         if self.resume and self.out is None:
             raise InputError("resume needs `out`, the folder that holds the checkpoint")
         if not (every := self.checkpoint_seconds) >= 0:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
@@ -42,6 +43,7 @@ def solve(
     progress: bool = False,
     memory: float = DEFAULT_MEMORY,
     cache: bool = True,
+    executor: Executor | None = None,
 ) -> Result:
     """Search until the front is proven or the first budget is met; with none, for up to 30 s.
 
@@ -49,7 +51,8 @@ def solve(
     time limit of its own, and at most `memory` gigabytes. Other problems get what suits their
     space. `start` holds solutions [m, n] to begin with. `reference` is the hypervolume's, for a
     custom problem. `progress` shows a bar. `callback` gets a `Progress` after each period, and
-    stops the run by returning True. With `cache`, compiled programs are kept on disk.
+    stops the run by returning True. With `cache`, compiled programs are kept on disk. A
+    proof's searches run on `executor`, if one is given.
 
     With `out`, checkpoints and the result are written there, and Ctrl-C or SIGTERM ends the
     search with the front so far. `resume` goes on from the checkpoint, if there is one.
@@ -68,6 +71,7 @@ def solve(
             checkpoint_seconds=checkpoint_seconds,
             callback=stack.enter_context(with_bar(callback, False)) if progress else callback,
             memory=memory,
+            executor=executor,
             compiler=CompilerSettings.of(cache),
         )
         return execute(problem, algorithm, options)
@@ -97,6 +101,11 @@ def execute(problem: Any, algorithm: Any, options: Options) -> Result:
         algorithm = default_name(task.knapsack is not None, options)
     if not (isinstance(algorithm, str) and algorithm in ENGINES):
         from pcp_jax.runs.evolving.evolution import evolve
+
+        if options.executor is not None:
+            raise InputError(
+                "an executor runs the searches of exact and auto; evolution has devices"
+            )
 
         return evolve(task, algorithm, options)
     if task.knapsack is None:

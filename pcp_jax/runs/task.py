@@ -39,6 +39,7 @@ class Task:
                 )
             subject.check_data()
             self.problem = subject
+        self.known_solutions: np.ndarray | None = None  # to seed evolution under rules with
         self.words = 0  # of a knapsack's genomes, if they are padded
         self.signs = np.array(subject.signs, np.int8)
         k = len(self.signs)
@@ -58,7 +59,7 @@ class Task:
         from pcp_jax.runs.evolving.seeding import seeded_problem
 
         assert self.knapsack is not None
-        return seeded_problem(self.knapsack, self.words, self.helper_seconds)
+        return seeded_problem(self.knapsack, self.words, self.helper_seconds, self.known_solutions)
 
     @functools.cached_property
     def program(self) -> Program:

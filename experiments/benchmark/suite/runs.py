@@ -29,7 +29,7 @@ def _operators(space: Any) -> dict[str, Any]:
     from pymoo.operators.sampling import rnd
 
     rounded = {"prob": 1.0, "eta": 3.0, "vtype": float, "repair": RoundingRepair()}
-    chosen = {
+    chosen: dict[type, tuple] = {
         pcp_jax.Bits: (
             rnd.BinaryRandomSampling(),
             pntx.TwoPointCrossover(),

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcp_jax.common.stopwatch import Poll
-from pcp_jax.exact.bounds.prices import find_prices
+from pcp_jax.exact.bounds.prices import Pricer
 from pcp_jax.exact.presolve.program import Program
 
 LOG_LENGTHS = np.arange(0.0, 64, 2)  # log₂ of the list lengths at which gaps are tabulated
@@ -126,10 +125,10 @@ def priced(program: Program, weights: np.ndarray, prices: np.ndarray) -> Directi
     )
 
 
-def price(program: Program, weightings: np.ndarray, poll: Poll) -> Directions:
+def price(pricer: Pricer, weightings: np.ndarray) -> Directions:
     """Directions for [D, k] weightings of the objectives, each scaled to its typical profit."""
-    weights = weightings / program.scales
-    return priced(program, weights, find_prices(program, weights, poll))
+    weights = weightings / pricer.program.scales
+    return priced(pricer.program, weights, pricer.prices(weights))
 
 
 def unpriced(program: Program) -> Directions:

@@ -1,11 +1,14 @@
 """Dual prices of the rows in many directions. Any prices ≥ 0 are valid; good ones save work."""
 
+from typing import Any
+
 import numpy as np
 
 from pcp_jax.common.stopwatch import Poll
 from pcp_jax.exact.presolve.program import Program
 
 TOLERANCE = 1e-9  # pivots below this are rounding noise, since rows are scaled to mean 1
+MOST_BATCHED_ROWS = 8  # under so few the lists find solutions at once, and need no dives
 BATCH_ENTRIES = 100_000  # of directions × items: a batch's arrays stay in the cache
 
 
@@ -62,18 +65,34 @@ def _dual_simplex(gains: np.ndarray, rows: np.ndarray, room: np.ndarray, poll: P
     return prices
 
 
-def find_prices(program: Program, directions: np.ndarray, poll: Poll) -> np.ndarray:
-    """[D, rows] prices for [D, k] directions: the linking rows, and then the block rows."""
-    p, n = program.weights.shape
-    gains = directions @ program.profits
-    if n == 0 or p + program.block_rows.size == 0:
-        return np.zeros((len(directions), p + program.block_rows.size))
-    if program.block_rows.size:
-        from pcp_jax.exact.bounds.highs import relaxation_prices  # SciPy is slow to import.
+class Pricer:
+    """Few rows that only cap are priced in NumPy, many directions at once. Others go to GLOP."""
 
-        return relaxation_prices(program.rows, gains, poll)
-    scales = np.maximum(np.abs(program.weights).mean(1), 1e-9)
-    rows, room = program.weights / scales[:, None], program.capacities / scales
-    parts = np.array_split(gains, min(len(gains), 1 + gains.size // BATCH_ENTRIES))
-    with np.errstate(all="ignore"):
-        return np.concatenate([_dual_simplex(part, rows, room, poll) for part in parts]) / scales
+    def __init__(self, program: Program, poll: Poll, dives: bool = False) -> None:
+        self.program, self._poll, self._dives = program, poll, dives
+        self._relaxation: Any = None
+
+    def prices(self, directions: np.ndarray) -> np.ndarray:
+        """[D, rows] for [D, k] directions: the linking rows, and then the block rows."""
+        program = self.program
+        (p, n), gains = program.weights.shape, directions @ program.profits
+        if n == 0 or p + program.block_rows.size == 0:
+            return np.zeros((len(directions), p + program.block_rows.size))
+        if program.block_rows.size or (p > MOST_BATCHED_ROWS and not program.only_packs):
+            from pcp_jax.exact.bounds.relaxation import Relaxation  # Most runs need no OR-Tools.
+
+            self._relaxation = self._relaxation or Relaxation(program, self._dives)
+            return self._relaxation.prices(gains, self._poll)
+        scales = np.maximum(np.abs(program.weights).mean(1), 1e-9)
+        rows, room = program.weights / scales[:, None], program.capacities / scales
+        parts = np.array_split(gains, min(len(gains), 1 + gains.size // BATCH_ENTRIES))
+        with np.errstate(all="ignore"):
+            found = [_dual_simplex(part, rows, room, self._poll) for part in parts]
+        return np.concatenate(found) / scales
+
+    def take_solutions(self) -> np.ndarray:
+        """[m, n] those that dives have found since the last call."""
+        found = self._relaxation.found if self._relaxation else []
+        solutions = np.array(found, bool).reshape(len(found), self.program.profits.shape[1])
+        found.clear()
+        return solutions

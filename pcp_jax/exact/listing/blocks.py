@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pcp_jax.common.ranges import ranges
 from pcp_jax.common.stopwatch import Poll
 from pcp_jax.exact.listing.propagation import Slack, propagate, tied_items
 from pcp_jax.exact.presolve.program import Program
@@ -27,6 +28,13 @@ class Options(NamedTuple):
     starts: np.ndarray  # [options + 1] where each option's items begin
     items: np.ndarray
     longest: int = 0  # the most states that listing one block took
+
+    def apply(self, packed: np.ndarray, rows: np.ndarray, taken: np.ndarray) -> None:
+        """In each of these rows of packed solutions, flip the items of the option `taken`."""
+        counts = self.starts[taken + 1] - self.starts[taken]
+        items = self.items[ranges(self.starts[taken], counts)]
+        octets = rows.repeat(counts) * packed.shape[1] + (items >> 3)
+        np.bitwise_xor.at(packed.reshape(-1), octets, (128 >> (items & 7)).astype(np.uint8))
 
 
 def _changes(program: Program, relaxed: np.ndarray, items: np.ndarray) -> np.ndarray:

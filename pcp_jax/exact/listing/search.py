@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcp_jax.common.ranges import ranges
 from pcp_jax.common.stopwatch import Poll
 from pcp_jax.exact.bounds.directions import Directions, reduced_profits
 from pcp_jax.exact.listing.blocks import Options, list_options
@@ -127,11 +126,7 @@ def _solutions(listing: Listing, rows: np.ndarray) -> np.ndarray:
     options = listing.options
     packed = np.tile(np.packbits(options.relaxed), (len(rows), 1))
     if len(rows) and (steps := [*chain(*map(StateList.trace, listing.lists, rows.T))]):
-        places, taken = map(np.concatenate, zip(*steps, strict=True))
-        counts = options.starts[taken + 1] - options.starts[taken]
-        items = options.items[ranges(options.starts[taken], counts)]
-        octets = places.repeat(counts) * packed.shape[1] + (items >> 3)
-        np.bitwise_xor.at(packed.reshape(-1), octets, (128 >> (items & 7)).astype(np.uint8))
+        options.apply(packed, *map(np.concatenate, zip(*steps, strict=True)))
     return packed
 
 

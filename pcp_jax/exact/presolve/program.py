@@ -1,9 +1,11 @@
 """The 0/1 program that a proof works on."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
+from pcp_jax.exact.presolve.ranged import RangedRows
 from pcp_jax.knapsack.rows import Rows
 
 
@@ -24,6 +26,8 @@ class Program:
     chosen: np.ndarray  # which of its other items are in every solution
     offset: np.ndarray  # [k]
     divisors: np.ndarray  # [k]
+    # Of the knapsack's items: each dominated one, and those that can take its place.
+    substitutes: tuple[tuple[int, np.ndarray], ...] = ()
 
     @property
     def lower_bounds(self) -> np.ndarray:
@@ -38,6 +42,24 @@ class Program:
     @property
     def rows(self) -> Rows:
         return Rows.joined([Rows.of_dense(self.weights, self.capacities), self.block_rows])
+
+    @functools.cached_property
+    def ranged_rows(self) -> RangedRows:
+        return RangedRows.of(self.rows)
+
+    @property
+    def only_packs(self) -> bool:
+        """Whether dropping items mends any solution, so that greedy ones are good."""
+        plain = self.weights.min(initial=0) >= 0 and self.capacities.min(initial=0) >= 0
+        return plain and self.block_rows.size == 0
+
+    def reduced(self, solutions: np.ndarray) -> np.ndarray:
+        """The knapsack's solutions as the program's, and no worse."""
+        solutions = solutions != 0
+        for item, others in self.substitutes:
+            if len(rows := np.flatnonzero(solutions[:, item])):
+                solutions[rows, others[solutions[np.ix_(rows, others)].argmin(1)]] = True
+        return solutions[:, self.free]
 
     def allows(self, solutions: np.ndarray) -> np.ndarray:
         loads = np.einsum("mn,pn->mp", solutions, self.weights)

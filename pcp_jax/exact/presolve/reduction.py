@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pcp_jax.exact.presolve.dominance import dominated_items
 from pcp_jax.exact.presolve.program import Program
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.rows import Rows
@@ -62,11 +63,16 @@ def make_program(gains: np.ndarray, rows: Rows, free: np.ndarray, chosen: np.nda
     """For [k, n] gains, with only the `free` items left to decide and the `chosen` ones taken."""
     free, chosen = free.copy(), chosen.copy()
     rows = rows.over(free, chosen).binding()
+    substitutes: list[tuple[int, np.ndarray]] = []
     for _ in range(PRESOLVE_PASSES):
         never, always = _fixed_items(rows, gains[:, free])
+        places = np.flatnonzero(free)
+        if not (never | always).any():
+            for item, others in dominated_items(rows, gains[:, free]):
+                never[item] = True
+                substitutes.append((places[item], places[others]))
         if (left := ~never & ~always).all():
             break
-        places = np.flatnonzero(free)
         chosen[places], free[places] = always, left
         rows = rows.over(left, always).binding()
     profits = np.ascontiguousarray(gains[:, free])
@@ -83,4 +89,5 @@ def make_program(gains: np.ndarray, rows: Rows, free: np.ndarray, chosen: np.nda
         chosen=chosen,
         offset=gains @ chosen,
         divisors=divisors,
+        substitutes=tuple(substitutes),
     )

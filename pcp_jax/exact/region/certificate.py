@@ -8,6 +8,7 @@ from pcp_jax.common.directions import simplex_lattice
 from pcp_jax.common.stopwatch import Stopwatch
 from pcp_jax.common.volume import is_exact, volume
 from pcp_jax.exact.bounds.directions import Directions, most_directions, price
+from pcp_jax.exact.bounds.prices import Pricer
 from pcp_jax.exact.presolve.program import Program
 from pcp_jax.exact.region.epsilon import epsilon_bound
 from pcp_jax.exact.region.front import non_dominated
@@ -37,7 +38,7 @@ def relaxation(program: Program, seconds: float = np.inf) -> Directions:
     k, n = program.profits.shape
     count = min(256 if k == 2 else 861, 4 * n + 16, most_directions(program) // 2)
     clock = Stopwatch()
-    return price(program, simplex_lattice(k, count), lambda: seconds - clock.seconds)
+    return price(Pricer(program, lambda: seconds - clock.seconds), simplex_lattice(k, count))
 
 
 def volume_under(
@@ -69,11 +70,18 @@ def volume_under(
 
 
 def certify(
-    program: Program, known: Directions, gains: np.ndarray, reference: np.ndarray
+    program: Program,
+    known: Directions,
+    gains: np.ndarray,
+    reference: np.ndarray,
+    empty: np.ndarray | None = None,
 ) -> Certificate:
-    """For the [m, k] gains of solutions that cover all that `known` says was searched."""
+    """For the [m, k] gains of solutions that cover all that `known` says was searched.
+
+    No solution lies at or above any of the `empty` points.
+    """
     points = (gains - program.offset) // program.divisors
-    epsilon = epsilon_bound(program, known, points[non_dominated(points)])
+    epsilon = epsilon_bound(program, known, points[non_dominated(points)], empty)
     if epsilon is not None:
         epsilon = [
             amount * int(step) for amount, step in zip(epsilon, program.divisors, strict=True)

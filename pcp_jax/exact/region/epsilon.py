@@ -7,7 +7,7 @@ import numpy as np
 from pcp_jax.exact.bounds.directions import Directions
 from pcp_jax.exact.presolve.program import Program
 from pcp_jax.exact.region.corners import corners_of
-from pcp_jax.exact.region.plan import CHUNK_ENTRIES
+from pcp_jax.exact.region.plan import CHUNK_ENTRIES, outside
 
 # By number of objectives, the points whose corners can be named in about a second. Any subset of a
 # front gives a true bound.
@@ -15,7 +15,7 @@ MOST_POINTS = {2: 10**8, 3: 250_000, 4: 25_000, 5: 4_000, 6: 1_000, 7: 300, 8: 1
 SAFETY = 1 + 1e-9  # far more than the rounding of the float64 sums
 
 
-def _distances(
+def corner_distances(
     corners: np.ndarray, steps: np.ndarray, weights: np.ndarray, cutoffs: np.ndarray
 ) -> np.ndarray:
     """How far each corner must move, in its own `steps`, to reach some direction's cutoff."""
@@ -27,7 +27,18 @@ def _distances(
     return distances
 
 
-def epsilon_bound(program: Program, known: Directions, points: np.ndarray) -> list[int] | None:
+def corner_steps(
+    program: Program, points: np.ndarray, corners: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each objective's largest value, and [c, k] the way along which each corner is moved."""
+    unit = np.maximum(np.abs(points + program.offset / program.divisors).max(0), program.scales)
+    # A solution at an objective's lower bound stays there however much is allowed for.
+    return unit, unit * (corners != program.lower_bounds)
+
+
+def epsilon_bound(
+    program: Program, known: Directions, points: np.ndarray, empty: np.ndarray | None = None
+) -> list[int] | None:
     """Every solution is covered by one of the non-dominated points plus these amounts.
 
     They are in the program's units, and in proportion to each objective's largest value. A solution
@@ -37,16 +48,21 @@ def epsilon_bound(program: Program, known: Directions, points: np.ndarray) -> li
         return None
     stride = math.ceil(len(points) / MOST_POINTS.get(points.shape[1], 40))
     corners = corners_of(points[np.lexsort(points.T)][::stride], program.lower_bounds)
-    unit = np.maximum(np.abs(points + program.offset / program.divisors).max(0), program.scales)
-    # A solution at an objective's lower bound stays there however much is allowed for.
-    steps, weights, cutoffs = unit * (corners != program.lower_bounds), known.weights, known.cutoffs
+    corners = corners if empty is None else outside(empty, corners)
+    (unit, steps), weights, cutoffs = (
+        corner_steps(program, points, corners),
+        known.weights,
+        known.cutoffs,
+    )
     # A few directions overrate each distance, so most corners need not meet all the others.
     few = slice(None, None, 1 + len(cutoffs) // 64)
-    rough, farthest = _distances(corners, steps, weights[few], cutoffs[few]), 0.0
+    rough, farthest = corner_distances(corners, steps, weights[few], cutoffs[few]), 0.0
     order = (-rough).argsort()
     for rows in np.array_split(order, 1 + len(order) // 1024):
-        if rough[rows[0]] > farthest:
-            farthest = max(farthest, _distances(corners[rows], steps[rows], weights, cutoffs).max())
+        if len(rows) and rough[rows[0]] > farthest:
+            farthest = max(
+                farthest, corner_distances(corners[rows], steps[rows], weights, cutoffs).max()
+            )
     spans = np.maximum(program.profits, 0).sum(1) - points.min(0)
     return [
         int(max(0, min(span, math.ceil(farthest * size * SAFETY))))

@@ -1,5 +1,6 @@
 """Choose the directions to search next, and the gap to close in each."""
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -33,6 +34,17 @@ def scaled_gaps(
         poll()
         gaps = corners[first : first + step].astype(float) @ weights.T
         yield np.subtract(cutoffs, gaps, out=gaps)
+
+
+def outside(empty: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """The corners that lie at or above none of the `empty` points."""
+    if len(empty) == 0 or len(corners) == 0:
+        return corners
+    kept = []
+    for part in np.array_split(corners, 1 + len(corners) * len(empty) // (20 * CHUNK_ENTRIES)):
+        above = (own[:, None] >= floor for own, floor in zip(part.T, empty.T, strict=True))
+        kept.append(part[~functools.reduce(np.logical_and, above).any(1)])
+    return np.concatenate(kept)
 
 
 def open_corners(corners: np.ndarray, directions: Directions, poll: Poll) -> np.ndarray:

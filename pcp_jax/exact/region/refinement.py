@@ -4,6 +4,7 @@ import numpy as np
 
 from pcp_jax.common.stopwatch import Poll
 from pcp_jax.exact.bounds.directions import MOST_DIRECTIONS, Directions, most_directions, price
+from pcp_jax.exact.bounds.prices import Pricer
 from pcp_jax.exact.presolve.program import Program
 from pcp_jax.exact.region.plan import FREE_LENGTH, Choice, best_directions
 
@@ -16,10 +17,10 @@ MOST_DISTANT = 1000  # corners looked at; the farthest ones already face every d
 
 
 def refined(
-    program: Program, known: Directions, corners: np.ndarray, length: int, poll: Poll
+    pricer: Pricer, known: Directions, corners: np.ndarray, length: int, poll: Poll
 ) -> tuple[Directions, Choice]:
     """With new directions between the best two of each hard corner, and the corners' choice."""
-    choice = best_directions(corners, known, length, poll)
+    program, choice = pricer.program, best_directions(corners, known, length, poll)
     for _ in range(REFINEMENTS):
         units, best, second, least = choice
         count, gaps = len(units), least * units[best]
@@ -40,7 +41,7 @@ def refined(
         if len(fresh) == 0 or room <= 0:
             break
         fresh = fresh[:: -(-len(fresh) // room)]
-        new = price(program, middles[fresh], poll)
+        new = price(pricer, middles[fresh])
         refinement_gains = (
             (known.dual_bounds[ends[0]] + known.dual_bounds[ends[1]])[fresh] / 2 - new.dual_bounds
         ) / 4

@@ -8,7 +8,7 @@ import platform
 import re
 import zlib
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -20,6 +20,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from pcp_jax.common.files import replacing
+from pcp_jax.common.machine import in_background
 from pcp_jax.kernels.noise import is_typed_key
 from pcp_jax.runs.evolving.devices import default_device, warn_of_tf32
 from pcp_jax.runs.evolving.memory import check_fits, program_bytes
@@ -99,7 +100,7 @@ def _compiled(lowered: Any, devices: list, path: Path | None = None) -> Program:
             _save(path, program)
         return program, program_bytes(program)
 
-    return Program(lowered.out_info, _in_background(finish), devices)
+    return Program(lowered.out_info, in_background(finish), devices)
 
 
 class Compiler:
@@ -150,7 +151,7 @@ class Compiler:
 
     def _preload(self) -> Future:
         modules = self.settings.preload
-        self._preloading = self._preloading or _in_background(
+        self._preloading = self._preloading or in_background(
             lambda: list(map(import_module, modules))
         )
         return self._preloading
@@ -215,13 +216,6 @@ def _on_trial(stored: Any, path: Path, lower: Callable[[], Any]) -> Callable:
         return proven(*leaves)
 
     return call
-
-
-def _in_background(work: Callable[[], Any]) -> Future:
-    pool = ThreadPoolExecutor(1)
-    future = pool.submit(work)
-    pool.shutdown(wait=False)
-    return future
 
 
 def _load(path: Path, devices: list) -> Any:

@@ -52,6 +52,10 @@ class Placement:
         self.local = jax.device_put(np.int32(0), self.device).sharding
 
     @property
+    def name(self) -> str:
+        return f"{self.device.platform}: {self.device.device_kind}"
+
+    @property
     def leads(self) -> bool:
         """Whether this is the process that writes files."""
         return self.processes == 1 or jax.process_index() == 0

@@ -19,7 +19,7 @@ from pcp_jax.runs.budget import Tally
 from pcp_jax.runs.checkpoint import Checkpoint
 from pcp_jax.runs.evolving.algorithms import as_stored, settings_of, settle, takes_padding
 from pcp_jax.runs.evolving.capacity import occupied
-from pcp_jax.runs.evolving.devices import Placement, default_device
+from pcp_jax.runs.evolving.devices import Placement
 from pcp_jax.runs.evolving.loop import Search
 from pcp_jax.runs.evolving.user_code import compiler_for
 from pcp_jax.runs.folder import CHECKPOINT, claim, stored_algorithm, stored_settings, stored_words
@@ -27,11 +27,6 @@ from pcp_jax.runs.interrupts import on_interrupt
 from pcp_jax.runs.options import Options
 from pcp_jax.runs.outcome import make_result
 from pcp_jax.runs.task import Task, digest
-
-
-def device_name() -> str:
-    device = default_device()
-    return f"{device.platform}: {device.device_kind}"
 
 
 def new_search(task: Task, algorithm: Algorithm, options: Options) -> Search:
@@ -81,7 +76,7 @@ def archive_result(
     def solutions(order: np.ndarray) -> Any:
         return task.problem.decode_on_host(np.asarray(rows.genomes)[order])
 
-    details = details | {"device": device_name()}
+    details = details | {"device": Placement(1).name}
     if len(points) == 0 and (nearest := _least_violating(task, memory)):
         details["least_violating"] = nearest
     return make_result(task, points, solutions, tally, details, certificate)

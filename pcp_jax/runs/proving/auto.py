@@ -2,10 +2,16 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
+from concurrent.futures import wait
+from typing import Any
 
+from pcp_jax.common.machine import in_background
 from pcp_jax.runs.budget import Budget
+from pcp_jax.runs.options import Options
 from pcp_jax.runs.progress import Progress
 from pcp_jax.runs.proving.run import ProofRun
+from pcp_jax.runs.task import Task
 
 # The proof always gets this share of the time, and these seconds: compiling would take longer.
 TRIAL_SHARE, TRIAL_SECONDS = 0.1, 3.0
@@ -13,77 +19,105 @@ TRIAL_SHARE, TRIAL_SECONDS = 0.1, 3.0
 REVIEW_SHARE = 0.35
 # New points shrink the gaps, so the work that seems to be left is overrated.
 OPTIMISM = 4.0
+LEAST_SECONDS_LEFT = 10.0  # for core search to pay: compiling it takes about so long
 
 
 def _within_reach(run: ProofRun) -> bool:
-    proof = run.proof
+    proof, left = run.proof, run.time_limit - run.seconds
     # With most corners closed, core search has little to add.
-    if proof.open_share < 0.5 or proof.points == 0:
+    if proof.open_share < 0.5 or proof.points == 0 or proof.solver_seconds_left < left:
         return True
-    rate = proof.work / max(proof.work_seconds, 1e-3)
-    return proof.work_left < OPTIMISM * rate * (run.time_limit - run.seconds)
+    return proof.list_seconds_left < OPTIMISM * left
+
+
+def _proof_goes_on(run: ProofRun) -> bool:
+    """Under rules that dropping items cannot mend, CP-SAT's neighbourhoods beat evolution's."""
+    late = run.time_limit - run.seconds < LEAST_SECONDS_LEFT
+    return late or _within_reach(run) or (run.proof.is_improving and not run.knapsack.is_plain)
+
+
+def _compiled_search(task: Task, options: Options, reference: Any, poll: Callable) -> Any:
+    devices = options.start_jax()
+    from pcp_jax.algorithms.pcp_core.algorithm import PCPCore
+    from pcp_jax.runs.evolving.evolution import new_search
+
+    task.pad()
+    with task.precision():
+        search = new_search(task, PCPCore(), dataclasses.replace(options, devices=devices))
+        search.compiler.poll = poll
+        search.begin(int(options.seed), None, reference)
+    return search
 
 
 class CoreSearch:
-    """`pcp-core`, sharing a proof's front, clock and tally."""
+    """`pcp-core`, sharing a proof's front, clock and tally. It is compiled in a thread."""
 
     def __init__(self, run: ProofRun) -> None:
-        run.charge()
-        run.save()
-        devices = run.options.start_jax()
-        from pcp_jax.algorithms.pcp_core.algorithm import PCPCore
-        from pcp_jax.runs.evolving.evolution import device_name, new_search
+        self._run = run
+        self._search: Any = None
+        run.task.known_solutions = run.solutions if not run.knapsack.is_plain else None
+        given = run.task, run.options, run.tally.reference, run.poll
+        self.compiled = in_background(lambda: _compiled_search(*given))
 
-        self._run, options = run, dataclasses.replace(run.options, devices=devices)
-        run.task.pad()
-        with run.task.precision():
-            self._search = new_search(run.task, PCPCore(), options)
-            self._search.compiler.poll = run.check_interrupt
-            self._search.begin(int(options.seed), None, run.tally.reference)
-        self._search.compiler.poll = lambda: None  # From here on it has finds to hand back.
-        run.tally.compile_seconds += self._search.tally.compile_seconds
-        self._search.tally, run.device = run.tally, device_name()
-        run.clock.restart()
+    def _ready(self) -> Any:
+        run = self._run
+        if self._search is None:
+            run.charge()
+            while not wait([self.compiled], 0.1).done:
+                run.poll()
+            self._search = search = self.compiled.result()
+            run.tally.compile_seconds += run.clock.lap()
+            search.tally, run.device = run.tally, search.placement.name
+        return self._search
 
     def _hand_back(self) -> None:
-        rows, _ = self._search.front()
+        rows, _ = self._ready().front()
         self._run.add(self._run.task.problem.decode_on_host(rows.genomes))
 
     def advance(self, until: float, until_stalled: bool) -> str | None:
         """Returns a reason to end the whole run, if there is one."""
-        run, search, reason = self._run, self._search, None
+        run, search, reason = self._run, self._ready(), None
 
         def watch(progress: Progress) -> bool:
             nonlocal reason
             if run.save_is_due:
                 self._hand_back()
                 run.save()
-            share = min(progress.seconds / run.time_limit, 1.0)
-            if run.options.callback and run.options.callback(
-                dataclasses.replace(progress, share=share)
-            ):
+            share, callback = min(run.seconds / run.time_limit, 1.0), run.options.callback
+            if callback and callback(dataclasses.replace(progress, share=share)):
                 reason = "callback"
             reason = "interrupt" if run.interrupted else reason
-            return reason is not None or (until_stalled and run.tally.stalled)
+            return bool(reason) or run.seconds >= until or (until_stalled and run.tally.stalled)
 
         run.charge()
-        with run.task.precision():
-            search.adopt(run.gains, run.solutions)
-            search.run(Budget(seconds=until), None, watch)
-        run.clock.restart()
-        self._hand_back()
-        run.clock.restart()
+        try:
+            with run.task.precision():
+                search.adopt(run.gains, run.solutions)
+                if search.run(Budget(seconds=until), None, watch) == "device-memory":
+                    reason = "device-memory"
+        finally:  # A larger archive may have been compiling when the time ended.
+            self._hand_back()
+            run.clock.restart()
         return reason
 
 
 def alternate(run: ProofRun) -> str:
     """Returns why the run ended."""
     limit, budget = run.time_limit, run.options.budget
-    trial = run.seconds + max(TRIAL_SHARE * limit, TRIAL_SECONDS)
-    reason = run.advance(lambda: run.seconds < trial or _within_reach(run))
+    trial, core = run.seconds + max(TRIAL_SHARE * limit, TRIAL_SECONDS), None
+
+    def goes_on() -> bool:
+        nonlocal core
+        if core is None and run.seconds >= trial and not _proof_goes_on(run):
+            core = CoreSearch(run)
+        return core is None or not core.compiled.done() or _within_reach(run)
+
+    reason = run.advance(goes_on)
     if reason not in (None, "memory", "capacity") or run.proof.points == 0:
         return reason or budget.time_reason
-    core, provable = CoreSearch(run), reason is None
+    if reason and core is None and limit - run.seconds < LEAST_SECONDS_LEFT:
+        return reason
+    core, provable = core or CoreSearch(run), reason is None
     review = max(REVIEW_SHARE * limit, 2 * run.seconds) if provable else math.inf
     while run.seconds < limit:
         if reason := core.advance(min(review, limit), provable or budget.is_open):

@@ -4,15 +4,15 @@ import numpy as np
 
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.stopwatch import Poll, countdown
-from pcp_jax.exact.bounds.highs import Undecided, find_solution
 from pcp_jax.exact.presolve.reduction import make_program
 from pcp_jax.exact.proof import Proof
+from pcp_jax.exact.solver.cp_sat import Model, Solve
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.rows import Rows
 from pcp_jax.knapsack.units import decimal_text
 
 SECONDS = 30.0  # after which the smallest conflict so far is named
-TRY_SECONDS = 0.25  # for HiGHS alone, after which a proof shares its time with it
+TRY_SECONDS = 0.25  # for CP-SAT alone, after which a proof shares its time with it
 MEMORY = 1e9  # for each proof, a third of the default
 MOST_NAMED = 40  # more would not be read
 
@@ -44,13 +44,14 @@ def _demands(knapsack: Knapsack) -> tuple[Rows, list[tuple[str, np.ndarray]]]:
 def _impossible(rows: Rows, gains: np.ndarray, poll: Poll) -> bool:
     n = gains.shape[1]
     program = make_program(0 * gains, rows, np.ones(n, bool), np.zeros(n, bool))
-    try:
-        return (
-            find_solution(program.rows, np.zeros(program.profits.shape[1]), TRY_SECONDS, poll)
-            is None
-        )
-    except Undecided:
-        proof = Proof(make_program(gains, rows, program.free, program.chosen), MEMORY, 1, poll)
+    free, none = np.ones(program.profits.shape[1], bool), program.profits[:0]
+    model = Model(program.ranged_rows, free, ~free, program.profits[0], none, none.sum(1))
+    answer = Solve(model, 0, min(TRY_SECONDS, poll() or TRY_SECONDS)).run()
+    if answer.solution is None and answer.proven:
+        return True
+    if answer.solution is not None and program.allows(answer.solution[None])[0]:
+        return False
+    proof = Proof(make_program(gains, rows, program.free, program.chosen), MEMORY, 1, poll)
     for _ in proof.steps():
         if len(proof.front.points):
             return False

@@ -56,9 +56,10 @@ class ProofRun:
         self.interrupted, self.device = False, "cpu: cpu"
         budget = options.budget
         self.time_limit = math.inf if name == "exact" and budget.is_open else budget.time_limit
-        self.clock, self._unsaved = Stopwatch(), Stopwatch()
+        self.clock, self._unsaved, self._wall = Stopwatch(), Stopwatch(), Stopwatch()
+        self._earlier_seconds = 0.0
         self._reported_at = -math.inf
-        self.proof = Proof(task.program, options.memory * 1e9, cores(), self._poll)
+        self.proof = Proof(task.program, options.memory * 1e9, cores(), self.poll, options.executor)
         self._counted = 0, 0, 0
         self.start = task.starting_solutions(options.start)
         self.checkpoint = None
@@ -68,13 +69,14 @@ class ProofRun:
 
     @property
     def seconds(self) -> float:
-        return self.tally.search_seconds + self.clock.seconds
+        """What the user has waited, whatever it was spent on."""
+        return self._earlier_seconds + self._wall.seconds
 
     def check_interrupt(self) -> None:
         if self.interrupted:
             raise Stop("interrupt")
 
-    def _poll(self) -> float:
+    def poll(self) -> float:
         self.check_interrupt()
         if (left := self.time_limit - self.seconds) <= 0:
             raise Stop(self.options.budget.time_reason)
@@ -85,10 +87,10 @@ class ProofRun:
         proof, tally = self.proof, self.tally
         tally.search_seconds += self.clock.lap()
         rounds, evaluations, work = self._counted
-        tally.generations += proof.rounds - rounds
+        tally.generations += proof.rounds.count - rounds
         tally.evaluations += proof.evaluations - evaluations
-        tally.screened += proof.work - work
-        self._counted = proof.rounds, proof.evaluations, proof.work
+        tally.screened += proof.rounds.work - work
+        self._counted = proof.rounds.count, proof.evaluations, proof.rounds.work
 
     @property
     def gains(self) -> np.ndarray:
@@ -101,7 +103,7 @@ class ProofRun:
 
     def add(self, solutions: np.ndarray) -> None:
         for part in np.array_split(solutions, 1 + solutions.size // 20_000_000):
-            self.proof.add(part[:, self.task.program.free] != 0)
+            self.proof.add(self.task.program.reduced(part))
 
     @property
     def save_is_due(self) -> bool:
@@ -113,10 +115,13 @@ class ProofRun:
             return
         proof = self.proof
         arrays: dict[str, Any] = dict(zip(DIRECTION_KEYS, proof.directions, strict=True))
-        arrays["jobs"] = np.array(proof.jobs, float).reshape(-1, len(Job._fields))
-        arrays |= {"rounds": [proof.rounds, proof.spread_at], "program": _program_digest(self.task)}
+        arrays["jobs"] = np.array(proof.rounds.jobs, float).reshape(-1, len(Job._fields))
+        arrays |= {
+            "rounds": [proof.rounds.count, proof.rounds.spread_at],
+            "program": _program_digest(self.task),
+        }
         arrays |= {"free": proof.program.free, "chosen": proof.program.chosen}
-        arrays["solutions"] = proof.front.packed
+        arrays |= {"solutions": proof.front.packed, "empty": proof.empty}
         self.checkpoint.save(arrays, self.tally, named_as=self.name)
         self._unsaved.restart()
 
@@ -128,21 +133,23 @@ class ProofRun:
             # What was proven holds only for the presolve that it was proven under.
             if arrays["program"] == _program_digest(self.task):
                 proof.directions = Directions(*(arrays[key] for key in DIRECTION_KEYS))
-                proof.rounds, proof.spread_at = arrays["rounds"].tolist()
-                proof.jobs = deque(
-                    Job(int(d), first, wanted, *proof.lengths(int(planned)), int(planned))
+                proof.empty = arrays.get("empty", proof.empty)
+                proof.rounds.count, proof.rounds.spread_at = arrays["rounds"].tolist()
+                proof.rounds.jobs = deque(
+                    Job(int(d), first, wanted, *proof.rounds.lengths(int(planned)), int(planned))
                     for d, first, wanted, *_, planned in arrays["jobs"].tolist()
                 )
         except (KeyError, ValueError, IndexError):
             raise InputError(f"{self.checkpoint.path} is damaged") from None
-        self._counted = proof.rounds, proof.evaluations, proof.work
+        self._counted = proof.rounds.count, proof.evaluations, proof.rounds.work
+        self._earlier_seconds = self.tally.search_seconds + self.tally.compile_seconds
         self.clock.restart()
 
     def _report(self) -> bool:
         """Whether the callback asks to stop."""
         tally, callback = self.tally, self.options.callback
         self._reported_at = tally.search_seconds
-        share = tally.search_seconds / self.time_limit or 1 - self.proof.open_share
+        share = self.seconds / self.time_limit or 1 - self.proof.open_share
         counts = tally.evaluations, tally.generations, tally.search_seconds
         share = 1.0 if self.proof.complete else min(share, 1.0)
         return bool(
@@ -183,11 +190,11 @@ class ProofRun:
         self.charge()
         if self.proof.complete:
             return "complete"
-        return reason or ("memory" if self.proof.out_of_memory else None)
+        return reason or ("memory" if self.proof.rounds.out_of_memory else None)
 
     def plan_again(self) -> None:
         with suppress(Stop, MemoryError):
-            self.proof.plan_round()
+            self.proof.rounds.plan()
 
     def result(self, reason: str) -> Result:
         task, options, tally, proof = self.task, self.options, self.tally, self.proof
@@ -201,7 +208,7 @@ class ProofRun:
         self._report()
         certificate, too_many = Certificate([0] * len(reference)), len(gains) > capacity
         if too_many or not proof.complete:
-            certificate = certify(task.program, proof.directions, gains, reference)
+            certificate = certify(task.program, proof.directions, gains, reference, proof.empty)
         if proof.complete:
             certificate = certificate._replace(epsilon=[0] * len(reference))
         reason = "complete" if certificate.complete else reason

@@ -95,7 +95,7 @@ def test_a_row_less_compiles_nothing_and_padding_changes_nothing(monkeypatch):
 
 @pytest.mark.parametrize("name", ["features-200", "sites", "squad"])
 def test_a_table_with_a_row_less_keeps_the_shapes_of_its_rules(name, tmp_path, monkeypatch):
-    def no_search(knapsack, seconds):
+    def no_search(knapsack, *_):
         return np.zeros((SEEDS, len(knapsack.item_names)), bool)
 
     def shapes(knapsack):
