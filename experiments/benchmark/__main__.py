@@ -22,7 +22,7 @@ from experiments.common.data import data_file
 from experiments.common.tables import markdown, write_table
 
 ON_THE_CPU = (
-    *(proof_sections.proof, proof_sections.peers, proof_sections.rules),
+    *(proof_sections.proof, proof_sections.peers, proof_sections.rules, proof_sections.unproven),
     *(
         search_sections.large,
         search_sections.search,
@@ -37,7 +37,7 @@ ON_THE_CPU = (
 SECTIONS = {
     each.__name__: each for each in (*ON_THE_CPU, device_sections.accelerator, device_sections.gpu)
 }
-WITHOUT_DATA = {"rules", "ruled", "vectors", "padding", "proof_growth", "growth"}
+WITHOUT_DATA = {"rules", "unproven", "ruled", "vectors", "padding", "proof_growth", "growth"}
 WITHOUT_DATA |= {"workers", "populations", "defaults", "first_answer", "accelerator", "gpu"}
 
 

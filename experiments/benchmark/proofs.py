@@ -1,5 +1,6 @@
 """Time to a proven front: ours, and that of the ε-constraint method."""
 
+import itertools
 import time
 from importlib import import_module
 from typing import Any
@@ -17,11 +18,13 @@ from experiments.common.data import (
     peak_megabytes,
 )
 
+LOOP_SECONDS = 120.0
 
-def proof(instance: Any, runs: int = 3, **options: Any) -> dict[str, Any]:
+
+def proof(instance: Any, runs: int = 3, algorithm: str = "exact", **options: Any) -> dict[str, Any]:
     knapsack = load(instance)
-    import_module("scipy.optimize")  # As it is for the peers, before the clock starts.
-    results = [pcp_jax.solve(knapsack, "exact", **options) for _ in range(runs)]
+    import_module("ortools.sat.python.cp_model")  # As for the peers, before the clock starts.
+    results = [pcp_jax.solve(knapsack, algorithm, **options) for _ in range(runs)]
     result, known = results[0], exact_front(knapsack.name)
     check_answer(knapsack, result.objectives, result.solutions)
     if known is not None and not len(known) == len(result.objectives) == exact_points_found(
@@ -58,3 +61,17 @@ def by_epsilon(instance: str, solver: str, samples: int = 0, **settings: Any) ->
         raise ValueError(f"{solver} finds another front for {instance}")
     scale = len(ours) / samples / exact_peers.CORES if samples else 1
     return {"seconds": (time.perf_counter() - began) * scale}
+
+
+def by_loop(instance: str) -> dict[str, Any]:
+    """The plain CP-SAT loop with the best of its four settings. It must agree with ours."""
+    knapsack, best = load(instance), LOOP_SECONDS
+    import_module("ortools.sat.python.cp_model")
+    ours = pcp_jax.solve(knapsack, "exact").objectives * knapsack.signs
+    for augmented, by_lp in itertools.product((True, False), repeat=2):
+        began = time.perf_counter()
+        if (points := exact_peers.cp_sat_loop(knapsack, by_lp, augmented, best)) is not None:
+            best = min(best, time.perf_counter() - began)
+            if not len(points) == len(ours) == exact_points_found(points, ours):
+                raise ValueError(f"CP-SAT finds another front for {instance}")
+    return {"seconds": best if best < LOOP_SECONDS else np.inf}

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 import pcp_jax
+from experiments.common.models import make_model
 
 # The mean hypervolume of PCPMOEA in Table 1 of Kantour, Bouroubi and Chaabane.
 PAPER_MEANS = {
@@ -28,6 +29,9 @@ TABLES: dict[str, dict[str, Any]] = {
     "mostly-zero.csv": {"maximize": ["trout", "eel"], "limits": {"cost": "5%"}},
     "sites.csv": {"maximize": ["value", "impact"]},
     "squad.csv": {"maximize": "skill", "minimize": "fee"},
+    "four-slots.csv": {"maximize": ["guard", "balance"], "minimize": "mass"},
+    "depots.csv": {"minimize": ["money", "fumes"], "needs": "after"},
+    "reserve.csv": {"minimize": ["price", "one"]},
     "features-40.csv": VALUE_AND_COST,
     "features-200.csv": VALUE_AND_COST,
 }
@@ -43,11 +47,13 @@ def _sites(count: int) -> pcp_jax.Knapsack:
 
 
 def load(instance: str | list) -> pcp_jax.Knapsack:
-    """A bundled or published name, the sizes of a generated knapsack, or ["sites", count]."""
+    """A bundled, published or model's name, the sizes of a knapsack, or ["sites", count]."""
     if not isinstance(instance, str):
         return (
             _sites(instance[1]) if instance[0] == "sites" else pcp_jax.generate_knapsack(*instance)
         )
+    if instance.count(":") == 2:
+        return make_model(instance)
     if not (path := INSTANCES / instance).exists():
         return pcp_jax.read_knapsack(instance)
     lines = (

@@ -22,11 +22,14 @@ from pcp_jax.exact.region.state import Region
 
 # The lists may close everything in their next round, which takes about this many times all before.
 NEXT_ROUND = 4
-# CP-SAT's share of the time: when it is the faster, when not, and the most for neighbourhoods.
+# CP-SAT's share of the time: its most and least, and the most for neighbourhoods.
 WINNING_SHARE, LOSING_SHARE, NEIGHBOURHOOD_SHARE = 0.93, 0.03, 0.8
 # The least that importing CP-SAT and one solve take, and what each entry of the rows adds to that.
 IMPORT_SECONDS, SOLVE_SECONDS, ENTRY_SECONDS = 0.4, 0.003, 1e-6
-LEAST_LISTING = 0.05  # seconds, before which the clock says little about the lists
+LEAST_LISTING = 0.015  # seconds, before which the clock says little about the lists
+FIRST_SOLVE_SECONDS = 0.25  # at most; and no more than a few times what the lists would take
+UNAIDED_SECONDS = 1.0  # proofs that end so soon need no neighbourhoods
+MOST_MERGED = 2000  # points of a front that is merged at every step, to see it grow
 SOLVER_MEMORY = 2e8  # bytes that it takes with its imports
 
 
@@ -48,16 +51,17 @@ class Proof(Region):
         self.list_seconds = self._credit = self._charged = 0.0
         self._solves: Any = None
         self._summed = False
-        # The lists' seconds, and the points and closed corners that they had added, by round.
         self._marks, self._least_solve = [(0.0, 0)] * 2, SOLVE_SECONDS
         self._least_solve += ENTRY_SECONDS * len(program.rows.items)
         # After one large block is freed, glibc stops returning smaller ones to the system, only
         # to fault them in again for the next array.
         np.empty(30 * 2**20, np.uint8)
 
-    def _mark_round(self) -> None:
+    def _mark(self) -> tuple[float, int]:
+        """The lists' seconds, and about the points and closed corners that they have added."""
+        points = len(self.front.points) if self.points < MOST_MERGED else self.points
         by_solver = 2 * self._solves.closed if self._solves else 0
-        self._marks.append((self.list_seconds, 2 * self.corners - self.open - by_solver))
+        return self.list_seconds, points + self.corners - self.open - by_solver
 
     @property
     def list_seconds_left(self) -> float:
@@ -68,7 +72,7 @@ class Proof(Region):
     def solver_seconds_left(self) -> float:
         if self._solves is None or self._solves.closed == 0:
             return np.inf
-        return self.open * self._solves.mean_seconds / self._threads
+        return self.open * self._solves.mean_seconds / self._solves.threads
 
     @property
     def is_improving(self) -> bool:
@@ -80,22 +84,27 @@ class Proof(Region):
         """The seconds that the lists take for a corner: as of late, or as they may yet manage."""
         if self.rounds.out_of_memory or not self.uses_lists:
             return np.inf
-        (since, before), (_, after) = self._marks[-2:]
-        lately = (self.list_seconds - since) / max(after - before, 1)
+        (since, before), (now, after) = self._marks[-2], self._mark()
+        lately = (now - since) / max(after - before, 1)
         left = NEXT_ROUND * self.list_seconds
         if self.program.only_packs:
-            left = min(left, self.list_seconds_left)
+            left = min(left, self.list_seconds_left) if self.rounds.count > 1 else 0
         if self._solves is None and "ortools.sat.python.cp_model" not in sys.modules:
             left -= 2 * IMPORT_SECONDS if self.program.only_packs else IMPORT_SECONDS
         return min(lately, left / max(self.open, 1))
 
     def _shares(self) -> tuple[float, float]:
         """CP-SAT's share of the time, and the share of that for neighbourhoods."""
-        solves, price = self._solves, self._corner_price() * self._threads
-        share = WINNING_SHARE if solves.mean_seconds <= price else LOSING_SHARE
-        left = self.poll() or np.inf
-        # Solves that will end in time make it needless to improve the front first.
-        if self.solver_seconds_left < left / 2 or solves.box_seconds == 0 or self.points == 0:
+        solves, price = self._solves, self._corner_price() * self._solves.threads
+        odds = (solves.mean_seconds / price) ** 2 if price > 0 else np.inf
+        share, left = min(max(1 / (1 + odds), LOSING_SHARE), WINNING_SHARE), self.poll() or np.inf
+        if self.program.only_packs and solves.closed == 0:
+            share = LOSING_SHARE
+        # A proof that will end in time makes it needless to improve the front first.
+        in_time = self.solver_seconds_left < left / 2
+        in_time |= self.program.only_packs and self.list_seconds_left < NEXT_ROUND * left
+        young = self.list_seconds + self._charged < min(UNAIDED_SECONDS, left / NEXT_ROUND)
+        if in_time or young or self.points == 0:
             return share, 0.0
         wanted = max(NEIGHBOURHOOD_SHARE * min(2 * solves.success, 1), LOSING_SHARE)
         return max(share, wanted), 0.9 if wanted > 0.25 or solves.closed == 0 else 0.25
@@ -103,14 +112,16 @@ class Proof(Region):
     def _solver_is_due(self) -> bool:
         if self._solves is None and self.uses_solver:
             young = self.uses_lists and self.list_seconds < LEAST_LISTING
-            if young or self._corner_price() * self._threads < self._least_solve:
+            if young or (price := self._corner_price() * self._threads) < self._least_solve:
                 return False
             from pcp_jax.exact.solver.solves import Solves
 
-            self._solves, self._credit = Solves(self, self._threads, self.poll), self._least_solve
+            first = min(FIRST_SOLVE_SECONDS, NEXT_ROUND * price)
+            self._solves = Solves(self, self._threads, first, self.poll)
+            self._credit = self._least_solve
         if not (self.uses_solver and self._solves.usable):
             return False
-        seconds = self._solves.seconds / self._threads
+        seconds = self._solves.seconds / self._solves.threads
         self._credit, self._charged = self._credit - (seconds - self._charged), seconds
         return self._credit > 0 or self.rounds.out_of_memory or not self.uses_lists
 
@@ -129,7 +140,7 @@ class Proof(Region):
                 return
         if self.rounds.count == 0:
             self.rounds.begin()
-            self.open_corners(self.poll) if not self.program.only_packs else None
+            self.corners = self.open = len(self.front.points) + 1
 
     def steps(self) -> Generator[None, None, None]:
         """Work until the front is complete or neither method can go on, pausing often."""
@@ -141,7 +152,7 @@ class Proof(Region):
             stack.callback(self._check_solver)
             while not self.complete:
                 if self._solver_is_due():
-                    pool = pool or stack.enter_context(self._solves.threads())
+                    pool = pool or stack.enter_context(self._solves.pool())
                     self._solves.start(pool, self._shares()[1])
                     gate.clear() if self._solves.is_busy else gate.set()
                     self._solves.collect(0 if self.complete else PATIENCE_SECONDS)
@@ -153,7 +164,7 @@ class Proof(Region):
                     planned = next(lists)
                     self.list_seconds += (seconds := clock.lap())
                     if planned:
-                        self._mark_round()
+                        self._marks.append(self._mark())
                     if self._solves is not None:
                         self._solves.collect(0)
                         share = self._shares()[0]

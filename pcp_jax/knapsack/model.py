@@ -9,13 +9,14 @@ import numpy as np
 
 from pcp_jax.common.errors import InputError, check_choice
 from pcp_jax.knapsack.rows import Rows
-from pcp_jax.knapsack.rules import Rules
+from pcp_jax.knapsack.rules import Rule, Rules, check_rule_sizes
 
 MAX_ITEMS = 100_000
 MAX_OBJECTIVES = 16
 MAX_CONSTRAINTS = 100
 MAX_TOTAL = 10**18
 MAX_DECIMALS = 18
+STAND_IN = "items"  # the name of the limit that cannot bind, in a model that has none
 
 
 def check_sizes(items: int, objectives: int, constraints: int, where: str = "") -> None:
@@ -62,6 +63,29 @@ def _check_totals(names: Sequence[str], rows: Iterable[np.ndarray]) -> None:
             )
 
 
+def _matrix_rules(matrix: Any, capacities: np.ndarray, names: Any, items: int) -> Rules | None:
+    """A SciPy sparse matrix with too many rows to be limits."""
+    if matrix.shape != (len(capacities), items):
+        raise InputError(f"weights must be [{len(capacities)}, {items}], not {list(matrix.shape)}")
+    check_rule_sizes(len(capacities), matrix.nnz)
+    if len(capacities) == 0:
+        return None
+    # Narrow integers could overflow where repeated entries are added up.
+    matrix = matrix.astype(
+        np.int64 if matrix.dtype.kind in "biu" and matrix.dtype != np.uint64 else matrix.dtype
+    ).tocsr()
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not (np.isfinite(matrix.data) & (matrix.data % 1 == 0)).all():
+        raise InputError("weights must be whole numbers; `knapsack_from_columns` takes decimals")
+    sizes = np.append(abs(matrix.astype(float)).sum(1), np.abs(capacities).astype(float))
+    if sizes.max() > MAX_TOTAL:
+        raise InputError("each row of weights must add up to at most 10^18, and so its capacity")
+    rows = Rows.of(np.diff(matrix.indptr), matrix.indices, matrix.data, capacities)
+    names = _entries("limit_names", names, [""] * rows.size) if len(names) else ()
+    return Rules(rows, (Rule("the rows of weights", "rows", "<=", rows.size, groups=names),))
+
+
 @dataclass(frozen=True, eq=False)
 class _Fields:
     """What a `Knapsack` holds, once its arguments are checked and filled in."""
@@ -86,6 +110,7 @@ class Knapsack(_Fields):
     """Items with k profits and p weights each, and p capacities, all whole numbers.
 
     Numbers may have either sign, so any linear rule is a row: weights·x ≤ capacity.
+    `weights` may be a SciPy sparse matrix, with as many rows as rules may have.
     A row with d decimals holds its values times 10^d. Only the first three fields are needed.
 
     >>> Knapsack([[3, 1], [1, 3]], [[2, 2]], [3]).objective_names
@@ -108,8 +133,21 @@ class Knapsack(_Fields):
         name: str = "knapsack",
         rules: Rules | None = None,
     ) -> None:
-        profits, weights = _integers("profits", profits, 2), _integers("weights", weights, 2)
-        capacities = _integers("capacities", capacities, 1)
+        profits, capacities = (
+            _integers("profits", profits, 2),
+            _integers("capacities", capacities, 1),
+        )
+        if (
+            hasattr(weights, "tocsr")
+            and rules is None
+            and not 0 < len(capacities) <= MAX_CONSTRAINTS
+        ):
+            rules = _matrix_rules(weights, capacities, limit_names, n := profits.shape[1])
+            weights, capacities = np.ones((1, n), int), np.array([n])
+            limit_names, weight_decimals = (STAND_IN,), ()
+        weights = _integers(
+            "weights", weights.toarray() if hasattr(weights, "tocsr") else weights, 2
+        )
         (k, n), p = profits.shape, len(weights)
         check_sizes(n, k, p)
         if weights.shape[1] != n or len(capacities) != p:

@@ -3,8 +3,8 @@
 import functools
 import math
 import platform
+import sys
 from collections.abc import Callable
-from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import numpy as np
@@ -21,14 +21,22 @@ from pcp_jax.runs.task import Task
 HISTORY_COLUMNS = ("seconds", "evaluations", "points", "hypervolume")
 
 
+def _installed_version(package: str) -> str:
+    from importlib.metadata import PackageNotFoundError, version
+
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "not installed"
+
+
 @functools.cache
 def _versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for package in ("pcp-jax", "jax", "jaxlib", "numpy", "moocore"):
-        try:
-            versions[package] = version(package)
-        except PackageNotFoundError:
-            versions[package] = "not installed"
+        # Reading a package's metadata takes longer than a small proof.
+        loaded = getattr(sys.modules.get(package), "__version__", None)
+        versions[package] = loaded or _installed_version(package)
     return versions
 
 

@@ -1,9 +1,12 @@
 """The ε-constraint method for two objectives, with HiGHS or with CP-SAT."""
 
 import os
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
+import moocore
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
@@ -21,6 +24,7 @@ PLAIN_BRANCHING = {
     "cp_model_probing_level": 0,
     "symmetry_level": 0,
     "cut_level": 0,
+    "use_sat_inprocessing": False,
     "linearization_level": 2,
 }
 
@@ -47,14 +51,20 @@ def highs(knapsack: Knapsack) -> Solver:
     return solve
 
 
-def cp_sat(knapsack: Knapsack, by_lp: bool) -> Solver:
+def _settings(by_lp: bool) -> dict[str, Any]:
     """Branching by the LP or by pseudo-costs; which is faster depends on the instance."""
     from ortools.sat.python import cp_model
 
-    settings = PLAIN_BRANCHING | {
+    return PLAIN_BRANCHING | {
         "search_branching": cp_model.LP_SEARCH if by_lp else cp_model.PSEUDO_COST_SEARCH,
         "add_lp_constraints_lazily": not by_lp,
     }
+
+
+def cp_sat(knapsack: Knapsack, by_lp: bool) -> Solver:
+    from ortools.sat.python import cp_model
+
+    settings = _settings(by_lp)
     rows = knapsack.rows
     items, values = (np.split(each, rows.starts[1:-1]) for each in (rows.items, rows.values))
 
@@ -91,3 +101,48 @@ def epsilon_constraint(knapsack: Knapsack, solver: Solver) -> np.ndarray:
 
     with ThreadPoolExecutor(CORES) as pool:
         return np.array([point for each in pool.map(strip, edges, edges[1:]) for point in each])
+
+
+def cp_sat_loop(knapsack: Knapsack, by_lp: bool, augmented: bool, seconds: float) -> Any:
+    """The loop that a user would write, on one core and for any number of objectives.
+
+    It maximises the first objective above each open corner, on one model that is only amended.
+    `augmented` breaks ties by the other objectives. None if the time does not suffice.
+    """
+    from ortools.sat.python import cp_model
+
+    end, gains, rows = time.perf_counter() + seconds, knapsack.gains, knapsack.rows
+    model, solver, total = cp_model.CpModel(), cp_model.CpSolver(), cp_model.LinearExpr.weighted_sum
+    x, opposites = [model.new_bool_var("") for _ in gains[0]], rows.opposites()
+    for row in np.setdiff1d(np.arange(rows.size), opposites).tolist():
+        _, items, values, (most,) = (part.tolist() for part in rows.take(np.array([row])))
+        least = cp_model.INT_MIN if opposites[row] < 0 else -int(rows.capacities[opposites[row]])
+        model.add_linear_constraint(total([x[item] for item in items], values), least, most)
+    floors = [model.add(total(x, row.tolist()) >= 0).proto.linear.domain for row in gains[1:]]
+    others = gains[1:] * augmented
+    model.maximize(total(x, ((np.abs(others).sum() + 1) * gains[0] + others.sum(0)).tolist()))
+    for name, value in _settings(by_lp).items():
+        setattr(solver.parameters, name, value)
+    corners, empty, points = np.minimum(gains, 0).sum(1)[None], [], []
+    while len(corners):
+        corner = corners[corners[:, 1:].sum(1).argmin()].copy()
+        for domain, floor in zip(floors, corner[1:].tolist(), strict=True):
+            domain[0] = floor
+        solver.parameters.max_time_in_seconds = max(end - time.perf_counter(), 0)
+        if (status := solver.solve(model)) == cp_model.OPTIMAL:
+            points.append(point := gains @ np.array(list(solver.response_proto.solution)))
+            corner[0], corners = point[0] + 1, _split(corners, point)
+        elif status != cp_model.INFEASIBLE:
+            return None
+        empty.append(corner)
+        corners = corners[~(corners[:, None] >= np.array(empty)).all(2).any(1)]
+    return moocore.filter_dominated(np.array(points), maximise=True)
+
+
+def _split(corners: np.ndarray, point: np.ndarray) -> np.ndarray:
+    covered = (corners <= point).all(1)
+    raised = [
+        np.where(axis, point + 1, corners[covered]) for axis in np.eye(len(point), dtype=bool)
+    ]
+    corners = np.concatenate([corners[~covered], *raised])
+    return corners[moocore.is_nondominated(corners)]

@@ -29,11 +29,11 @@ def nk(n: int, links: int, k: int) -> CustomProblem:
     return _minimised(Bits(n), k, fitness)
 
 
-def covering(sets: int, elements: int) -> CustomProblem:
+def covering(sets: int, elements: int, k: int = 2) -> CustomProblem:
     rng = np.random.default_rng(sets)
-    covers, costs = rng.random((elements, sets)) < 0.08, rng.integers(1, 101, (2, sets))
+    covers, costs = rng.random((elements, sets)) < 0.08, rng.integers(1, 101, (k, sets))
     covers[np.arange(elements), rng.integers(sets, size=elements)] = True
-    return constrained(Bits(sets), 2, lambda x: ((costs * x).sum(1), (~(covers & x).any(1)).sum()))
+    return constrained(Bits(sets), k, lambda x: ((costs * x).sum(1), (~(covers & x).any(1)).sum()))
 
 
 def knapsack(n: int, k: int) -> CustomProblem:
@@ -101,8 +101,11 @@ def allocation(n: int, k: int) -> CustomProblem:
     return constrained(Integers(0, 30, shape=n), k, scores)
 
 
-def machines(jobs: int, count: int) -> CustomProblem:
-    """Unrelated parallel machines, each with a speed and a number of shifts: makespan and cost."""
+def machines(jobs: int, count: int, k: int) -> CustomProblem:
+    """Unrelated parallel machines, each with a speed and a number of shifts: makespan and cost.
+
+    A third objective is the fastest speed.
+    """
     times, costs = np.random.default_rng(jobs).uniform(1, 10, (2, count, jobs))
     space = {
         "machine": Choice(count, jobs),
@@ -113,9 +116,10 @@ def machines(jobs: int, count: int) -> CustomProblem:
     def scores(x: dict[str, Array]) -> list:
         on = x["machine"] == np.arange(count)[:, None]
         cost = (costs * on).sum(1) * x["speed"] ** 2 + 5 * x["shifts"] ** 2
-        return [((times * on).sum(1) / x["speed"] / x["shifts"]).max(), cost.sum()]
+        makespan = ((times * on).sum(1) / x["speed"] / x["shifts"]).max()
+        return [makespan, cost.sum(), x["speed"].max()][:k]
 
-    return _minimised(space, 2, scores)
+    return _minimised(space, k, scores)
 
 
 DISCRETE = {
@@ -124,6 +128,7 @@ DISCRETE = {
     "nk-50-3": nk(50, 3, 3),
     "covering-100": covering(100, 40),
     "covering-300": covering(300, 60),
+    "covering-150": covering(150, 40, 3),
     "knapsack-100": knapsack(100, 2),
     "knapsack-80": knapsack(80, 3),
     "quadratic-80": quadratic(80),
@@ -135,5 +140,6 @@ DISCRETE = {
     "redundancy-14": redundancy(14),
     "allocation-30": allocation(30, 2),
     "allocation-15": allocation(15, 3),
-    "machines-20": machines(20, 4),
+    "machines-20": machines(20, 4, 2),
+    "machines-12": machines(12, 3, 3),
 }

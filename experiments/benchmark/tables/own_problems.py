@@ -12,10 +12,9 @@ def defaults(measure: Measure) -> Table:
     table, ratios = [["problem", "objectives", "default", "pcp-directions"]], []
     for name, problem in SUITE.items():
         k = len(problem.goals)
+        names = ("nsga2", "nsga3")[: 1 if hasattr(problem.space, "parts") else k - 1]
         ours = [measure("our_fronts", name=name, algorithm=x) for x in (None, "pcp-directions")]
-        peers = [
-            measure("pymoo_fronts", name=name, algorithm=x) for x in ("nsga2", "nsga3")[: k - 1]
-        ]
+        peers = [measure("pymoo_fronts", name=name, algorithm=x) for x in names]
         volumes = mean_volumes(*(run["fronts"] for run in (*ours, *peers)))
         ratios.append(np.divide(volumes[:2], max(volumes[2:])))
         table.append([name, str(k), *(f"{ratio:.3f}" for ratio in ratios[-1])])

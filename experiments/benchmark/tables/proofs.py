@@ -1,14 +1,20 @@
 """The tables of proofs."""
 
+import numpy as np
+
 from experiments.benchmark.tables.cells import Measure, Table, cells
 
 QUICK = (
     *("knapsack.100.2", "knapsack.250.2", "knapsack.500.2", "knapsack.750.2", "random-2D-750_1.in"),
     *("random-3D-100_1.in", "random-4D-50_1.in", "random-6D-20_1.in", "MOKP_p-3_n-100_1.dat"),
     *("W3-250.dat", "U3-750.dat", "W2-750.dat", "knapsack.100.3"),
-    *("correlated.dat", "constraints-5.dat"),
+    *("correlated.dat", "constraints-5.dat", "four-slots.csv"),
 )
 SAMPLES = 12
+MODELS = (
+    *("facility:6", "facility:10", "coverage:50", "assignment:25", "conflicts:80"),
+    *("assignment3:10", "covering:300", "next_release:100", "quantities:15"),
+)
 
 
 def _row(name: str, run: dict) -> list[str]:
@@ -51,21 +57,36 @@ def peers(measure: Measure) -> Table:
 
 
 def rules(measure: Measure) -> Table:
-    """Seconds to a proven front under rules, beside the ε-constraint method run to the end."""
-    table = [["table", "points", "exact", "CP-SAT", "HiGHS", "the faster ÷ ours"]]
-    for instance in ("sites.csv", "squad.csv", "features-40.csv", "features-200.csv"):
-        ours = measure("proof", instance=instance)
-        highs = measure("by_epsilon", instance=instance, solver="highs")["seconds"]
-        theirs = [_cp_sat_seconds(measure, instance), highs]
-        row = cells(ours, points=",.0f", seconds=".2f") + [f"{each:.1f}" for each in theirs]
-        table.append([instance, *row, f"{min(theirs) / ours['seconds']:.0f}"])
+    """Seconds to a proven front under rules, beside the tuned CP-SAT loop on one core."""
+    table, ratios = [["model", "points", "exact", "CP-SAT", "CP-SAT ÷ exact", "peak MB"]], []
+    for name in (*MODELS, "sites.csv", "squad.csv", "features-40.csv", "features-200.csv"):
+        instances = [f"{name}:{seed}" for seed in (1, 2, 3)] if name in MODELS else [name]
+        runs = [measure("proof", instance=each, runs=1) for each in instances]
+        theirs = [measure("by_loop", instance=each)["seconds"] for each in instances]
+        own = np.divide(theirs, ours := [run["seconds"] for run in runs])
+        ratios += own.tolist() if name in MODELS else []
+        columns = ([run["points"] for run in runs], ours, theirs, own)
+        shown = zip(columns, (",d", ".2f", ".2f", ".1f"), strict=True)
+        row = [", ".join(format(value, spec) for value in column) for column, spec in shown]
+        table.append([name, *row, f"{max(run['megabytes'] for run in runs):.0f}"])
+    mean = np.exp(np.log(ratios).mean())
+    return [*table, ["geometric mean of the models", "", "", "", f"{mean:.1f}", ""]]
+
+
+def unproven(measure: Measure) -> Table:
+    """auto for 20 s under rules, where no proof is in reach."""
+    table = [["table", "points", "seconds", "proven", "peak MB"]]
+    instances: dict = {name: name for name in ("depots.csv", "reserve.csv")}
+    for name, instance in (instances | {"1,000 sites of 5 options": ["sites", 1000]}).items():
+        run = measure("proof", instance=instance, algorithm="auto", runs=1, seconds=20)
+        table.append(_row(name, run))
     return table
 
 
 def proof_growth(measure: Measure) -> Table:
     """The exact engine at the usual size and at ten times it, for at most 20 s."""
     instances: dict = {f"{n:,} items, 2 constraints": [n, 2, 2] for n in (750, 7500)}
-    instances |= {f"{n:,} sites of 5 options": ["sites", n] for n in (100, 1000)}
+    instances |= {f"{n:,} sites of 5 options": ["sites", n] for n in (100,)}
     rows = (
         _row(name, measure("proof", instance=each, runs=1, seconds=20))
         for name, each in instances.items()

@@ -95,7 +95,8 @@ class BlockList:
         states, spent = np.zeros((1, width + len(changes)), np.int64), np.zeros(1)
         trail, next_merge = [], 64
         for place, item in enumerate(block):
-            count = len(spent)
+            if (count := len(spent)) > LEAST_STATES or place % 16 == 0:
+                self._poll()
             states = np.concatenate([states, states])
             spent = np.concatenate([spent, spent + costs[place]])
             states[count:, width:] += changes[:, place]
@@ -110,7 +111,6 @@ class BlockList:
                 lost[:] = self._most_slack[row] - np.minimum(slack, span) if span else 0
             kept = (spent <= self.gap_left).nonzero()[0]
             if len(kept) > min(next_merge, most):
-                self._poll()
                 kept = kept[_undominated(states.take(kept, axis=0))]
                 next_merge = max(64, 3 * len(kept) // 2)
             if len(kept) > most:

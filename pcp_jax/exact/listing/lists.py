@@ -154,7 +154,7 @@ def list_states(
     for block in reversed(blocks):
         if states.bound < 0:
             break
-        if states.size > 20_000:
+        if states.size > 2000:
             poll()
         states.add(block)
     states.finish()

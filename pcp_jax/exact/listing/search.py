@@ -177,6 +177,7 @@ def search(
     proven, allowed = listing.bound, PAIRS_PER_STATE * job.planned
     pairs = listing.lists[0].size * listing.lists[1].size
     while pairs > allowed and (pairs := pairing.estimate(bound)) > allowed:
+        poll()
         if bound == 0:  # So many ties that not even they can be paired.
             return Outcome(0.0, nothing, work, False)
         proven = bound = int(bound * max(0.5, min(0.9, (allowed / pairs) ** 0.2))) // 64 * 64

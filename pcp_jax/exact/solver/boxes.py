@@ -11,7 +11,7 @@ from pcp_jax.exact.bounds.directions import Directions, reduced_profits
 from pcp_jax.exact.presolve.program import Program
 from pcp_jax.exact.solver.cp_sat import Model
 
-FIXING_DIRECTIONS = 3  # those nearest to a corner; further ones fix hardly another item
+FIXING_DIRECTIONS = 2  # those nearest to a corner; further ones fix hardly another item
 LARGEST_OBJECTIVE = 2**53  # CP-SAT's relaxation works in floats
 
 

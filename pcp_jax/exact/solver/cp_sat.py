@@ -1,5 +1,6 @@
 """One 0/1 program in CP-SAT. Its solutions are checked by those who take them."""
 
+import functools
 import itertools
 from typing import Any, NamedTuple
 
@@ -13,11 +14,13 @@ ALWAYS = {"num_workers": 1, "catch_sigint_signal": False, "absolute_gap_limit": 
 ALWAYS |= {"linearization_level": 2, "symmetry_level": 0}
 # On small programs that are solved by the hundred, presolve and cuts cost more than they save.
 BARE = {"cp_model_presolve": False, "cp_model_probing_level": 0, "cut_level": 0}
+BARE |= {"use_sat_inprocessing": False}
 STRATEGIES: tuple[dict[str, Any], ...] = (
     BARE | {"search_branching": cp_model.LP_SEARCH, "add_lp_constraints_lazily": False},
     BARE | {"search_branching": cp_model.PSEUDO_COST_SEARCH},
     {"cp_model_probing_level": 0, "add_lp_constraints_lazily": False},
 )
+AT_ONCE = 32  # variables that are copied together
 
 
 class Model(NamedTuple):
@@ -40,11 +43,21 @@ class Answer(NamedTuple):
     refused: bool = False  # since some sum could overflow
 
 
-def _stated(model: Model) -> Any:
-    """In its proto, which is several times quicker to fill than expressions are to build."""
-    stated, chosen = cp_model.CpModel(), model.solution & ~model.free
-    proto, count = stated.proto, int(model.free.sum())
+@functools.lru_cache(64)
+def _booleans(count: int) -> Any:
+    """A model of variables alone, which is quicker to copy than to make."""
+    model = cp_model.CpModel()
     for _ in range(count):
+        model.proto.variables.add().domain.extend((0, 1))
+    return model
+
+
+def _state(model: Model, proto: Any) -> None:
+    """Straight in the proto, which is several times quicker than by expressions."""
+    chosen, count = model.solution & ~model.free, int(model.free.sum())
+    # Up to OR-Tools 9.14 a proto is a message of Python's protobuf.
+    (getattr(proto, "CopyFrom", None) or proto.copy_from)(_booleans(count - count % AT_ONCE).proto)
+    for _ in range(count % AT_ONCE):
         proto.variables.add().domain.extend((0, 1))
 
     def add(items: list[int], values: list[int], least: int, most: int) -> None:
@@ -71,26 +84,30 @@ def _stated(model: Model) -> Any:
     if model.hinted:
         proto.solution_hint.vars.extend(list(range(count)))
         proto.solution_hint.values.extend((1 * model.solution[model.free]).tolist())
-    return stated
 
 
-class Solve:
-    """`run` releases the interpreter lock, and `stop` ends it from another thread."""
+class Solver:
+    """For one thread. It keeps CP-SAT's objects, which take longer to make than a small solve."""
 
-    def __init__(self, model: Model, strategy: int, seconds: float) -> None:
-        self._model, self._solver = model, cp_model.CpSolver()
-        settings = ALWAYS | STRATEGIES[strategy] | {"max_time_in_seconds": seconds}
-        for name, value in settings.items():
-            setattr(self._solver.parameters, name, value)
+    def __init__(self) -> None:
+        self._stated = cp_model.CpModel()
+        self._solvers = [cp_model.CpSolver() for _ in STRATEGIES]
+        for solver, settings in zip(self._solvers, STRATEGIES, strict=True):
+            for name, value in (ALWAYS | settings).items():
+                setattr(solver.parameters, name, value)
 
-    def run(self) -> Answer:
-        model = self._model
-        status = self._solver.solve(_stated(model))
+    def solve(self, model: Model, strategy: int, seconds: float) -> Answer:
+        """It releases the interpreter lock, and `stop` ends it from another thread."""
+        solver = self._solvers[strategy]
+        _state(model, self._stated.proto)
+        solver.parameters.max_time_in_seconds = seconds
+        status = solver.solve(self._stated)
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             return Answer(None, status == cp_model.INFEASIBLE, status == cp_model.MODEL_INVALID)
         solution = model.solution.copy()
-        solution[model.free] = list(self._solver.response_proto.solution)[: model.free.sum()]
+        solution[model.free] = list(solver.response_proto.solution)[: model.free.sum()]
         return Answer(solution, status == cp_model.OPTIMAL)
 
     def stop(self) -> None:
-        self._solver.stop_search()
+        for solver in self._solvers:
+            solver.stop_search()

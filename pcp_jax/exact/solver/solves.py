@@ -9,51 +9,55 @@ from typing import NamedTuple
 import numpy as np
 
 from pcp_jax.common.stopwatch import Poll, Stopwatch
-from pcp_jax.exact.region.front import non_dominated
 from pcp_jax.exact.region.plan import outside
 from pcp_jax.exact.region.state import Region
 from pcp_jax.exact.solver.boxes import box_model
-from pcp_jax.exact.solver.cp_sat import STRATEGIES, Answer, Solve
+from pcp_jax.exact.solver.cp_sat import STRATEGIES, Answer, Model, Solver
 from pcp_jax.exact.solver.neighbourhoods import Neighbourhoods
 
-FIRST_SECONDS, NEIGHBOURHOOD_SECONDS = 0.25, 0.15  # for one solve; the first doubles if too short
+NEIGHBOURHOOD_SECONDS = 0.15  # for one solve; the number of free items adapts to it
 RECENT = 16  # solves that count in a mean, since their hardness changes along the front
 TRIAL_SHARE = 0.06  # of the time, for each strategy that is not the quickest
+PRESOLVED_SECONDS = 0.05  # the last strategy's presolve and cuts cannot pay in less
 TRIAL_OVERRUN = 3  # such a trial ends at this many times the quickest's mean
-TIED_SHARE = 0.15  # of solutions dominated by a later one, past which ties are broken at once
+TIED_SHARE = 0.3  # of solutions dominated by a later one, past which ties are broken at once
+SPLIT_STEPS = 10  # points that a stretch should hold, for the one more solve that halves it
 COUNTING_SHARE = 0.1  # of the time, at most, for finding the open corners anew
 
 
 class Running(NamedTuple):
-    solve: Solve
     clock: Stopwatch
     corner: np.ndarray | None  # None for a neighbourhood
     strategy: int
     thread: int
 
 
-def _timed(solve: Solve) -> tuple[Answer, float]:
+def _timed(solver: Solver, model: Model, strategy: int, seconds: float) -> tuple[Answer, float]:
     clock = Stopwatch()
-    return solve.run(), clock.seconds
+    return solver.solve(model, strategy, seconds), clock.seconds
 
 
 class Solves:
-    def __init__(self, region: Region, threads: int, poll: Poll) -> None:
-        self._region, self._threads, self._poll = region, threads, poll
+    def __init__(self, region: Region, cores: int, seconds: float, poll: Poll) -> None:
+        """A solve gets `seconds` at first, and twice as long whenever that was too short."""
+        self._region, self._cores, self._poll = region, cores, poll
+        # One more than the cores, or one of them would wait while each answer is taken in.
+        self.threads = threads = cores + (cores > 1)
         # The objective with the most values has the fewest ties.
         self._axis = int(np.abs(region.program.profits).sum(1).argmax())
         self._neighbourhoods, self._running = Neighbourhoods(region), dict[Future, Running]()
         self._corners, self._counted, self._counting_seconds = region.empty[:0], Stopwatch(), 0.0
         self._positions = np.full(threads, np.inf)  # where each thread's sweep has got to
         self._times = [deque[float](maxlen=RECENT) for _ in STRATEGIES]
-        self._spent, self._limit = np.zeros(len(STRATEGIES)), FIRST_SECONDS
+        self._spent, self._limit = np.zeros(len(STRATEGIES)), seconds
         self._optima, self._breaks_ties = region.empty[:0], False
+        self._solvers = [Solver() for _ in range(threads)]
         self._gains = deque([True], RECENT)  # whether each neighbourhood gave a new point
-        self.closed, self.usable = 0, True
+        self.closed, self._ties, self.usable = 0, 0, True
         self.box_seconds = self.neighbourhood_seconds = 0.0
 
     def _means(self) -> np.ndarray:
-        return np.array([np.mean(times) if times else np.inf for times in self._times])
+        return np.array([sum(times) / len(times) if times else np.inf for times in self._times])
 
     @property
     def mean_seconds(self) -> float:
@@ -72,7 +76,7 @@ class Solves:
 
     @property
     def is_busy(self) -> bool:
-        return len(self._running) == self._threads
+        return len(self._running) >= self._cores
 
     def _strategy(self) -> tuple[int, float]:
         """The quickest so far, or another whose trial is due, and the seconds that it may take."""
@@ -80,9 +84,26 @@ class Solves:
         tried = {each.strategy for each in self._running.values() if each.corner is not None}
         for other in np.argsort(self._spent, kind="stable").tolist():
             due = self._spent[other] < TRIAL_SHARE * self._spent.sum()
+            due &= other < len(STRATEGIES) - 1 or self.mean_seconds > PRESOLVED_SECONDS
             if other != best and other not in tried and due:
                 return other, min(self._limit, TRIAL_OVERRUN * self.mean_seconds)
         return best, self._limit
+
+    def _midway(self, busy: list[np.ndarray]) -> np.ndarray | None:
+        """For an idle thread: halfway up from a corner that another sweeps, if that is far."""
+        known, side = self._region.directions, (self._axis + 1) % self._optima.shape[1]
+        if len(self._optima) < SPLIT_STEPS / 2:
+            return None
+        step = max(np.median(np.diff(np.sort(self._optima[:, side]))), 1)
+        for corner in busy:
+            higher = [each for each in (*busy, *self._region.empty) if each[side] > corner[side]]
+            tops = [each[side] for each in higher if (np.delete(each <= corner, side)).all()]
+            gaps = known.dual_bounds - known.weights @ corner.astype(float)
+            rise = (gaps / np.maximum(known.weights[:, side], 1e-150)).min()
+            rise = min([rise, 2.0**60, *(top - corner[side] for top in tops)])
+            if rise > SPLIT_STEPS * step:
+                return corner + int(rise / 2) * (np.arange(len(corner)) == side)
+        return None
 
     def _next_corner(self, thread: int) -> np.ndarray | None:
         """Threads sweep the other objectives upward, the first from the start, others from within.
@@ -92,20 +113,20 @@ class Solves:
         busy = [each.corner for each in self._running.values() if each.corner is not None]
         corners = outside(np.array(busy), self._corners)
         if len(corners) == 0:
-            return None
+            return self._midway(busy)
         heights = np.delete(corners / self._region.program.scales, self._axis, 1).sum(1)
         order = heights.argsort()
         place = int(heights[order].searchsorted(self._positions[thread])) if thread else 0
-        row = order[place if place < len(order) else len(order) * thread // self._threads]
+        row = order[place if place < len(order) else len(order) * thread // self.threads]
         self._positions[thread] = heights[row]
         return corners[row]
 
     def start(self, pool: ThreadPoolExecutor, neighbourhood_share: float) -> None:
         """Give each idle thread a solve, if there is one."""
         region = self._region
-        idle = set(range(self._threads)) - {each.thread for each in self._running.values()}
+        idle = set(range(self.threads)) - {each.thread for each in self._running.values()}
         stale = self._counting_seconds <= COUNTING_SHARE * self._counted.seconds
-        if idle and (stale or len(self._corners) <= self._threads):
+        if idle and (stale or len(self._corners) <= self.threads):
             self._counted.restart()
             self._corners = region.open_corners(self._poll)
             self._counting_seconds = self._counted.lap()
@@ -114,22 +135,25 @@ class Solves:
             if region.points and self.neighbourhood_seconds < neighbourhood_share * spent:
                 model, corner = self._neighbourhoods.model(self._corners), None
                 strategy, seconds = 0, NEIGHBOURHOOD_SECONDS
+            elif self.closed == 0 and any(x.corner is not None for x in self._running.values()):
+                return  # One thread is enough to learn whether any solve ends.
             elif (corner := self._next_corner(thread)) is not None:
                 own = region.program, region.directions, corner, self._axis, self._breaks_ties
                 model, (strategy, seconds) = box_model(*own), self._strategy()
             else:
                 return
-            solve = Solve(model, strategy, min(seconds, self._poll() or np.inf))
-            running = Running(solve, Stopwatch(), corner, strategy, thread)
-            self._running[pool.submit(_timed, solve)] = running
+            given = self._solvers[thread], model, strategy, min(seconds, self._poll() or np.inf)
+            self._running[pool.submit(_timed, *given)] = Running(
+                Stopwatch(), corner, strategy, thread
+            )
 
     def _close(self, corner: np.ndarray, point: np.ndarray | None) -> None:
         region, floor = self._region, corner.copy()
         if point is not None:
             floor[self._axis] = point[self._axis] + 1
             self._optima = np.concatenate([self._optima[-4 * RECENT :], [point]])
-            tied = len(self._optima) - len(non_dominated(self._optima))
-            self._breaks_ties |= tied > max(1, TIED_SHARE * len(self._optima))
+            self._ties += int((self._optima[:-1] <= point).all(1).any())
+            self._breaks_ties |= self._ties > max(1, TIED_SHARE * self.closed)
         self.closed += 1
         region.empty = np.concatenate([region.empty[(region.empty < floor).any(1)], [floor]])
         self._corners = outside(floor[None], self._corners)
@@ -165,13 +189,13 @@ class Solves:
             self._take(self._running.pop(future), *future.result())
 
     @contextmanager
-    def threads(self) -> Iterator[ThreadPoolExecutor]:
+    def pool(self) -> Iterator[ThreadPoolExecutor]:
         """Leaving it stops the solves that are under way."""
-        with ThreadPoolExecutor(self._threads) as pool:
+        with ThreadPoolExecutor(self.threads) as pool:
             try:
                 yield pool
             finally:
                 while wait(self._running, 0.002).not_done:  # One may not have begun yet.
-                    for each in self._running.values():
-                        each.solve.stop()
+                    for solver in self._solvers:
+                        solver.stop()
                 self._running.clear()

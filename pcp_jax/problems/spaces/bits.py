@@ -24,7 +24,7 @@ from pcp_jax.kernels.arrays import (
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.pytree import pytree, static
 from pcp_jax.kernels.reductions import reduce_min
-from pcp_jax.problems.spaces.space import Operators, Space
+from pcp_jax.problems.spaces.space import Operators, Space, copies
 
 
 @pytree
@@ -87,7 +87,8 @@ class Bits(Space):
             return children ^ pack(chances < operators.mutation_rate)
         if operators.mutation == "mixed":
             mutants = children ^ self._balanced_flips(flip_key, children)
-            return choose(mutates < operators.mutation_rate, mutants, children)
+            due = (mutates < operators.mutation_rate) | copies(children, mothers, fathers)
+            return choose(due, mutants, children)
         mutants = children
         flips = 1 if operators.mutation == "one-bit" else 2
         for position in store(noise.below(flip_key, (flips, count, 1), self.used)):

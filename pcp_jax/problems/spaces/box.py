@@ -12,6 +12,8 @@ from pcp_jax.kernels import noise
 from pcp_jax.kernels.pytree import normalise, pytree, static
 from pcp_jax.problems.spaces.space import Operators, Space, array_layout, arrays_for, as_shape
 
+DIFFERENTIAL_SHARE, RESET_SHARE = 0.15, 0.15  # of the children, under "mixed"
+
 
 def real_variation(
     key: Array, mothers: Array, fathers: Array, operators: Operators, space: Any
@@ -120,6 +122,16 @@ class Box(Space):
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
         children, shift, mutated = real_variation(key, mothers, fathers, operators, self)
         shift *= self.upper - self.lower
+        if operators.mutation == "mixed":
+            # SBX moves variables one by one, and so cannot follow a valley or a constraint that
+            # ties them. The difference of two parents can (Storn and Price, 1997).
+            turn, length = noise.uniform(noise.split(key, 4)[3], (2, len(mothers), 1))
+            # Polynomial steps hardly ever leave a basin, so some are drawn from the whole range.
+            anywhere = self.sample(noise.split(key, 5)[4], len(mothers))
+            shift = jnp.where(turn > 1 - RESET_SHARE, anywhere - children, shift)
+            moved = mothers + length**2 * (fathers - jnp.roll(fathers, 1, axis=0))
+            differential = turn < DIFFERENTIAL_SHARE * operators.mutation_rate
+            children, mutated = jnp.where(differential, moved, children), mutated & ~differential
         children = jnp.where(mutated, children + shift, children)
         if operators.mutation in ("two-scale", "mixed"):
             # Polynomial steps are too coarse to settle in a narrow basin, so some genes get less.

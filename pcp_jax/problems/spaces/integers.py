@@ -8,9 +8,10 @@ from jax import Array
 
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import noise
+from pcp_jax.kernels.arrays import indices
 from pcp_jax.kernels.pytree import normalise, pytree, static
 from pcp_jax.problems.spaces.box import real_variation, shaped_bounds, vector_bounds
-from pcp_jax.problems.spaces.space import Operators, Space
+from pcp_jax.problems.spaces.space import Operators, Space, copies
 
 LARGEST = 2**30 - 1  # so that every difference fits in 32 bits
 
@@ -64,8 +65,13 @@ class Integers(Space):
         fine = noise.uniform(noise.split(key, 3)[2], mothers.shape) < 0.25
         reach = jnp.float32(self.upper - self.lower)
         size = jnp.where(fine, (reach + 1) ** jnp.abs(shift), reach * jnp.abs(shift))
-        shift = jnp.where(mutated, jnp.sign(shift) * jnp.maximum(size, 1), 0)
-        return self._moved(self._moved(mothers, steps), shift)
+        children = self._moved(mothers, steps)
+        if operators.mutation == "mixed":
+            one = indices(self.length) == noise.below(
+                noise.split(key, 4)[3], (len(fine), 1), self.length
+            )
+            mutated |= one & copies(children, mothers, fathers)[:, None]
+        return self._moved(children, jnp.where(mutated, jnp.sign(shift) * jnp.maximum(size, 1), 0))
 
     def encode(self, rows: Array) -> Array:
         whole = jnp.round(rows) if jnp.issubdtype(rows.dtype, jnp.floating) else rows

@@ -9,7 +9,7 @@ from pcp_jax.common.errors import check_count
 from pcp_jax.kernels import noise
 from pcp_jax.kernels.arrays import choose, indices, put, take
 from pcp_jax.kernels.pytree import pytree, static
-from pcp_jax.problems.spaces.space import Operators, Space
+from pcp_jax.problems.spaces.space import Operators, Space, copies
 
 
 def order_crossover(mother: Array, father: Array, first: Array, last: Array) -> Array:
@@ -42,7 +42,9 @@ class Permutation(Space):
         crossed = jax.vmap(order_crossover)(mothers, fathers, firsts[0], lasts[0])
         children = choose(crosses < operators.crossover_rate, crossed, mothers)
         places, first, last = indices(self.length), firsts[1, :, None], lasts[1, :, None]
-        turned = (mutates < operators.mutation_rate)[:, None] & (first <= places) & (places <= last)
+        due = mutates < operators.mutation_rate
+        due |= operators.mutation == "mixed" and copies(children, mothers, fathers)
+        turned = due[:, None] & (first <= places) & (places <= last)
         sources = first + last - places
         if operators.mutation == "mixed":
             # Tours gain most by inversions, schedules by moving one job, assignments by swaps.

@@ -23,6 +23,11 @@ class Operators(NamedTuple):
     mutation_rate: Array | float
 
 
+def copies(children: Array, mothers: Array, fathers: Array) -> Array:
+    """The children that equal a parent. "mixed" always mutates those, or they would be wasted."""
+    return (children == mothers).all(1) | (children == fathers).all(1)
+
+
 def arrays_for(values: Any) -> Any:
     """NumPy, which compiles nothing, unless the values are being traced."""
     return jnp if any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(values)) else np

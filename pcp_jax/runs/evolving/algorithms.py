@@ -14,16 +14,22 @@ from pcp_jax.algorithms.rivals.mofpa import MOFPA
 from pcp_jax.algorithms.rivals.nsga2 import NSGA2
 from pcp_jax.algorithms.rivals.nsga3 import NSGA3
 from pcp_jax.algorithms.rivals.spea2 import SPEA2
-from pcp_jax.common.defaults import ENGINES, SETTINGS
+from pcp_jax.common.defaults import ENGINES
 from pcp_jax.common.errors import InputError, check_choice
 from pcp_jax.problems.knapsack.problem import KnapsackProblem
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.bits import Bits
 from pcp_jax.problems.spaces.box import Box
+from pcp_jax.problems.spaces.integers import Integers
+from pcp_jax.problems.spaces.permutation import Permutation
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     kind.name: kind for kind in (PCPCore, PCP, PCPDirections, NSGA2, NSGA3, SPEA2, MOEAD, MOFPA)
 }
+
+
+# The default's shares of children that are crossed and mutated. Copies are mutated in any case.
+RATES = {Bits: (1.0, 0.3), Box: (1.0, 1.0), Permutation: (0.5, 0.5)}
 
 
 def make_algorithm(name: str, **settings: Any) -> Algorithm:
@@ -42,13 +48,19 @@ def make_algorithm(name: str, **settings: Any) -> Algorithm:
 
 
 def default_algorithm(problem: Problem) -> Algorithm:
-    """For real numbers, what measures best on the standard problems."""
-    if isinstance(problem.space, Bits):
-        return PCPCore() if isinstance(problem, KnapsackProblem) else PCP()
-    mutation = "two-scale" if isinstance(problem.space, Box) else SETTINGS["mutation"]
-    if problem.num_objectives == 2:
-        return NSGA2(population=64, crossover_rate=1.0, mutation=mutation)
-    return NSGA3(mutation=mutation)
+    """What measures best for each space on the benchmark's suite."""
+    if isinstance(problem, KnapsackProblem):
+        return PCPCore()
+    k, space = problem.num_objectives, problem.space
+    if isinstance(space, Box) and k > 2:
+        return NSGA3(mutation="two-scale")
+    crossover, mutation = RATES.get(type(space), (1.0, 0.7))
+    operators: Any = {"mutation": "mixed", "crossover_rate": crossover, "mutation_rate": mutation}
+    if k == 2:
+        return NSGA2(
+            population=64 if isinstance(space, Permutation | Integers) else 100, **operators
+        )
+    return PCPDirections(workers=12 * k - 8, population=4, part=8, period=5, **operators)
 
 
 def settle(algorithm: Algorithm | str | None, problem: Problem) -> Algorithm:

@@ -6,7 +6,7 @@ from pcp_jax.common.errors import InputError
 from pcp_jax.common.stopwatch import Poll, countdown
 from pcp_jax.exact.presolve.reduction import make_program
 from pcp_jax.exact.proof import Proof
-from pcp_jax.exact.solver.cp_sat import Model, Solve
+from pcp_jax.exact.solver.cp_sat import Model, Solver
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.rows import Rows
 from pcp_jax.knapsack.units import decimal_text
@@ -27,6 +27,10 @@ def _demands(knapsack: Knapsack) -> tuple[Rows, list[tuple[str, np.ndarray]]]:
     ]
     rows = knapsack.rows
     for rule, numbers in knapsack.rules.each() if knapsack.rules else ():
+        if rule.kind == "rows":
+            own = rule.groups or [f"row {row} of weights" for row in range(rule.size)]
+            demands += zip(own, numbers[:, None] + p, strict=True)
+            continue
         if rule.kind != "prerequisites":
             demands.append((rule.text, numbers + p))
             continue
@@ -46,7 +50,7 @@ def _impossible(rows: Rows, gains: np.ndarray, poll: Poll) -> bool:
     program = make_program(0 * gains, rows, np.ones(n, bool), np.zeros(n, bool))
     free, none = np.ones(program.profits.shape[1], bool), program.profits[:0]
     model = Model(program.ranged_rows, free, ~free, program.profits[0], none, none.sum(1))
-    answer = Solve(model, 0, min(TRY_SECONDS, poll() or TRY_SECONDS)).run()
+    answer = Solver().solve(model, 0, min(TRY_SECONDS, poll() or TRY_SECONDS))
     if answer.solution is None and answer.proven:
         return True
     if answer.solution is not None and program.allows(answer.solution[None])[0]:
