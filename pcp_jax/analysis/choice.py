@@ -11,8 +11,8 @@ import numpy as np
 from pcp_jax.analysis.data import FrontData, rows_of, signs_of, solutions_at
 from pcp_jax.analysis.usage import real_limits
 from pcp_jax.common.errors import InputError, find_name
-from pcp_jax.knapsack.model import Knapsack
-from pcp_jax.knapsack.units import decimal_text
+from pcp_jax.knapsack.model import STAND_IN, Knapsack
+from pcp_jax.knapsack.units import decimal_text, rounded_text, shown_decimals
 from pcp_jax.tables.notation import Notation
 from pcp_jax.tables.scaling import Scaled, exact_number
 
@@ -41,6 +41,27 @@ def measures(knapsack: Knapsack) -> dict[str, tuple[np.ndarray, int]]:
     return found
 
 
+def item_measures(knapsack: Knapsack) -> dict[str, tuple[np.ndarray, int]]:
+    """Those that tell items apart, which counts do not."""
+    distinct: Any = knapsack.indicators.profits.any(1) if knapsack.indicators else ()
+    counts = set(itertools.compress(knapsack.objective_names, distinct))
+    return {
+        name: column
+        for name, column in measures(knapsack).items()
+        if not (name in counts or (name in ("count", STAND_IN) and (column[0] == 1).all()))
+    }
+
+
+def item_texts(knapsack: Knapsack) -> list[tuple[str, list[str]]]:
+    """The other columns that the rules name."""
+    columns, numbers = knapsack.source.columns if knapsack.source else {}, item_measures(knapsack)
+    return [
+        (name, cells)
+        for name, cells in columns.items()
+        if name not in numbers and tuple(cells) != knapsack.item_names
+    ]
+
+
 def _totals(result: FrontData, wanted: str) -> tuple[str, np.ndarray, int | None]:
     """A measure's name, its value in each solution, and its decimals if those are whole numbers."""
     if result.knapsack is None:
@@ -48,6 +69,9 @@ def _totals(result: FrontData, wanted: str) -> tuple[str, np.ndarray, int | None
         return names[place], result.objectives[:, place], None
     columns = measures(result.knapsack)
     name = list(columns)[find_name(wanted, columns, "objective or limit")]
+    if name in (names := result.knapsack.objective_names):
+        totals = result.knapsack.totals(result.solutions)[:, names.index(name)]
+        return name, totals, result.knapsack.profit_decimals[names.index(name)]
     return name, np.einsum("mn,n->m", result.solutions, columns[name][0]), columns[name][1]
 
 
@@ -56,9 +80,12 @@ def _bound(result: FrontData, name: str, bound: Any) -> Decimal:
     where = f"the bound on {name!r}"
     if not isinstance(bound, str) or result.knapsack is None or "%" in bound:
         return exact_number(bound, where)
-    values, decimals = measures(result.knapsack)[name]
+    (values, decimals), units = (
+        measures(result.knapsack)[name],
+        result.knapsack.units.astype(object),
+    )
     try:
-        return Notation().read(bound, name, Scaled(values.astype(object), decimals))[0]
+        return Notation().read(bound, name, Scaled(values.astype(object), decimals, units))[0]
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
@@ -122,31 +149,41 @@ def choose(result: FrontData, weights: Any, at_least: Mapping, at_most: Mapping)
     return Pick(row, result.objectives[row], solutions_at(result.solutions, row), items)
 
 
-def item_rows(knapsack: Knapsack, solution: np.ndarray) -> list[list[str]]:
-    """A header, then each chosen item with its values."""
-    columns = measures(knapsack)
-    if not real_limits(knapsack):
-        del columns["items"]
-    return [["item", *columns]] + [
-        [knapsack.item_names[item], *(decimal_text(row[item], d) for row, d in columns.values())]
-        for item in np.flatnonzero(solution).tolist()
-    ]
+def _text(value: int, values: np.ndarray, decimals: int) -> str:
+    return rounded_text(value, decimals, shown_decimals(values, decimals))
+
+
+def item_rows(knapsack: Knapsack, solution: np.ndarray, exact: bool) -> list[list[str]]:
+    """A header, then each chosen item with its units, its values for them all, and its groups."""
+    columns, items = item_measures(knapsack), np.flatnonzero(solution)
+    table = [["item", *(knapsack.item_names[item] for item in items)]]
+    if knapsack.quantity is not None:
+        table.append(["units", *solution[items].astype(str)])
+    for name, (values, decimals) in columns.items():
+        shown = decimals if exact else shown_decimals(values, decimals)
+        table.append(
+            [name, *(rounded_text(x, decimals, shown) for x in (values * solution)[items])]
+        )
+    table += [[name, *(cells[item] for item in items)] for name, cells in item_texts(knapsack)]
+    return list(map(list, zip(*table, strict=True)))
 
 
 def objective_rows(knapsack: Knapsack, solution: np.ndarray) -> list[list[str]]:
-    totals = map(decimal_text, knapsack.profits @ solution, knapsack.profit_decimals)
+    totals = map(
+        _text, knapsack.totals(solution[None])[0], knapsack.profits, knapsack.profit_decimals
+    )
     return list(map(list, zip(knapsack.objective_names, knapsack.goals, totals, strict=True)))
 
 
 def limit_rows(knapsack: Knapsack, solution: np.ndarray) -> list[list[str]]:
     """Each limit's name, use, capacity and share used."""
-    limits = knapsack.limit_names, knapsack.weights @ solution, knapsack.capacities
+    limits = knapsack.limit_names, knapsack.weights, knapsack.capacities, knapsack.weight_decimals
     return [
         [
             name,
-            decimal_text(used, d),
-            decimal_text(most, d),
-            f"{used / most:.1%}" if most > 0 else "-",
+            _text(row @ solution, row, d),
+            _text(most, row, d),
+            f"{row @ solution / most:.1%}" if most > 0 else "-",
         ]
-        for name, used, most, d in zip(*limits, knapsack.weight_decimals, strict=True)
+        for name, row, most, d in zip(*limits, strict=True)
     ][: len(real_limits(knapsack))]

@@ -48,7 +48,8 @@ class FrontData:
         )
         lines += [", ".join(ranges) + (f", and {k - 3} more" if count and k > 3 else "")]
         lines += [proof_sentence(run)] if self.knapsack and count else []
-        lines += [f"hypervolume {volume_text(run)}, {run['search_seconds']:.2f} s of search"]
+        volume = "" if run["instance"].get("table") else f"hypervolume {volume_text(run)}, "
+        lines += [f"{volume}{run['search_seconds']:.2f} s of search"]
         lines += [OWN_REFERENCE] if count and has_own_reference(run) else []
         lines += ["least_violating has the solution that came nearest"] * ("least_violating" in run)
         return "\n  ".join(printable(line)[:200] for line in lines)
@@ -135,16 +136,14 @@ def knapsack_of(result: FrontData) -> Knapsack:
     return result.knapsack
 
 
-def exact_totals(result: FrontData) -> np.ndarray:
-    """A knapsack's objectives in whole numbers of the last digit, which floats may not hold."""
-    return np.einsum("mn,kn->mk", result.solutions, knapsack_of(result).profits)
-
-
 def objective_texts(result: FrontData) -> list[list[str]]:
     if result.knapsack is None or not any(result.knapsack.profit_decimals):
         return result.objectives.astype(str).tolist()
     decimals = result.knapsack.profit_decimals
-    return [list(map(decimal_text, row, decimals)) for row in exact_totals(result).tolist()]
+    return [
+        list(map(decimal_text, row, decimals))
+        for row in result.knapsack.totals(result.solutions).tolist()
+    ]
 
 
 def as_frame(result: FrontData) -> Any:

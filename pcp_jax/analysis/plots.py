@@ -10,15 +10,16 @@ from matplotlib import rc_context
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from pcp_jax.analysis.data import FrontData, signs_of
-from pcp_jax.analysis.subset import even_subset
+from pcp_jax.analysis.choice import pick
+from pcp_jax.analysis.data import FrontData, knapsack_of, signs_of
+from pcp_jax.analysis.subset import even_subset, opposed_pair
 from pcp_jax.analysis.summary import has_own_reference
 from pcp_jax.analysis.tables import printable
 from pcp_jax.common.errors import check_choice
 from pcp_jax.common.files import replacing
 
 MOST_POINTS = {2: 50_000, 3: 6_000}
-MOST_LINES = 1_000
+MOST_LINES, MOST_BARS = 1_000, 25
 # Names are drawn as typed: `$` starts no formula.
 PLAIN_TEXT: Any = {
     "text.parse_math": False,
@@ -39,14 +40,39 @@ def _plane(figure: Figure, points: np.ndarray, labels: list[str], outline: list 
     return axes
 
 
-def _space(figure: Figure, points: np.ndarray, labels: list[str], signs: np.ndarray) -> Any:
-    axes: Any = figure.add_axes((0, 0.05, 1, 0.87), projection="3d")
-    axes.scatter(*points.T, c=points[:, 2], s=16 if len(points) < 300 else 2, depthshade=False)
-    axes.set(xlabel=labels[0], ylabel=labels[1], zlabel=labels[2])
-    axes.locator_params(nbins=5)
-    axes.tick_params(labelsize=8)
-    # From above, facing the front's surface.
-    axes.view_init(25, np.degrees(np.arctan2(signs[1] * signs[2], signs[0] * signs[2])))
+def _coloured(figure: Figure, points: np.ndarray, labels: list[str], signs: np.ndarray) -> Any:
+    """The last point is the best compromise."""
+    x, y = opposed_pair(points * signs)
+    axes, third = (
+        figure.add_axes((0.14, 0.12, 0.8, 0.8), xlabel=labels[x], ylabel=labels[y]),
+        3 - x - y,
+    )
+    dots = axes.scatter(
+        points[:, x], points[:, y], 24 if len(points) < 300 else 6, points[:, third]
+    )
+    figure.colorbar(dots, ax=axes, label=labels[third])
+    axes.plot(*points[-1, [x, y]], "*", color="red", markersize=13, label="best compromise")
+    axes.legend()
+    axes.locator_params(nbins=6)
+    axes.grid(alpha=0.3)
+    return axes
+
+
+def _lone_plan(figure: Figure, result: FrontData, label: str) -> Any:
+    """With one objective: what the plan's largest items add to it."""
+    knapsack, solution = knapsack_of(result), result.solutions[0]
+    shares, items = (
+        knapsack.profits[0] * solution / 10 ** knapsack.profit_decimals[0],
+        np.flatnonzero(solution),
+    )
+    if not shares.any():
+        shares, label = solution * 1, "units"
+    items = items[np.argsort(-np.abs(shares[items]), kind="stable")][:MOST_BARS]
+    axes = figure.add_axes((0.3, 0.12, 0.66, 0.8), xlabel=label)
+    axes.barh(-np.arange(len(items)), shares[items])
+    axes.set_yticks(
+        -np.arange(len(items)), [printable(knapsack.item_names[i])[:28] for i in items], size=8
+    )
     return axes
 
 
@@ -57,6 +83,8 @@ def _parallel(figure: Figure, points: np.ndarray, labels: list[str]) -> Any:
     lines: Any = np.stack(np.broadcast_arrays(places, heights), axis=-1)
     opacity = float(np.clip(100 / len(points), 0.15, 1))
     axes.add_collection(LineCollection(lines, array=heights[:, 0], linewidth=0.7, alpha=opacity))
+    axes.plot(places, heights[-1], "o-", color="red", label="best compromise")
+    figure.legend(loc="lower center", frameon=False)
     axes.vlines(places, 0, 1, "black", linewidth=0.8)
     for place in range(len(labels)):
         axes.text(place, 1.02, f"{high[place]:,.7g}", ha="center", size=8)
@@ -75,21 +103,26 @@ class FrontFigure(Figure):
 
 @rc_context(PLAIN_TEXT)
 def draw_front(result: FrontData) -> Figure:
-    """A scatter for two or three objectives, parallel coordinates for more."""
+    """A scatter for two objectives, with a third as its colour; parallel coordinates for more."""
     run, (count, k) = result.run, result.objectives.shape
     names = [printable(name) for name in run["objective_names"]]
     labels = [f"{name} ({goal})" for name, goal in zip(names, run["goals"], strict=True)]
     shown = even_subset(result.objectives, MOST_POINTS.get(k, MOST_LINES))
-    points = result.objectives[shown].astype(float)
+    points = result.objectives[np.append(shown, pick(result)) if k > 2 and count else shown].astype(
+        float
+    )
     figure = FrontFigure(figsize=(7, 5), dpi=120)
-    if k == 2 or count == 0:
-        axes = _plane(figure, points[:, :2], labels, run.get("bound_outline"))
+    if k == 1 and count:
+        axes = _lone_plan(figure, result, labels[0])
+    elif k <= 2 or count == 0:
+        axes = _plane(figure, points[:, [0, -1]], 2 * labels, run.get("bound_outline"))
     elif k == 3:
-        axes = _space(figure, points, labels, signs_of(result))
+        axes = _coloured(figure, points, labels, signs_of(result))
     else:
         axes = _parallel(figure, points, labels)
     note = f", {len(shown):,} shown" if len(shown) < count else ""
-    axes.set_title(f"{printable(run['instance']['name'])}: {count:,} points{note}", pad=10)
+    what = f"{names[0]} {points[0, 0]:,.7g}" if k == 1 and count else f"{count:,} points{note}"
+    axes.set_title(f"{printable(run['instance']['name'])}: {what}", pad=10)
     return figure
 
 

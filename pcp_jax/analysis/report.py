@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from pcp_jax.analysis.choice import measures, pick
-from pcp_jax.analysis.data import FrontData, rows_of, variable_names
-from pcp_jax.analysis.subset import even_subset
+from pcp_jax.analysis.choice import item_measures, item_texts, pick
+from pcp_jax.analysis.data import FrontData, rows_of, signs_of, variable_names
+from pcp_jax.analysis.subset import even_subset, opposed_pair
 from pcp_jax.analysis.summary import proof_sentence, summary_rows
 from pcp_jax.analysis.usage import real_limits, rule_usage
 from pcp_jax.common.files import replacing
 from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.knapsack.units import shown_decimals
 
 MOST_POINTS = {2: 20_000, 3: 10_000}
 MOST_PLANS, MOST_LINES = 10_000, 600
@@ -29,7 +30,9 @@ def _shown_rows(result: FrontData, best: int) -> np.ndarray:
     (count, k), rows, knapsack = result.objectives.shape, rows_of(result), result.knapsack
     most = min(
         MOST_POINTS.get(k, MOST_PLANS),
-        MOST_SOLUTION_BITS // rows.shape[1] // (1 if knapsack else 80),
+        MOST_SOLUTION_BITS
+        // rows.shape[1]
+        // (80 if knapsack is None else 1 if knapsack.quantity is None else 24),
     )
     if knapsack and knapsack.rules:
         most = min(
@@ -46,37 +49,43 @@ def _shown_rows(result: FrontData, best: int) -> np.ndarray:
 
 
 def _knapsack_data(knapsack: Knapsack, solutions: np.ndarray, shown: np.ndarray) -> dict[str, Any]:
-    def column(name: str, values: np.ndarray, decimals: int, **more: Any) -> dict[str, Any]:
-        # Values travel as text and are summed as BigInt, so that totals stay exact.
-        return {"name": name, "values": values.astype(str).tolist(), "decimals": decimals, **more}
+    def column(name: Any, values: Any, decimals: Any, **more: Any) -> dict[str, Any]:
+        # Numbers travel as text and are read as BigInt, so that they stay exact.
+        form = {"decimals": decimals, "shown": shown_decimals(values, decimals)}
+        return {"name": name, **form, **{key: x.astype(str).tolist() for key, x in more.items()}}
 
+    plans = solutions[shown]
     rules = []
-    for text, uses in rule_usage(knapsack, solutions[shown]):
+    for text, uses in rule_usage(knapsack, plans):
         texts, places = np.unique(uses, return_inverse=True)
         rules.append({"text": text, "uses": texts.tolist(), "places": places.tolist()})
-    named = {*knapsack.objective_names, *knapsack.limit_names}
-    objectives = zip(
-        knapsack.objective_names, knapsack.profits, knapsack.profit_decimals, strict=True
+    objectives = knapsack.objective_names, knapsack.profits, knapsack.profit_decimals
+    limits = list(
+        zip(knapsack.limit_names, knapsack.weights, knapsack.weight_decimals, strict=True)
     )
     return {
-        "solutions": base64.b64encode(
-            np.packbits(solutions[shown], 1, "little").tobytes()
-        ).decode(),
-        "uses": solutions.sum(0).tolist(),
-        "totals": [column(*each) for each in objectives],
+        "solutions": base64.b64encode(np.packbits(plans != 0, 1, "little").tobytes()).decode(),
+        "units": None if knapsack.quantity is None else [x[x != 0].tolist() for x in plans],
+        "uses": np.count_nonzero(solutions, axis=0).tolist(),
+        "totals": [
+            column(*each, totals=totals)
+            for *each, totals in zip(*objectives, knapsack.totals(plans).T, strict=True)
+        ],
         "limits": [
             column(
-                knapsack.limit_names[i],
-                knapsack.weights[i],
-                knapsack.weight_decimals[i],
-                most=str(knapsack.capacities[i]),
+                *limits[i],
+                totals=np.einsum("mn,n->m", plans, limits[i][1]),
+                most=knapsack.capacities[i],
             )
             for i in real_limits(knapsack)
         ],
-        "others": [
-            column(name, *rest) for name, rest in measures(knapsack).items() if name not in named
+        "numbers": [
+            column(name, values, decimals, items=values)
+            for name, (values, decimals) in item_measures(knapsack).items()
         ],
+        "texts": item_texts(knapsack),
         "rules": rules,
+        "command": knapsack.source and knapsack.source.command,
     }
 
 
@@ -94,6 +103,9 @@ def _page_data(result: FrontData) -> dict[str, Any]:
         "items": variable_names(result),
         "proof": proof_sentence(run),
         "complete": result.complete,
+        "axes": opposed_pair(result.objectives * signs_of(result))
+        if len(run["goals"]) > 1
+        else [0, 0],
         "mostLines": MOST_LINES,
         "summary": summary_rows(run),
         "history": run["history"],

@@ -1,5 +1,7 @@
 """Fewer points that stand for a front."""
 
+import itertools
+
 import numpy as np
 
 from pcp_jax.analysis.data import FrontData, signs_of, solutions_at
@@ -46,3 +48,11 @@ def subset_of(result: FrontData, count: int) -> tuple:
     flat = None if result._rows is None else result._rows[rows]
     solutions = solutions_at(result.solutions, rows)
     return result.objectives[rows], solutions, run, result.knapsack, flat, result._least_violating
+
+
+def opposed_pair(points: np.ndarray) -> tuple[int, int]:
+    """Of maximised points, the two objectives that conflict most: they show a front face on."""
+    centred = points - points.mean(0)
+    units = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
+    pairs = itertools.combinations(range(points.shape[1]), 2)
+    return min(pairs, key=lambda pair: units[:, pair[0]] @ units[:, pair[1]])

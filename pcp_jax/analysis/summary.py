@@ -1,7 +1,8 @@
 """A run in a few sentences, for the terminal and the report."""
 
 import math
-from decimal import Decimal
+import shlex
+from decimal import ROUND_CEILING, Decimal
 from typing import Any
 
 from pcp_jax.common.volume import error_text
@@ -31,11 +32,20 @@ def has_own_reference(run: dict[str, Any]) -> bool:
     return run["instance"]["kind"] != "knapsack" and not run["settings"].get("reference")
 
 
+def _rounded_up(amount: float) -> Decimal:
+    """Decimals past the fourth digit would tell a person nothing."""
+    exact = Decimal(repr(amount))
+    return exact.quantize(Decimal(1).scaleb(min(exact.adjusted() - 3, 0)), ROUND_CEILING)
+
+
 def proof_sentence(run: dict[str, Any]) -> str:
     """What is proven, in the user's own units."""
     count, amounts = run["points"], run.get("epsilon_bound")
     if run.get("nothing_fits") and count:
         return "No item fits within the limits and rules, so the only plan is the empty one"
+    lone = len(run["goals"]) == 1
+    if run.get("complete") and lone:
+        return "This is the best plan"
     if run.get("complete"):
         return (
             f"These are all {count:,} best trade-offs"
@@ -47,9 +57,11 @@ def proof_sentence(run: dict[str, Any]) -> str:
     if amounts is None:
         return "These are the best trade-offs found; there may be better ones"
     *others, last = (
-        f"{Decimal(repr(amount)).normalize():,f} in {name}"
+        f"{_rounded_up(amount).normalize():,f} in {name}"
         for amount, name in zip(amounts, run["objective_names"], strict=True)
     )
+    if lone:
+        return f"No plan beats this by more than {last}"
     return f"No plan beats these by more than {', '.join(others)} and {last}"
 
 
@@ -93,6 +105,11 @@ def certificate_sentence(run: dict[str, Any]) -> str:
     return f"{about} {share:.3f}% of the best possible hypervolume"
 
 
+def _proof_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
+    label = "proven" if run.get("complete") else "bound"
+    return [(label, proof_sentence(run))] if run.get("epsilon_bound") else []
+
+
 def summary_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
     settings = run["settings"]
     work = f"{run['evaluations']:,} evaluations"
@@ -101,20 +118,18 @@ def summary_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
     if run["invalid"]:
         work += f", {run['invalid']:,} evaluations NaN or infinite"
     corner = ", ".join(f"{value:.10g}" for value in run["reference"] or ())
-    proof = [("proven", proof_sentence(run))] if run.get("epsilon_bound") else []
+    volume = f"{volume_text(run)} from the reference point ({corner})"
+    volume += f"; {OWN_REFERENCE}" if has_own_reference(run) else ""
+    # A table's reference point is so far off that any front has nearly all of the volume.
+    volumes = [("hypervolume", volume), ("certificate", certificate_sentence(run))]
     return [
         (
             "instance",
             f"{run['instance']['name']}, by {settings['algorithm']}, seed {settings['seed']}",
         ),
         ("front", _front_text(run)),
-        *proof,
-        (
-            "hypervolume",
-            f"{volume_text(run)} from the reference point ({corner})"
-            + (f"; {OWN_REFERENCE}" if has_own_reference(run) else ""),
-        ),
-        ("certificate", certificate_sentence(run)),
+        *_proof_rows(run),
+        *([] if run["instance"].get("table") else volumes),
         ("work", work),
         (
             "time",
@@ -122,3 +137,35 @@ def summary_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
         ),
         ("stopped", STOPS[run["stopped_by"]]),
     ]
+
+
+def _readable(value: Any) -> str:
+    digits = max(2, 4 - math.floor(math.log10(abs(value) or 1)))
+    return f"{round(Decimal(str(value)), digits).normalize():,f}"
+
+
+def command_summary(run: dict[str, Any], points: Any, folder: str) -> list[tuple[str, str]]:
+    """What `solve` prints. For a table: what was found, whether it is proven, and what is next."""
+    if not run["instance"].get("table"):
+        return [*summary_rows(run), ("written to", folder)]
+    count, place = run["points"], shlex.quote(folder)
+    spans = ", ".join(
+        f"{name} {' to '.join(dict.fromkeys(map(_readable, (own.min(), own.max()))))}"
+        for name, own in zip(run["objective_names"], points.T, strict=True)
+        if count
+    )
+    found = _front_text(run).replace(" points", " plans" if count > 1 else " plan", 1)
+    rows = [
+        ("found", f"{found}, in {run['search_seconds']:.2f} s"),
+        *[("with", spans)] * bool(count),
+    ]
+    rows += _proof_rows(run)
+    if not run.get("complete"):
+        rows.append(("stopped", STOPS[run["stopped_by"]]))
+    rows.append(("written to", folder))
+    if count:
+        rows += [("next", f"pcp-jax pick {place}"), ("", f"pcp-jax report {place}")]
+    if not run.get("complete"):
+        again = f"to search on, repeat this with --resume --out {place} and a larger budget"
+        rows.append(("" if count else "next", again))
+    return rows

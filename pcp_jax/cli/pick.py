@@ -61,8 +61,10 @@ def pick(
     solution = rows_of(result)[row]
     rule = "the best by your weights" if weights else "the best compromise"
     rule += " within your bounds" if at_least or at_most else ""
-    size = f": {solution.sum()} items" if knapsack else ""
-    click.echo(f"Solution {row + 1} of {len(result.solutions)}, {rule}{size}")
+    size = f": {(solution != 0).sum()} items" if knapsack else ""
+    size += f", {solution.sum():,} units" if knapsack and knapsack.quantity is not None else ""
+    which = f"Solution {row + 1} of {len(result.objectives)}, {rule}"
+    click.echo(f"{which if len(names) > 1 else 'The best plan found'}{size}")
     click.echo(f"{printable(proof_sentence(result.run))}.")
     if knapsack is None:
         totals = list(
@@ -76,10 +78,10 @@ def pick(
             [["objective", "goal", "total"], *choice.objective_rows(knapsack, solution)],
             [["limit", "used", "of", "share"], *choice.limit_rows(knapsack, solution)],
             [["rule", "this plan"], *usage],
-            choice.item_rows(knapsack, solution),
+            choice.item_rows(knapsack, solution, exact=False),
         ]
     for table in tables:
         if len(table) > 1:
             click.echo(f"\n{aligned(table)}")
-    write_csv(target, tables[-1])
+    write_csv(target, choice.item_rows(knapsack, solution, exact=True) if knapsack else tables[-1])
     click.echo(f"\nwrote {target}")

@@ -28,7 +28,7 @@ from pcp_jax.common.errors import InputError, check_count
 
 TABLE_OPTIONS = (
     *("maximize", "minimize", "name", "require", "exclude", "needs"),
-    *("decimal", "encoding", "sheet", "missing", "rows"),
+    *("decimal", "encoding", "sheet", "missing", "rows", "quantity", "lists"),
 )
 RUN_OPTIONS = ("seed", "archive_capacity", "resume", "overwrite", "checkpoint_seconds", "memory")
 # XLA aborts when one CPU device waits long for another, so long periods stay on one device.
@@ -65,12 +65,14 @@ option = click.option
     help=f"Time between checkpoints. Default: {CHECKPOINT_SECONDS:g}.",
 )
 @option("--start", type=PATH, metavar="DIR", help="Begin with the solutions of another run.")
-@option("--maximize", multiple=True, metavar="COLUMN", help="Tables: an objective.")
-@option("--minimize", multiple=True, metavar="COLUMN", help="Tables: an objective.")
+@option("--maximize", multiple=True, metavar="COLUMN", help="Tables: or count, or 'distinct X'.")
+@option("--minimize", multiple=True, metavar="COLUMN", help="Tables: likewise.")
 @option("--limit", multiple=True, metavar="COLUMN=X", help="Tables: a sum, or a share such as 40%.")
 @option("--rule", multiple=True, metavar="TEXT", help="Such as 'count <= 2 per firm'.")
 @option("--rules", type=PATH, multiple=True, metavar="FILE", help="One rule a line.")
 @option("--needs", metavar="COLUMN", help="Tables: each item's prerequisites.")
+@option("--quantity", metavar="COLUMN|N", help="The most units of each item. Default: one.")
+@option("--list", "lists", multiple=True, metavar="COLUMN", help="Tables: cells of several values.")
 @option("--missing", type=click.Choice(["zero", "skip"]), help="Tables: for empty cells.")
 @option("--rows", metavar="FIRST:LAST", help="Tables: the file's rows that hold the items.")
 @option("--name", metavar="COLUMN", help="Tables: the items' names.")
@@ -110,7 +112,7 @@ def solve(
     pcp-jax solve projects.csv --maximize value --minimize risk --limit cost=250000
     """
     from pcp_jax.analysis.result import load_result
-    from pcp_jax.analysis.summary import summary_rows
+    from pcp_jax.analysis.summary import command_summary
     from pcp_jax.analysis.tables import printable
     from pcp_jax.formats.reader import read_knapsack, read_rules
     from pcp_jax.runs.budget import Budget
@@ -165,7 +167,7 @@ def solve(
     if cluster.coordinator:
         cluster.leave()
     if cluster.process_id == 0:
-        for label, text in [*summary_rows(result.run), ("written to", str(run.out))]:
+        for label, text in command_summary(result.run, result.objectives, str(run.out)):
             click.echo(f"{label:12} {printable(text)}")
     return {"interrupted": 128 + signal.SIGINT, "infeasible": 1}.get(result.status, 0)
 
@@ -174,7 +176,7 @@ def _devices(
     knapsack: Any, name: str, settings: dict[str, Any], devices: int | None, cluster: Cluster
 ) -> int:
     """Start JAX, and return how many devices to use. More workers may be set to fill them."""
-    k, spreads = len(knapsack.profits), name.startswith("pcp")
+    k, spreads = max(len(knapsack.profits), 2), name.startswith("pcp")
     directed = name == "pcp-directions"
     sizes = SETTINGS | {"population": 250, "workers": k}
     sizes |= (DIRECTION_SETTINGS | direction_sizes(k)) if directed else {}

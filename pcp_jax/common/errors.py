@@ -64,8 +64,8 @@ class Names:
         for place, name in enumerate(self._names):
             self._places.setdefault(fold_name(name), []).append(place)
 
-    def __contains__(self, wanted: str) -> bool:
-        return fold_name(wanted) in self._places
+    def __contains__(self, wanted: object) -> bool:
+        return fold_name(str(wanted)) in self._places
 
     def find(self, wanted: str) -> int:
         folded, names, kind = fold_name(wanted), self._names, self._kind

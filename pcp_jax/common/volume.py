@@ -41,6 +41,8 @@ def measure(points: np.ndarray, reference: np.ndarray, rough: bool = False) -> t
     if len(beyond) == 0:
         return 0.0, 0.0
     extent, origin = beyond.max(0), np.zeros(beyond.shape[1])
+    if len(origin) == 1:
+        return float(extent[0]), 0.0
     if len(origin) <= 3 or (is_exact(points) and not rough):
         return float(moocore.hypervolume(beyond, ref=origin, maximise=True)), 0.0
     # Scaled to the unit cube, where the estimate's directions are spread evenly.

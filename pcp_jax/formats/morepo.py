@@ -9,8 +9,9 @@ from pcp_jax.common.errors import quoted
 from pcp_jax.formats.tokens import Tokens
 from pcp_jax.knapsack.model import MAX_CONSTRAINTS, Knapsack, check_sizes
 from pcp_jax.knapsack.rules import check_rule_sizes
-from pcp_jax.tables.columns import Request, knapsack_of_decimals
+from pcp_jax.tables.columns import knapsack_of_decimals
 from pcp_jax.tables.grammar import parse_rule
+from pcp_jax.tables.request import Request
 
 SIGNATURE = re.compile(r"^[ \t]*\d+\s+\d+\s+\d+\s+(?:max|min)\w*\s", re.MULTILINE | re.IGNORECASE)
 GOALS = {"maxsum": "max", "minsum": "min"}

@@ -19,8 +19,9 @@ from pcp_jax.formats.table import read_table
 from pcp_jax.formats.text import decode, read_bytes
 from pcp_jax.formats.zitzler import SIGNATURE, parse_zitzler, zitzler_text
 from pcp_jax.knapsack.model import Knapsack
-from pcp_jax.tables.columns import Request, add_rules, with_fixed_items
+from pcp_jax.tables.columns import add_rules, with_fixed_items
 from pcp_jax.tables.grammar import rule_lines
+from pcp_jax.tables.request import Request, as_names, measure_of
 
 ZIP_MARK, OLD_EXCEL_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 NAME_THE_COLUMNS = "for a table, name its columns with --maximize, --minimize and --limit"
@@ -42,6 +43,8 @@ def read_knapsack(
     needs: str | None = None,
     missing: str | None = None,
     rows: str | tuple[int | None, int | None] | None = None,
+    quantity: Any = None,
+    lists: str | Iterable[str] = (),
 ) -> Knapsack:
     """A benchmark file, a published instance by name, or, if columns are named, a table.
 
@@ -50,7 +53,8 @@ def read_knapsack(
     what a file leaves open.
     """
     path, span = locate(Path(path)), row_range(rows)
-    request = Request.of(maximize, minimize, limits, rules, needs, missing, require, exclude)
+    others = {"require": require, "exclude": exclude, "quantity": quantity, "lists": lists}
+    request = Request.of(maximize, minimize, limits, rules, needs=needs, missing=missing, **others)
     if decimal is not None:
         check_choice("decimal", decimal, DIGITS)
     try:
@@ -58,20 +62,23 @@ def read_knapsack(
         if data.startswith(OLD_EXCEL_MARK):
             raise InputError("this is an old or encrypted Excel file; save it as xlsx or CSV")
         if request.named:
-            headings = request.named + ([] if name is None else [name])
-            words = [
-                word.text
-                for rule in request.rules
-                for word in (rule.subject, rule.target, *(rule.where or ()))
-            ]
-            clues = [*headings, *request.headings, *request.items, *words]
+            scored = (measure_of(each, ())[1] for each in request.named)
+            headings = [*filter(None, scored), *as_names(name)] or request.headings() or ["count"]
+            values = [word.text for rule in request.rules for x in rule.tests for word in x.values]
+            clues = [*headings, *request.headings(), *request.items, *values]
             grid = _grid(data, headings, clues, encoding, sheet, span)
             knapsack = read_table(grid, request, name, decimal)
-        elif data.startswith(ZIP_MARK) or any((name, sheet, decimal, needs, missing, span)):
+            assert knapsack.source is not None
+            ends = span and f"{span.start}:{span.stop - 1 if span.stop <= 10**9 else ''}"
+            options = {"name": name, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+            source = knapsack.source._replace(command=request.command(path, **options, rows=ends))
+            knapsack = dataclasses.replace(knapsack, source=source)
+        elif data.startswith(ZIP_MARK) or any((name, sheet, decimal, needs, missing, span, lists)):
             raise InputError(NAME_THE_COLUMNS)
         else:
             knapsack = _benchmark(decode(data, encoding))
-            knapsack = add_rules(knapsack, request.rules) if request.rules else knapsack
+            if request.rules or quantity is not None:
+                knapsack = add_rules(knapsack, request.rules, quantity)
         return with_fixed_items(dataclasses.replace(knapsack, name=path.name), request)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,13 +1,17 @@
-"""The model as a result folder keeps it. Version 2 adds the rules; version 1 has none."""
+"""The model as a result folder keeps it.
+
+Version 2 adds the rules. Version 3 adds quantities, indicators, a rule's `per` and the source.
+"""
 
 from pathlib import Path
+from typing import Any
 
 from pcp_jax.common.files import read_versioned, write_arrays
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.rows import Rows
-from pcp_jax.knapsack.rules import Rule, Rules
+from pcp_jax.knapsack.rules import Indicators, Rule, Rules, Source
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 ARRAYS = ("profits", "weights", "capacities", "required", "excluded")
 FIELDS = (
     *("goals", "objective_names", "limit_names", "item_names"),
@@ -15,7 +19,8 @@ FIELDS = (
 )
 # One key for each field of `Rows` and of `Rule`, in order.
 ROW_KEYS = ("rule_starts", "rule_items", "rule_values", "rule_capacities")
-RULE_KEYS = ("text", "kind", "sense", "rows", "bound", "decimals", "column", "groups")
+RULE_KEYS = ("text", "kind", "sense", "rows", "bound", "decimals", "column", "groups", "per")
+INDICATOR_KEYS = ("indicator_starts", "indicator_items", "indicator_values", "indicator_capacities")
 
 
 def save_knapsack(knapsack: Knapsack, path: Path) -> None:
@@ -27,6 +32,13 @@ def save_knapsack(knapsack: Knapsack, path: Path) -> None:
         header["rules"] = [
             dict(zip(RULE_KEYS, rule, strict=True)) for rule in knapsack.rules.stated
         ]
+    if knapsack.quantity is not None:
+        arrays["quantity"] = knapsack.quantity
+    if knapsack.indicators is not None:
+        arrays |= zip(INDICATOR_KEYS, knapsack.indicators.members, strict=True)
+        arrays["indicator_profits"] = knapsack.indicators.profits
+    if knapsack.source is not None:
+        header["source"] = {"columns": knapsack.source.columns, "command": knapsack.source.command}
     write_arrays(path, arrays, header)
 
 
@@ -36,6 +48,14 @@ def load_knapsack(path: Path) -> Knapsack:
     fields |= {name: header["fields"][name] for name in FIELDS}
     rules = None
     if "rules" in header:
-        stated = tuple(Rule(*(rule[key] for key in RULE_KEYS)) for rule in header["rules"])
+        stated = tuple(
+            Rule(*(({"per": ""} | rule)[key] for key in RULE_KEYS)) for rule in header["rules"]
+        )
         rules = Rules(Rows(*(arrays[key] for key in ROW_KEYS)), stated)
-    return Knapsack(**fields, rules=rules)  # type: ignore[arg-type]
+    more: dict[str, Any] = {"rules": rules, "quantity": arrays.get("quantity")}
+    if "indicator_profits" in arrays:
+        members = Rows(*(arrays[key] for key in INDICATOR_KEYS))
+        more["indicators"] = Indicators(members, arrays["indicator_profits"])
+    if "source" in header:
+        more["source"] = Source(header["source"]["columns"], header["source"]["command"])
+    return Knapsack(**fields, **more)  # type: ignore[arg-type]

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Sequence
 
-from pcp_jax.common.errors import InputError, find_name, fold_name, note, quoted, spans
+from pcp_jax.common.errors import InputError, Names, find_name, fold_name, note, quoted, spans
 from pcp_jax.formats.extent import table_length
 from pcp_jax.formats.grid import Grid, Uncomputed
 from pcp_jax.knapsack.model import MAX_ITEMS, Knapsack
-from pcp_jax.tables.columns import Request, build_knapsack
+from pcp_jax.tables.columns import build_knapsack
 from pcp_jax.tables.naming import item_names, naming_column
 from pcp_jax.tables.notation import read_columns
+from pcp_jax.tables.request import Request
 from pcp_jax.tables.table import label
 
 TOTAL_WORDS = (
@@ -99,7 +100,7 @@ def _check_for_sums(grid: Grid, columns: dict[int, list], naming: int | None) ->
 
 def read_table(grid: Grid, request: Request, name: str | None, decimal: str | None) -> Knapsack:
     titles = [label(cell) for cell in grid.header.cells]
-    _check_header(grid, [*request.headings, *([name] if name else [])])
+    _check_header(grid, [*request.headings(Names(titles, "column")), *([name] if name else [])])
     used, texts = request.columns(titles)
     grid = _items_only(grid, used)
     table, needs = grid.table(decimal), None if request.needs is None else texts[0]
@@ -109,9 +110,9 @@ def read_table(grid: Grid, request: Request, name: str | None, decimal: str | No
     else:
         naming = find_name(name, titles, "column")
     _check_formulas(grid, [] if naming is None or naming in (*used, *texts) else [naming])
-    _check_rows(grid, used, naming)
+    _check_rows(grid, used or texts or [0], naming)
     numbers, notation = read_columns(table, used, request.missing is not None)
-    if not grid.bounded:
+    if numbers and not grid.bounded:
         _check_for_sums(grid, numbers, naming)
     names = None if naming is None else item_names(table, naming, name is not None)
     return build_knapsack(table, request, numbers, notation, names)

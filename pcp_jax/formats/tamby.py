@@ -5,7 +5,8 @@ from decimal import Decimal
 
 from pcp_jax.formats.tokens import Tokens
 from pcp_jax.knapsack.model import Knapsack, check_sizes
-from pcp_jax.tables.columns import Request, knapsack_of_decimals
+from pcp_jax.tables.columns import knapsack_of_decimals
+from pcp_jax.tables.request import Request
 
 SIGNATURE = re.compile(r"^[ \t]*\[\s*\[", re.MULTILINE)
 

@@ -3,26 +3,31 @@
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from pcp_jax.common.errors import InputError, check_choice
 from pcp_jax.knapsack.rows import Rows
-from pcp_jax.knapsack.rules import Rule, Rules, check_rule_sizes
+from pcp_jax.knapsack.rules import Indicators, Rule, Rules, Source, check_rule_sizes
 
 MAX_ITEMS = 100_000
 MAX_OBJECTIVES = 16
 MAX_CONSTRAINTS = 100
+MAX_QUANTITY = 1_000_000
 MAX_TOTAL = 10**18
 MAX_DECIMALS = 18
 STAND_IN = "items"  # the name of the limit that cannot bind, in a model that has none
 
 
-def check_sizes(items: int, objectives: int, constraints: int, where: str = "") -> None:
+def check_sizes(
+    items: int, objectives: int, constraints: int, where: str = "", fewest_objectives: int = 2
+) -> None:
     for name, count, least, most in (
         ("items", items, 1, MAX_ITEMS),
-        ("objectives", objectives, 2, MAX_OBJECTIVES),
+        ("objectives", objectives, fewest_objectives, MAX_OBJECTIVES),
         ("constraints", constraints, 1, MAX_CONSTRAINTS),
     ):
         if not least <= count <= most:
@@ -61,6 +66,23 @@ def _check_totals(names: Sequence[str], rows: Iterable[np.ndarray]) -> None:
                 f"the values of {name!r} are too large or have too many decimals: in units of "
                 "the last digit they must add up to at most 10^18; round them"
             )
+
+
+def checked_quantity(quantity: Any, items: int) -> np.ndarray:
+    units = np.array(quantity, dtype=object)
+    if units.shape not in ((), (items,)):
+        raise InputError(f"quantity needs one number, or one for each of the {items} items")
+    for value in units.ravel():
+        if not (
+            isinstance(value, Real | Decimal)
+            and value == value
+            and 0 <= value <= MAX_QUANTITY
+            and value % 1 == 0
+        ):  # type: ignore[operator]
+            raise InputError(
+                f"a quantity must be a whole number from 0 to {MAX_QUANTITY:,}, not {value}"
+            )
+    return np.broadcast_to(units, items).astype(np.int64)
 
 
 def _matrix_rules(matrix: Any, capacities: np.ndarray, names: Any, items: int) -> Rules | None:
@@ -102,7 +124,10 @@ class _Fields:
     required: np.ndarray  # [n] booleans
     excluded: np.ndarray
     name: str
-    rules: Rules | None  # made by `read_knapsack` and `knapsack_from_columns`
+    rules: Rules | None  # these three are made by `read_knapsack` and `knapsack_from_columns`
+    indicators: Indicators | None
+    source: Source | None
+    quantity: np.ndarray | None  # [n] the most units of each item; None for one, as booleans
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -111,6 +136,7 @@ class Knapsack(_Fields):
 
     Numbers may have either sign, so any linear rule is a row: weights·x ≤ capacity.
     `weights` may be a SciPy sparse matrix, with as many rows as rules may have.
+    `quantity` is the most units of each item, which is otherwise taken or left.
     A row with d decimals holds its values times 10^d. Only the first three fields are needed.
 
     >>> Knapsack([[3, 1], [1, 3]], [[2, 2]], [3]).objective_names
@@ -132,6 +158,10 @@ class Knapsack(_Fields):
         excluded: Any = None,
         name: str = "knapsack",
         rules: Rules | None = None,
+        *,
+        quantity: Any = None,
+        indicators: Indicators | None = None,
+        source: Source | None = None,
     ) -> None:
         profits, capacities = (
             _integers("profits", profits, 2),
@@ -143,13 +173,14 @@ class Knapsack(_Fields):
             and not 0 < len(capacities) <= MAX_CONSTRAINTS
         ):
             rules = _matrix_rules(weights, capacities, limit_names, n := profits.shape[1])
-            weights, capacities = np.ones((1, n), int), np.array([n])
+            units = n if quantity is None else checked_quantity(quantity, n).sum()
+            weights, capacities = np.ones((1, n), int), np.array([units])
             limit_names, weight_decimals = (STAND_IN,), ()
         weights = _integers(
             "weights", weights.toarray() if hasattr(weights, "tocsr") else weights, 2
         )
         (k, n), p = profits.shape, len(weights)
-        check_sizes(n, k, p)
+        check_sizes(n, k, p, fewest_objectives=1)
         if weights.shape[1] != n or len(capacities) != p:
             raise InputError(
                 f"with profits for {n} items, weights must be [p, {n}] and capacities [p], "
@@ -157,11 +188,16 @@ class Knapsack(_Fields):
             )
         objectives = _entries("objective_names", objective_names, [f"f{i + 1}" for i in range(k)])
         limits = _entries("limit_names", limit_names, [f"w{i + 1}" for i in range(p)])
-        _check_totals((*objectives, *limits), (*profits, *weights))
+        quantity = None if quantity is None else checked_quantity(quantity, n)
+        most = 1 if quantity is None else np.maximum(quantity, 1)
+        _check_totals((*objectives, *limits), (*profits * most, *weights * most))
+        width = n + (indicators.members.size if indicators else 0)
         for limit, capacity in zip(limits, capacities, strict=True):
             if abs(capacity) > MAX_TOTAL:
                 raise InputError(f"the limit on {limit!r} is too large: at most 10^18 of its units")
-        if rules is not None and (not isinstance(rules, Rules) or (rules.rows.items >= n).any()):
+        if rules is not None and (
+            not isinstance(rules, Rules) or (rules.rows.items >= width).any()
+        ):
             raise InputError("give rules to `knapsack_from_columns` or `read_knapsack`, as text")
         super().__init__(
             profits=profits.astype(np.int64),
@@ -177,6 +213,9 @@ class Knapsack(_Fields):
             excluded=_entries("excluded", excluded, [False] * n),
             name=name,
             rules=rules,
+            indicators=indicators,
+            source=source,
+            quantity=quantity,
         )
         for goal in self.goals:
             check_choice("a goal", goal, ("max", "min"))
@@ -185,6 +224,10 @@ class Knapsack(_Fields):
     def _check_required(self) -> None:
         if (both := self.required & self.excluded).any():
             raise InputError(f"item {self.item_names[both.argmax()]!r} is required and excluded")
+        if (lacking := self.required & (self.units == 0)).any():
+            raise InputError(
+                f"item {self.item_names[lacking.argmax()]!r} is required, and its quantity is 0"
+            )
         over = (self.capacities >= 0) & (self.room < 0) & (self.weights.min() >= 0)
         for limit in np.flatnonzero(over)[:1]:
             row, capacity = self.weights[limit], self.capacities[limit]
@@ -199,6 +242,23 @@ class Knapsack(_Fields):
     @property
     def signs(self) -> tuple[int, ...]:
         return tuple(1 if goal == "max" else -1 for goal in self.goals)
+
+    @property
+    def units(self) -> np.ndarray:
+        return np.ones(len(self.item_names), np.int64) if self.quantity is None else self.quantity
+
+    def extended(self, solutions: np.ndarray) -> np.ndarray:
+        """[m, n] solutions, followed by the indicators' values: what the rules' rows are over."""
+        if self.indicators is None:
+            return solutions
+        members = self.indicators.members
+        parts = np.array_split(solutions, 1 + len(solutions) * len(members.items) // 4_000_000)
+        return np.concatenate([np.c_[part, members.loads(part) > 0] for part in parts])
+
+    def totals(self, solutions: np.ndarray) -> np.ndarray:
+        """[m, k] the objectives of [m, n] solutions, in whole numbers of their last digit."""
+        profits = np.c_[self.profits, self.indicators.profits] if self.indicators else self.profits
+        return np.einsum("mn,kn->mk", self.extended(solutions), profits)
 
     @property
     def gains(self) -> np.ndarray:
@@ -253,7 +313,9 @@ class Knapsack(_Fields):
         digest = hashlib.sha256()
         sizes = (*self.profits.shape, len(self.weights))
         units = (*self.signs, *self.profit_decimals, *self.weight_decimals)
-        fixed = (self.required, self.excluded, *(self.rules.rows if self.rules else ()))
+        fixed: tuple = (self.required, self.excluded, *(self.rules.rows if self.rules else ()))
+        fixed += () if self.quantity is None else (self.quantity,)
+        fixed += (*self.indicators.members, self.indicators.profits) if self.indicators else ()
         for part in (sizes, units, self.profits, self.weights, self.capacities, *fixed):
             digest.update(np.asarray(part, "<i8").tobytes())
         return digest.hexdigest()

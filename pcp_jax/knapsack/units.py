@@ -1,6 +1,7 @@
 """Between whole numbers of the last digit and the decimals that users write."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -18,3 +19,18 @@ def decimal_text(value: int, decimals: int) -> str:
 def in_user_units(totals: np.ndarray, decimals: Sequence[int]) -> np.ndarray:
     """Int64 if no column has decimals; otherwise the nearest float64."""
     return totals / 10.0 ** np.array(decimals) if any(decimals) else totals.astype(np.int64)
+
+
+def shown_decimals(values: np.ndarray, decimals: int) -> int:
+    """For people: amounts of money stay whole, and computed numbers get five digits."""
+    digits = len(str(np.abs(values).max(initial=0))) - decimals
+    return decimals if decimals <= 2 else min(max(5 - digits, 0), decimals)
+
+
+def rounded_text(value: int, decimals: int, shown: int) -> str:
+    """With `shown` of its decimals.
+
+    >>> rounded_text(41214823254745363, 11, 0)
+    '412148'
+    """
+    return decimal_text(round(Fraction(int(value), 10 ** (decimals - shown))), shown)

@@ -54,10 +54,10 @@ def _proven(task: Task, certificate: Certificate, size: float) -> dict[str, Any]
     bound = size if certificate.complete else bound
     entries: dict[str, Any] = {
         "complete": certificate.complete,
-        "epsilon_bound": epsilon and list(map(_amount, epsilon, task.decimals)),
+        "epsilon_bound": epsilon and list(map(_amount, epsilon, task.decimals))[: task.shown_count],
         "hypervolume_bound": None if bound is None else bound / task.scale.prod(),
     }
-    if len(task.signs) == 2 and bound:
+    if task.shown_count == 2 and bound:
         if len(corners):
             beyond = corners - corners.min(0)
             beyond /= np.maximum(beyond.max(0), 1e-300)
@@ -91,7 +91,7 @@ def make_result(
     columns = dict(zip(HISTORY_COLUMNS, map(list, zip(*history, strict=True)), strict=True))
     columns["hypervolume"] = [value / task.scale.prod() for value in columns["hypervolume"]]
     status = "interrupted" if details["stopped_by"] == "interrupt" else "ok"
-    run = {
+    run: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "status": status if len(points) or status == "interrupted" else "infeasible",
         "instance": task.describe(),
@@ -114,12 +114,16 @@ def make_result(
         **_proven(task, certificate, size),
         "history": columns,
     }
+    for key in ("objective_names", "goals", "reference"):
+        run[key] = run[key] and run[key][: task.shown_count]
     if task.knapsack is not None and len(points) and nothing_fits(task.knapsack):
         note("no item fits within the limits and rules; check their numbers and units")
         run["nothing_fits"] = True
     objectives, rows = task.shown(points[order]), solutions(order)
-    if task.knapsack is not None or task.problem.space.variables is None:
-        return Result(objectives, rows, run, task.knapsack)
+    if task.variables is not None:
+        return Result(objectives, task.as_items(rows), run, task.variables.model)
+    if task.problem.space.variables is None:
+        return Result(objectives, rows, run)
     space = task.problem.space
     run["variables"], nearest = space.variables, run.get("least_violating")
     nearest = nearest and space.unflatten(np.array(nearest["solution"], rows.dtype))

@@ -17,6 +17,7 @@ from pcp_jax.exact.presolve.program import Program
 from pcp_jax.exact.presolve.reduction import presolve
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.units import in_user_units
+from pcp_jax.knapsack.variables import Variables
 
 
 def digest(*arrays: Any) -> str:
@@ -29,7 +30,9 @@ def digest(*arrays: Any) -> str:
 class Task:
     def __init__(self, subject: Any, helper_seconds: float = math.inf) -> None:
         self.helper_seconds = helper_seconds
-        self.knapsack = knapsack = subject if isinstance(subject, Knapsack) else None
+        # Engines see `knapsack`, which is over 0/1 variables. The user sees `variables.model`.
+        self.variables = Variables(subject) if isinstance(subject, Knapsack) else None
+        self.knapsack = knapsack = self.variables.binary if self.variables else None
         if knapsack is None:
             from pcp_jax.problems.problem import Problem
 
@@ -41,7 +44,8 @@ class Task:
             self.problem = subject
         self.known_solutions: np.ndarray | None = None  # to seed evolution under rules with
         self.words = 0  # of a knapsack's genomes, if they are padded
-        self.signs = np.array(subject.signs, np.int8)
+        self.signs = np.array((knapsack or subject).signs, np.int8)
+        self.shown_count = len(subject.signs)  # of objectives: engines get a second beside one
         k = len(self.signs)
         self.decimals = knapsack.profit_decimals if knapsack else (0,) * k
         self.scale = 10.0 ** np.array(self.decimals)
@@ -73,20 +77,28 @@ class Task:
         return jax.enable_x64(True) if getattr(self.problem, "wide", False) else nullcontext()
 
     def describe(self) -> dict[str, Any]:
-        if (knapsack := self.knapsack) is not None:
-            return {"kind": "knapsack", "name": knapsack.name, "checksum": knapsack.checksum}
+        if self.variables is not None:
+            model = self.variables.model
+            table = {"table": True} if model.source else {}
+            return {"kind": "knapsack", "name": model.name, "checksum": model.checksum} | table
         name, parts = self.problem.identity()
         return {"kind": "custom", "name": name, "checksum": digest(*parts)}
 
     def shown(self, objectives: np.ndarray) -> np.ndarray:
         """Maximised objectives in the user's signs and units."""
-        signed = objectives * self.signs
-        return in_user_units(signed, self.decimals) if self.knapsack else signed
+        signed = (objectives * self.signs)[:, : self.shown_count]
+        return in_user_units(signed, self.decimals[: self.shown_count]) if self.knapsack else signed
+
+    def as_items(self, solutions: np.ndarray) -> np.ndarray:
+        return self.variables.as_items(solutions) if self.variables else solutions
 
     def reference(self, given: Sequence[float] | None) -> list[float] | None:
         """The hypervolume's reference point, maximised; None leaves it to the first front."""
+        if given is None and self.knapsack is not None:
+            own = self.knapsack.reference_gains.tolist()[: self.shown_count]
+            return own + [-1.0] * (self.shown_count == 1)  # Then the volume is that one's length.
         if given is None:
-            return self.knapsack.reference_gains.tolist() if self.knapsack else None
+            return None
         if self.knapsack is not None:
             raise InputError("a knapsack's reference point is fixed; `hypervolume` takes any other")
         point = np.asarray(given, float)
@@ -102,12 +114,18 @@ class Task:
         if start is None or np.size(start) == 0:
             return None
         solutions = np.atleast_2d(start)
-        length = len(self.knapsack.item_names) if self.knapsack else self.problem.space.length
+        length = (
+            len(self.variables.model.item_names) if self.variables else self.problem.space.length
+        )
         if solutions.ndim != 2 or solutions.shape[1] != length:
             raise InputError(
                 f"starting solutions must be [m, {length}], not {list(solutions.shape)}"
             )
-        inside = space.contains(solutions) if space else np.isin(solutions, (0, 1)).all(1)
+        if self.variables is None:
+            inside = self.problem.space.contains(solutions)
+        else:
+            most = np.maximum(self.variables.model.units, 1)
+            inside = ((solutions >= 0) & (solutions <= most) & (solutions % 1 == 0)).all(1)
         if not inside.all():
             raise InputError(f"row {inside.argmin()} of the starting solutions is out of range")
-        return solutions
+        return self.variables.of_items(solutions) if self.variables else solutions

@@ -6,97 +6,22 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pcp_jax.common.errors import InputError, Names, check_choice, find_name, gathered, note, spans
-from pcp_jax.knapsack.model import Knapsack, check_sizes
+from pcp_jax.common.errors import InputError, Names, find_name, note, spans
+from pcp_jax.common.numbers import read_number
+from pcp_jax.knapsack.model import MAX_QUANTITY, STAND_IN, Knapsack, check_sizes, checked_quantity
+from pcp_jax.knapsack.rules import Source
 from pcp_jax.tables.frames import Frame
-from pcp_jax.tables.grammar import Statement, blaming, parse_rule
 from pcp_jax.tables.naming import Items, item_names, mentions, naming_column
 from pcp_jax.tables.notation import Notation, read_columns
+from pcp_jax.tables.request import Request, as_names, measure_of
 from pcp_jax.tables.rule_rows import RuleBuilder
 from pcp_jax.tables.scaling import Scaled, exact_number, scaled_column
+from pcp_jax.tables.statements import Statement
 from pcp_jax.tables.table import Table, label
-
-MISSING_CHOICES = ("zero", "skip")
-
-
-def as_names(names: Any) -> list[str]:
-    """One name or several, which may be numbers."""
-    if names is None:
-        return []
-    several = isinstance(names, Iterable) and not isinstance(names, str)
-    return [
-        name if isinstance(name, str) else str(name) for name in (names if several else [names])
-    ]
-
-
-class Request(NamedTuple):
-    """What a user asks of a table."""
-
-    goals: list[tuple[str, str]]  # "max" or "min", and a column
-    limits: Mapping[str, Any]
-    rules: Sequence[Statement] = ()
-    needs: str | None = None
-    missing: str | None = None
-    require: Sequence[str] = ()
-    exclude: Sequence[str] = ()
-
-    @classmethod
-    def of(
-        cls,
-        maximize: Any,
-        minimize: Any,
-        limits: Any,
-        rules: Any,
-        needs: Any,
-        missing: Any,
-        require: Any,
-        exclude: Any,
-    ) -> "Request":
-        if missing is not None:
-            check_choice("missing", missing, MISSING_CHOICES)
-        goals = [("max", name) for name in as_names(maximize)]
-        goals += [("min", name) for name in as_names(minimize)]
-        limits = {} if limits is None else {str(key): most for key, most in dict(limits).items()}
-        statements = [] if isinstance(rules, str) and not rules else as_names(rules)
-        fixed = as_names(require), as_names(exclude)
-        return cls(goals, limits, list(map(parse_rule, statements)), needs, missing, *fixed)
-
-    @property
-    def named(self) -> list[str]:
-        """The objectives' and the limits' columns."""
-        return [*(name for _, name in self.goals), *self.limits]
-
-    @property
-    def items(self) -> list[str]:
-        """Every item that it names."""
-        return [*self.require, *self.exclude, *(item for rule in self.rules for item in rule.items)]
-
-    @property
-    def headings(self) -> list[str]:
-        """Every column that it names."""
-        words = (word for rule in self.rules for word in (rule.summed, *rule.grouping) if word)
-        return [*self.named, *(word.text for word in words), *filter(None, [self.needs])]
-
-    def columns(self, titles: Sequence[str]) -> tuple[list[int], list[int]]:
-        """The places of the columns that are read as numbers, and of those read as text."""
-        names = Names(titles, "column")
-        numbers: list[int] = []
-        texts: list[int] = []
-        with gathered() as noted:
-            for places, wanted in ((numbers, self.named), (texts, as_names(self.needs))):
-                for name in wanted:
-                    with noted():
-                        places.append(names.find(name))
-            for rule in self.rules:
-                for places, words in ((numbers, [rule.summed]), (texts, rule.grouping)):
-                    for word in filter(None, words):
-                        with noted(), blaming(rule, word):
-                            places.append(names.find(word.text))
-        return list(dict.fromkeys(numbers)), list(dict.fromkeys(texts))
 
 
 def with_fixed_items(knapsack: Knapsack, request: Request) -> Knapsack:
@@ -155,12 +80,28 @@ def _check_roles(objectives: list[str], limited: list[str]) -> None:
     for role, named in (("an objective", objectives), ("a limit", limited)):
         if twice := [title for title in named if named.count(title) > 1]:
             raise InputError(f"column {twice[0]!r} is named twice as {role}")
-    if len(objectives) < 2:
-        cost = next((repr(title) for title in limited if title not in objectives), "")
-        raise InputError(
-            "name two or more columns to maximize or minimize; with one objective, add --minimize "
-            f"{cost or 'of the cost column'} to see the best value at every budget"
-        )
+    if not objectives:
+        raise InputError("name a column to maximize or minimize")
+
+
+def _quantity(request: Request, table: Table, columns: dict[int, list], kept: list[int]) -> Any:
+    """[n] the most units of each item that is kept, or None."""
+    lookup, given = Names(table.titles, "column"), request.quantity
+    if given is None:
+        return None
+    for place in map(lookup.find, request.quantity_column(lookup)):
+        for row, value in zip(kept, columns[place], strict=True):
+            if value % 1 or not 0 <= value <= MAX_QUANTITY:
+                raise InputError(
+                    f"{table.at(row, place)}: a quantity must be a whole number from 0 to "
+                    f"{MAX_QUANTITY:,}, not {value}"
+                )
+        return np.array(columns[place], np.int64)
+    if isinstance(given, str):
+        if len(readings := set(read_number(given).values.values())) > 1:
+            raise InputError(f"the quantity {given!r} has no one clear reading; write digits alone")
+        given = readings.pop()
+    return checked_quantity(given, len(table.rows))[kept]
 
 
 def build_knapsack(
@@ -172,20 +113,28 @@ def build_knapsack(
 ) -> Knapsack:
     """`columns` and `notation` are what `read_columns` gives for the request's numbers."""
     titles, lookup, items = table.titles, Names(table.titles, "column"), len(table.rows)
-    scored = [lookup.find(name) for _, name in request.goals]
-    capped = [lookup.find(name) for name in request.limits]
-    objectives, limited = ([titles[place] for place in part] for part in (scored, capped))
-    _check_roles(objectives, limited or [titles[place] for place in columns if place not in scored])
-    check_sizes(items, len(objectives), max(len(limited), 1))
+    measures = {name: measure_of(name, lookup) for name in request.named}
+    places = {name: lookup.find(column) for name, (_, column) in measures.items() if column}
+
+    def title(name: str) -> str:
+        kind, own = measures[name][0], titles[places[name]] if name in places else ""
+        return own if kind == "sum" else f"{kind} {own}".strip()
+
+    scored = [name for _, name in request.goals]
+    objectives, limited = list(map(title, scored)), list(map(title, request.limits))
+    _check_roles(objectives, limited)
+    check_sizes(items, len(objectives), max(len(limited), 1), fewest_objectives=1)
     if names is not None and len(names) != items:
         raise InputError(f"names needs {items} entries, not {len(names)}")
     names = _distinct([str(i + 1) for i in range(items)] if names is None else names, table.rows)
     columns, kept = _without_gaps(columns, table.rows, request.missing)
-    names = [names[place] for place in kept]
+    names, quantity = [names[place] for place in kept], _quantity(request, table, columns, kept)
+    units = np.ones(len(kept), int) if quantity is None else quantity
+    ones = Scaled(np.ones(len(kept), object), 0, units.astype(object))
 
     @functools.cache
     def numbers(place: int) -> Scaled:
-        column = scaled_column(titles[place], columns[place])
+        column = scaled_column(titles[place], columns[place], ones.units)
         if not column.fits and (rounded := column.rounded_up()).fits:
             note(
                 f"column {titles[place]!r} has too many digits and was rounded to "
@@ -194,14 +143,33 @@ def build_knapsack(
             )
         return column
 
-    profits = [numbers(place).rounded_up() for place in scored]
-    limits = [
-        _limit(titles[place], limit, numbers(place), notation)
-        for place, limit in zip(capped, request.limits.values(), strict=True)
-    ]
+    def by_item(name: str) -> Scaled:
+        kind = measures[name][0]
+        if kind == "distinct" and name in request.limits:
+            raise InputError(f"a limit is on a sum; write the rule '{name} <= …' instead")
+        return (
+            numbers(places[name])
+            if kind == "sum"
+            else ones._replace(whole=ones.whole * (kind == "count"))
+        )
+
+    profits = [by_item(name).rounded_up() for name in scored]
+    limits = [_limit(title(x), most, by_item(x), notation) for x, most in request.limits.items()]
     # With no limit, one that cannot bind: the number of items.
-    limits = limits or [(Scaled(np.ones(len(kept), int), 0), len(kept))]
-    rules = RuleBuilder(table, kept, numbers, names, notation)
+    limits = limits or [(ones, int(units.sum()))]
+    lists = set(map(lookup.find, request.lists))
+    rules = RuleBuilder(table, kept, numbers, names, notation, units, lists)
+    counted: list = [
+        rules.distinct_columns(places[name])
+        if measures[name][0] == "distinct"
+        else np.zeros(0, int)
+        for name in scored
+    ]
+    shown = [
+        place
+        for place in request.columns(titles)[1]
+        if titles[place] not in as_names(request.needs)
+    ]
     for statement in request.rules:
         rules.add(statement)
     if request.needs is not None:
@@ -212,19 +180,23 @@ def build_knapsack(
         capacities=[capacity for _, capacity in limits],
         goals=[goal for goal, _ in request.goals],
         objective_names=objectives,
-        limit_names=limited or ["items"],
+        limit_names=limited or [STAND_IN],
         item_names=names,
         profit_decimals=[column.decimals for column in profits],
         weight_decimals=[column.decimals for column, _ in limits],
         name="table",
         rules=rules.rules(),
+        quantity=quantity,
+        indicators=rules.indicators(counted),
+        source=Source({titles[x]: [label(table.column(x)[row]) for row in kept] for x in shown}),
     )
 
 
 def knapsack_of_decimals(columns: Mapping[str, list[Decimal]], request: Request) -> Knapsack:
     """For a benchmark file whose numbers may have decimals."""
     table = Frame(columns).table([0])
-    return build_knapsack(table, request, dict(enumerate(columns.values())), Notation(), None)
+    knapsack = build_knapsack(table, request, dict(enumerate(columns.values())), Notation(), None)
+    return dataclasses.replace(knapsack, source=None)
 
 
 def _frame_names(frame: Frame, table: Table, request: Request, names: Any) -> list[str] | None:
@@ -259,38 +231,50 @@ def knapsack_from_columns(
     rules: str | Iterable[str] = (),
     needs: str | None = None,
     missing: str | None = None,
+    quantity: Any = None,
+    lists: str | Iterable[str] = (),
 ) -> Knapsack:
     """Objectives come in the order maximised, then minimised. A limit such as "40%" is a share
     of its column's total. `names` is a column's title or a name for each item. By default they are
     "1", "2", …, unless a column holds the names that `require`, `exclude`, rules and needs use.
 
     `rules` are texts such as "count <= 2 per firm", and `needs` is a column of prerequisites.
-    `missing` is "zero" or "skip", for values that are None or NaN.
+    `missing` is "zero" or "skip", for values that are None or NaN. `quantity` is the most units of
+    each item: a column or a number. The cells of `lists` hold several values. An objective may be
+    "count", or "distinct" and a column.
 
     >>> table = {"value": [4, 5], "cost": [0.1, 0.2]}
     >>> knapsack_from_columns(table, maximize="value", minimize="cost", limits={"cost": 0.3}).room
     array([3])
     """
-    request = Request.of(maximize, minimize, limits, rules, needs, missing, require, exclude)
+    others = {"require": require, "exclude": exclude, "quantity": quantity, "lists": lists}
+    request = Request.of(maximize, minimize, limits, rules, needs=needs, missing=missing, **others)
     frame = Frame(columns)
     numeric, texts = request.columns(frame.titles)
-    table = frame.table([*numeric, *texts])
+    table = frame.table([*numeric, *texts] or [0] * bool(frame.titles))
     numbers = read_columns(table, numeric, missing is not None)
     knapsack = build_knapsack(table, request, *numbers, _frame_names(frame, table, request, names))
     return with_fixed_items(knapsack, request)
 
 
-def add_rules(knapsack: Knapsack, rules: Sequence[Statement]) -> Knapsack:
-    """Rules on a benchmark file, whose columns are its objectives and limits."""
+def add_rules(knapsack: Knapsack, rules: Sequence[Statement], quantity: Any) -> Knapsack:
+    """Rules and quantities on a benchmark file, whose columns are its objectives and limits."""
     titles = (*knapsack.objective_names, *knapsack.limit_names)
     decimals = (*knapsack.profit_decimals, *knapsack.weight_decimals)
     columns, items = (*knapsack.profits, *knapsack.weights), range(len(knapsack.item_names))
 
+    if quantity is not None:
+        given = exact_number(quantity, "the quantity") if isinstance(quantity, str) else quantity
+        knapsack = dataclasses.replace(knapsack, quantity=checked_quantity(given, len(items)))
+
     def numbers(place: int) -> Scaled:
-        return Scaled(columns[place].astype(object), decimals[place])
+        return Scaled(columns[place].astype(object), decimals[place], knapsack.units.astype(object))
 
     table = Frame(dict(zip(titles, columns, strict=True))).table([0])
-    builder = RuleBuilder(table, items, numbers, knapsack.item_names, Notation(), knapsack.rules)
+    builder = RuleBuilder(
+        table, items, numbers, knapsack.item_names, Notation(), knapsack.units, (), knapsack.rules
+    )
     for statement in rules:
         builder.add(statement)
-    return dataclasses.replace(knapsack, rules=builder.rules())
+    indicators = builder.indicators([np.zeros(0, int)] * len(knapsack.profits))
+    return dataclasses.replace(knapsack, rules=builder.rules(), indicators=indicators)

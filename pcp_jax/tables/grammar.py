@@ -2,151 +2,232 @@
 
 import ast
 import difflib
+import itertools
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from typing import NamedTuple
+from contextlib import suppress
 
 from pcp_jax.common.errors import InputError
-from pcp_jax.common.numbers import is_unit
+from pcp_jax.common.numbers import is_unit, read_number
+from pcp_jax.tables.statements import Junction, Statement, Test, Total, Word, fault
 
 MOST_CHARACTERS = 2000
 QUOTED = r""""(?:[^"]|"")*"|“[^”]*”|„[^“”]*[“”]|'[^']*'(?!\w)"""
-TOKEN = re.compile(rf"""(?P<quoted>{QUOTED})|(?P<sign>[<>=!≤≥≠]+)|(?P<word>[^\s"“”„<>=!≤≥≠]+)|\S""")
+SIGNS = "<>=!≤≥≠"
+TOKEN, LISTED_TOKEN = (
+    re.compile(
+        rf"""(?P<quoted>{QUOTED})|(?P<sign>[{SIGNS}]+{more})|(?P<word>[^\s"“”„{SIGNS}{ends}]+)|\S"""
+    )
+    for more, ends in (("", ""), ("|[(),;]", "(),;"))
+)
 SENSES = {"<=": "<=", "≤": "<=", ">=": ">=", "≥": ">=", "=": "=", "==": "="}
+COMPARISONS = SENSES | {"<": "<", ">": ">", "!=": "!=", "≠": "!=", "<>": "!="}
+MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
 RELATIONS, CLAUSES = ("needs", "excludes"), ("where", "per")
-
-
-class Word(NamedTuple):
-    text: str  # without its quotes
-    kind: str  # quoted, sign, word or end
-    start: int
-    end: int
-
-    @property
-    def keyword(self) -> str:
-        return self.text.casefold() if self.kind == "word" else ""
-
-
-class Statement(NamedTuple):
-    text: str
-    kind: str  # sum, count, mean, needs or excludes
-    subject: Word  # a column, the word "count", or an item
-    target: Word  # a number or an item
-    sense: str = "<="
-    where: tuple[Word, Word] | None = None  # a column and a value
-    per: Word | None = None
-
-    @property
-    def summed(self) -> Word | None:
-        return self.subject if self.kind in ("sum", "mean") else None
-
-    @property
-    def items(self) -> list[str]:
-        return [self.subject.text, self.target.text] if self.kind in RELATIONS else []
-
-    @property
-    def grouping(self) -> list[Word]:
-        """The columns that are read as text."""
-        return [word for word in (self.where and self.where[0], self.per) if word]
-
-
-def _fault(text: str, word: Word, cause: object) -> InputError:
-    shown = text if len(text) <= 200 else text[:197] + "..."
-    place = "at its end" if word.kind == "end" else f"at character {word.start + 1}"
-    return InputError(f"in the rule {shown!r}, {place}: {cause}")
-
-
-@contextmanager
-def blaming(statement: Statement, word: Word) -> Iterator[None]:
-    """Have an error quote the rule and point at a word of it."""
-    try:
-        yield
-    except InputError as error:
-        raise _fault(statement.text, word, error) from None
-
-
-def _words(text: str) -> list[Word]:
-    words = []
-    for match in TOKEN.finditer(text):
-        kind, content = match.lastgroup or "", match[0]
-        if kind == "quoted":
-            content = content[1:-1].replace('""', '"')
-        words.append(Word(content, kind, *match.span()))
-        if not kind:
-            raise _fault(text, words[-1], "this quotation mark has no partner")
-    return [*words, Word("", "end", len(text), len(text))]
+KEYWORDS = (*RELATIONS, *CLAUSES, "and", "or", "in", "not")
+MOST_NESTED = 20  # brackets
 
 
 class _Parser:
+    """No word is reserved: each is a keyword only where no name could stand."""
+
     def __init__(self, text: str) -> None:
-        self._text, self._words = text, _words(text)
+        self._text, self._at, self._depth = text, 0, 0
 
-    def _unexpected(self, wanted: str, keywords: Iterable[str] = ()) -> InputError:
-        word = self._words[0]
-        cause = f"expected {wanted}" + ("" if word.kind == "end" else f", not {word.text!r}")
-        if near := difflib.get_close_matches(word.keyword, list(keywords), 1):
+    def _peek(self, ahead: int = 0, pattern: re.Pattern = TOKEN) -> Word:
+        match = next(itertools.islice(pattern.finditer(self._text, self._at), ahead, None), None)
+        if match is None:
+            return Word("", "end", len(self._text), len(self._text))
+        kind, content = match.lastgroup or "", match[0]
+        word = Word(
+            content[1:-1].replace('""', '"') if kind == "quoted" else content, kind, *match.span()
+        )
+        if not kind:
+            raise fault(self._text, word, "this quotation mark has no partner")
+        return word
+
+    def _pop(self, pattern: re.Pattern = TOKEN) -> Word:
+        word = self._peek(0, pattern)
+        self._at = word.end
+        return word
+
+    def _skip(self, keyword: str) -> bool:
+        return self._peek().keyword == keyword and bool(self._pop())
+
+    def _skip_bracket(self, bracket: str) -> bool:
+        return self._peek(0, LISTED_TOKEN)[:2] == (bracket, "sign") and bool(
+            self._pop(LISTED_TOKEN)
+        )
+
+    def _unexpected(self, *wanted: str, after_name: bool = False) -> InputError:
+        word, listed = self._peek(), ", ".join(wanted[:-1])
+        cause = f"expected {listed}{' or ' * bool(listed)}{wanted[-1]}"
+        cause += "" if word.kind == "end" else f", not {word.text!r}"
+        keywords = [each.strip("'") for each in wanted if each.startswith("'")]
+        if near := difflib.get_close_matches(word.keyword, keywords, 1):
             cause += f"; the nearest is {near[0]!r}"
-        elif word.kind == "word" and keywords:
+        elif word.kind == "word" and after_name and word.keyword not in KEYWORDS:
             cause += "; a name with spaces needs quotes round it"
-        return _fault(self._text, word, cause)
+        return fault(self._text, word, cause)
 
-    def _name(self, wanted: str) -> Word:
-        if self._words[0].kind not in ("word", "quoted"):
-            raise self._unexpected(wanted)
-        return self._words.pop(0)
+    def _name(self, *wanted: str) -> Word:
+        if self._peek().kind not in ("word", "quoted"):
+            raise self._unexpected(*wanted)
+        word = self._pop()
+        # Within brackets, those at a word's end that it did not open are no part of it.
+        spare = word.text.count(")") - word.text.count("(") if word.kind == "word" else 0
+        if (cut := min(self._depth, spare, len(word.text) - len(word.text.rstrip(")")))) > 0:
+            self._at -= cut
+            word = word._replace(text=word.text[:-cut], end=self._at)
+        return word
 
-    def _number(self) -> Word:
-        """All up to the next clause, since a number may hold spaces and a currency."""
-        first = last = self._words[0]
-        if first.kind != "word" or first.keyword in CLAUSES:
-            raise self._unexpected("a number")
-        while (word := self._words[0]).kind == "word":
-            if not is_unit(word.text) and difflib.get_close_matches(word.keyword, CLAUSES, 1):
-                break
-            last = self._words.pop(0)
+    def _joined(self, first: Word, last: Word) -> Word:
         return Word(self._text[first.start : last.end], "word", first.start, last.end)
 
-    def _clauses(self, statement: Statement) -> Statement:
-        while self._words[0].kind != "end":
-            clause = self._words[0].keyword
-            left = [each for each in CLAUSES if getattr(statement, each) is None]
-            if clause not in left:
-                raise self._unexpected(" or ".join([*map(repr, left), "the end"]), left or ["."])
-            self._words.pop(0)
-            column = self._name("a column")
-            if clause == "per":
-                statement = statement._replace(per=column)
-                continue
-            if self._words[0].kind != "sign" or SENSES.get(self._words[0].text) != "=":
-                raise self._unexpected("=", ["="])
-            self._words.pop(0)
-            statement = statement._replace(where=(column, self._name("a value")))
-        return statement
+    def _number(self, or_else: bool = False) -> Word | None:
+        """All up to the next clause, since a number may hold spaces and a currency.
+
+        With `or_else`, words that do not even look like one are left where they are.
+        """
+        start, first = self._at, self._peek()
+        if first.kind != "word" or first.keyword in CLAUSES:
+            if or_else and first.kind == "quoted":
+                return None
+            raise self._unexpected("a number", *["a column", "'count'"] * or_else)
+        last = self._pop()
+        while (word := self._peek()).kind == "word" and word.keyword not in KEYWORDS:
+            if not is_unit(word.text) and difflib.get_close_matches(word.keyword, CLAUSES, 1):
+                break
+            last = self._pop()
+        number = self._joined(first, last)
+        if or_else and not read_number(number.text).values and first.text[0].isalpha():
+            self._at = start
+            return None
+        return number
+
+    def _listed(self) -> tuple[Word, ...]:
+        if not self._skip_bracket("("):
+            raise self._unexpected("a list in brackets, such as (a, b)")
+        values = []
+        while True:
+            if (first := self._peek(0, LISTED_TOKEN)).kind not in ("word", "quoted"):
+                raise self._unexpected("a value")
+            values.append(self._pop(LISTED_TOKEN))
+            while first.kind == "word" == self._peek(0, LISTED_TOKEN).kind:
+                values[-1] = self._joined(first, self._pop(LISTED_TOKEN))
+            if self._skip_bracket(")"):
+                return tuple(values)
+            if not (self._skip_bracket(",") or self._skip_bracket(";")):
+                raise self._unexpected("a comma", "a closing bracket")
+
+    def _test(self) -> Test | Junction:
+        word = self._peek()
+        opens = word.kind == "word" and word.text.count("(") > word.text.count(")")
+        if opens and self._depth < MOST_NESTED and self._skip_bracket("("):
+            self._depth += 1
+            inner = self._junction()
+            if not self._skip_bracket(")"):
+                raise self._unexpected("'and'", "'or'", "a closing bracket", after_name=True)
+            self._depth -= 1
+            return inner
+        column, negated = self._name("a column"), self._skip("not")
+        if self._peek(0, LISTED_TOKEN).keyword == "in":
+            self._pop(LISTED_TOKEN)
+            return Test(column, "!=" if negated else "=", self._listed())
+        if negated or self._peek().kind != "sign" or self._peek().text not in COMPARISONS:
+            signs = ("=", "!=", "<", "<=", ">", ">=", "'not in'") * (not negated)
+            raise self._unexpected(*signs, "'in'", after_name=True)
+        sign, value = COMPARISONS[self._pop().text], self._name("a value")
+        if value.kind == "word" and is_unit(self._peek(0, LISTED_TOKEN).keyword):
+            value = self._joined(value, self._pop(LISTED_TOKEN))
+        return Test(column, sign, (value,))
+
+    def _junction(self, word: str = "or") -> Test | Junction:
+        """As everywhere, "and" binds more tightly than "or"."""
+        parts: list = []
+        while not parts or self._skip(word):
+            parts.append(self._junction("and") if word == "or" else self._test())
+        return parts[0] if len(parts) == 1 else Junction(word, tuple(parts))
+
+    def _total(self) -> Total:
+        word, kind = self._name("a column", "'count'", "'mean'", "'distinct'", "an item"), "sum"
+        following = self._peek()
+        if word.keyword == "count":
+            kind = "count"
+        elif word.keyword in ("mean", "distinct") and following.kind not in ("sign", "end"):
+            kind, word = word.keyword, self._name("a column")
+        return Total(kind, word, self._junction() if self._skip("where") else None)
+
+    def _per(self) -> tuple[Word, ...]:
+        words = [self._name("a column")]
+        while (following := self._peek()).kind in ("word", "quoted"):
+            parted = words[-1].keyword.endswith(",") and following.keyword not in CLAUSES
+            if not (parted or following.keyword.startswith(",") or self._skip("and")):
+                break
+            words.append(self._name("a column"))
+        return tuple(words)
+
+    def _sense(self, *others: str) -> str:
+        if self._peek().kind != "sign" or self._peek().text not in SENSES:
+            raise self._unexpected("<=", ">=", "=", *others, after_name=True)
+        return SENSES[self._pop().text]
+
+    def _relation(self) -> Statement:
+        items, relation = [self._name("an item")], self._pop().keyword
+        while len(items) == 1 or (relation == "needs" and self._skip("or")):
+            items.append(self._name("an item"))
+        if self._peek().keyword in ("and", "or"):
+            raise fault(self._text, self._peek(), "write one rule for each of these items")
+        if self._peek().kind != "end":
+            raise self._unexpected(*["'or'"] * (relation == "needs"), "the end", after_name=True)
+        return Statement(self._text, relation=relation, items=tuple(items))
+
+    def _leading_bound(self) -> tuple[str, Word] | None:
+        """As in "350 <= carbs". In "2024 <= 500" the first number names a column."""
+        with suppress(InputError):
+            number, sense = self._number(), self._sense()
+            start = self._at
+            if number and read_number(number.text).values and self._number(True) is None:
+                self._at = start
+                return MIRRORED[sense], number
+        self._at = 0
+        return None
 
     def statement(self) -> Statement:
-        subject, kind = self._name("a column, 'count', 'mean' or an item"), "sum"
-        if self._words[0].keyword in RELATIONS and self._words[1].kind != "sign":
-            kind, other = self._words.pop(0).keyword, self._name("an item")
-            if self._words[0].kind != "end":
-                raise self._unexpected("the end", ["."])
-            return Statement(self._text, kind, subject, other)
-        if subject.keyword == "count":
-            kind = "count"
-        elif subject.keyword == "mean" and self._words[0].kind != "sign":
-            kind, subject = "mean", self._name("a column")
-        if self._words[0].kind != "sign" or self._words[0].text not in SENSES:
-            raise self._unexpected("<=, >=, =, 'needs' or 'excludes'", RELATIONS)
-        sense = SENSES[self._words.pop(0).text]
-        return self._clauses(Statement(self._text, kind, subject, self._number(), sense))
+        if self._peek(1).keyword in RELATIONS and self._peek(2).kind != "sign":
+            return self._relation()
+        bounds = list(filter(None, [self._leading_bound()]))
+        totals, per = [self._total()], self._per() if self._skip("per") else ()
+        if not bounds or self._peek().kind == "sign":
+            words = ("and", "or") if totals[0].where else ("where", *RELATIONS)
+            sign, sense = self._peek(), self._sense(*map(repr, words))
+            if bounds and {sense, bounds[0][0]} != {"<=", ">="}:
+                raise fault(self._text, sign, "both signs must be <=, or both >=")
+            if (number := self._number(or_else=not bounds)) is None:
+                totals.append(self._total())
+            bounds.append((sense, number or totals[-1].word))
+        last_was_where = len(totals) > 1 and bool(totals[-1].where)
+        while self._peek().kind != "end":
+            left = ["where"] * (totals[-1].where is None) + ["per"] * (not per)
+            if (clause := self._peek().keyword) not in left:
+                wanted = map(repr, ["and", "or"] * last_was_where + left)
+                raise self._unexpected(*wanted, "the end", after_name=True)
+            self._pop()
+            if last_was_where := clause == "where":
+                totals[-1] = totals[-1]._replace(where=self._junction())
+            else:
+                per = self._per()
+        for total in totals if len(totals) > 1 else ():
+            if total.kind == "mean":
+                raise fault(self._text, total.word, "a mean can be compared only with a number")
+        return Statement(self._text, tuple(totals), tuple(bounds), per)
 
 
 def parse_rule(text: str) -> Statement:
     """One rule, or an `InputError` that points at its fault.
 
     >>> rule = parse_rule('cost <= 50000 where category = "Green space"')
-    >>> rule.kind, rule.sense, rule.target.text, rule.where[1].text
-    ('sum', '<=', '50000', 'Green space')
+    >>> rule.totals[0].kind, rule.bounds[0][1].text, rule.tests[0].values[0].text
+    ('sum', '50000', 'Green space')
     """
     if not isinstance(text, str) or len(text) > MOST_CHARACTERS:
         raise InputError(f"a rule must be text of at most {MOST_CHARACTERS:,} characters")
@@ -162,10 +243,10 @@ def rule_lines(text: str) -> list[str]:
     return [rule for rule in rules if rule]
 
 
-def listed_names(cell: str) -> list[str]:
-    """Names between commas or semicolons; one that holds either is in quotes."""
+def listed_names(cell: str, marks: str = ",;") -> list[str]:
+    """Names between any of the marks; one that holds a mark is in quotes."""
     if re.fullmatch(r"\[.*\]", cell):  # A list, as pandas writes one.
         with suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             return list(map(str, ast.literal_eval(cell)))
-    parts = re.findall(r'\s*"((?:[^"]|"")*)"\s*(?=[,;]|$)|([^,;]+)', cell)
+    parts = re.findall(rf'\s*"((?:[^"]|"")*)"\s*(?=[{marks}]|$)|([^{marks}]+)', cell)
     return [name for inner, bare in parts if (name := (inner.replace('""', '"') or bare).strip())]

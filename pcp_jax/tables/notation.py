@@ -101,7 +101,7 @@ class Notation(NamedTuple):
         if (reading.unit and self.mark is None) or (summed and column.decimals == 0):
             return False
         # Decimals that the column lacks are suspect, unless thousands are out of its reach.
-        sizes, unit = np.abs(column.whole), 10**column.decimals
+        sizes, unit = np.abs(column.most if summed else column.whole), 10**column.decimals
         if not summed:
             return column.decimals >= GROUP_DIGITS or sizes.max() < 1000 * unit
         return column.decimals >= GROUP_DIGITS or sizes.sum() < abs(reading.values["comma"]) * unit

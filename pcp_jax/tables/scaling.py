@@ -35,6 +35,11 @@ class Scaled(NamedTuple):
 
     whole: np.ndarray
     decimals: int
+    units: Any = 1  # how often each can count
+
+    @property
+    def most(self) -> np.ndarray:
+        return self.whole * self.units
 
     @classmethod
     def of(cls, numbers: list[Decimal]) -> "Scaled":
@@ -47,17 +52,28 @@ class Scaled(NamedTuple):
 
     @property
     def total(self) -> Fraction:
-        return Fraction(self.whole.sum(), 10**self.decimals)
+        return Fraction(self.most.sum(), 10**self.decimals)
 
     @property
     def fits(self) -> bool:
-        return self.decimals <= MAX_DECIMALS and np.abs(self.whole).sum() <= MAX_TOTAL
+        return (
+            self.decimals <= MAX_DECIMALS
+            and (np.abs(self.whole) * np.maximum(self.units, 1)).sum() <= MAX_TOTAL
+        )
+
+    def negated(self) -> "Scaled":
+        return self._replace(whole=-self.whole)
+
+    def whole_at(self, decimals: int) -> np.ndarray:
+        return self.whole * 10 ** (decimals - self.decimals)
 
     def rounded_up(self) -> "Scaled":
         """With as many decimals as fit. Upward, so that no total gets under a limit by it."""
         decimals = min(self.decimals, MAX_DECIMALS)
         while True:
-            rounded = Scaled(-(-self.whole // 10 ** (self.decimals - decimals)), decimals)
+            rounded = Scaled(
+                -(-self.whole // 10 ** (self.decimals - decimals)), decimals, self.units
+            )
             if rounded.fits or decimals == 0:
                 return rounded
             decimals -= 1
@@ -69,21 +85,23 @@ class Scaled(NamedTuple):
         """
         row = self.rounded_up()
         capacity = math.floor(limit * 10**row.decimals)
-        if np.maximum(self.whole, 0).sum() <= limit * 10**self.decimals:
-            capacity = max(capacity, np.maximum(row.whole, 0).sum())
-        elif one_sum and self.total <= limit and row.whole.sum() > capacity:
+        if np.maximum(self.most, 0).sum() <= limit * 10**self.decimals:
+            capacity = max(capacity, np.maximum(row.most, 0).sum())
+        elif one_sum and self.total <= limit and row.most.sum() > capacity:
             # Taking everything keeps the limit, as with `>= 100%`. Rounding what is left out, and
             # not what is taken, is as safe, and exact for that plan.
-            left_out = Scaled(-self.whole, self.decimals).rounded_up()
-            row = Scaled(-left_out.whole, left_out.decimals)
-            capacity = row.whole.sum() + math.floor((limit - self.total) * 10**row.decimals)
+            left_out = self.negated().rounded_up()
+            row = left_out.negated()
+            capacity = row.most.sum() + math.floor((limit - self.total) * 10**row.decimals)
         return row, max(-MAX_TOTAL, min(capacity, MAX_TOTAL))
 
 
-def scaled_column(title: str, numbers: list[Decimal]) -> Scaled:
+def scaled_column(title: str, numbers: list[Decimal], units: Any = 1) -> Scaled:
     for item, number in enumerate(numbers, 1):
         exact_number(number, f"column {title!r}, item {item}")
-    if (scaled := Scaled.of(numbers)).fits:
+    if (scaled := Scaled.of(numbers)._replace(units=units)).fits:
         return scaled
     # It will be rounded, so the digits that a float does not show must count too.
-    return Scaled.of([getattr(number, "stored", number) for number in numbers])
+    return Scaled.of([getattr(number, "stored", number) for number in numbers])._replace(
+        units=units
+    )

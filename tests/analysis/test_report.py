@@ -1,5 +1,6 @@
 import csv
 import dataclasses
+import shlex
 import shutil
 
 import numpy as np
@@ -17,7 +18,7 @@ def browser():
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     if path is None:
         pytest.skip("Chromium is not installed")
-    flags = ["--enable-unsafe-swiftshader", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    flags = ["--disable-webgl", "--host-resolver-rules=MAP * ~NOTFOUND"]
     with sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=path, args=flags)
 
@@ -80,12 +81,9 @@ def test_a_large_three_dimensional_front_says_that_it_is_a_subset(open_report, t
     stored_result(pcp_jax.generate_knapsack(100, 3), solutions, tmp_path)
     page = open_report()
     assert "subset" in page.inner_text("#shown") and "of 50,000 points" in page.inner_text("#shown")
-    box = page.locator("#front").bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=5)
-    page.wait_for_selector("#front .hovertext")
-    page.mouse.down()
-    page.mouse.up()
-    assert "best compromise" not in page.inner_text("#chosen")
+    assert page.locator("#front canvas").count() == 0 and page.is_visible("#front .colorbar")
+    page.select_option("#view", label="all objectives, as lines")
+    page.wait_for_selector("#front .js-line")
     assert (tmp_path / "report.html").stat().st_size < 8e6
 
 
@@ -137,3 +135,17 @@ def test_a_custom_problems_report_shows_its_variables(open_report, tmp_path):
     page = open_report()
     assert page.locator("#items td").all_text_contents() == ["x[0]", "0.1", "x[1]", "7.0"]
     assert not page.is_visible("#item-filters")
+
+
+def test_a_wish_that_no_plan_meets_gives_the_command_that_does(open_report, cli, tmp_path):
+    table = tmp_path / "it's a table.csv"
+    table.write_text("name,club,gain,cost\nA b,1,1.00000001,9\nC,1,5000.1234567,1\nD,2,4,1\n")
+    options = ["--maximize", "gain", "--rule", "count <= 2 per club"]
+    cli("solve", table, *options, "--limit", "cost=10", "--quantity", 3, "--out", tmp_path)
+    page = open_report()
+    cells = page.locator("#items td").all_text_contents()
+    assert cells == ["C", "2", "10,000.2", "2", "1", "D", "2", "8.0", "2", "2"]
+    page.fill("#include", "A b")
+    page.press("#include", "Enter")
+    cli(*shlex.split(page.inner_text("#command"))[1:], "--out", tmp_path / "again")
+    assert pcp_jax.load_result(tmp_path / "again").solutions.tolist() == [[1, 1, 0]]

@@ -62,7 +62,7 @@ def test_the_ideal_point_names_why_it_failed(status, cause, result, monkeypatch)
         "pcp_jax.exact.bounds.highs.milp", lambda *_, **__: OptimizeResult(status=status, x=None)
     )
     with pytest.raises(InputError, match=cause):
-        indicators.ideal_point(result.knapsack, 5)
+        indicators.ideal_point(pcp_jax.generate_knapsack(9, 2), 5)
 
 
 @pytest.fixture(scope="module")

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 import pcp_jax
-from experiments.common.data import exact_front
+from experiments.benchmark.peers.exact import cp_sat_loop
+from experiments.common.data import exact_front, load
 from pcp_jax import InputError, Knapsack, generate_knapsack, solve
 from pcp_jax.common.volume import volume
 from pcp_jax.exact import proof
-from pcp_jax.exact.bounds import directions
-from pcp_jax.exact.listing import lists
+from pcp_jax.exact.bounds.prices import Pricer
+from pcp_jax.exact.listing import lists, rounds
 from pcp_jax.exact.listing.filter import DominanceFilter
 from pcp_jax.exact.presolve import reduction
 from pcp_jax.exact.region import refinement
@@ -19,11 +20,13 @@ from pcp_jax.exact.region.certificate import certify, relaxation
 from pcp_jax.exact.region.corners import corners_of
 from pcp_jax.exact.region.front import non_dominated
 from tests.exact.instances import dynamic_front, hard_knapsack, sparse_knapsack
-from tests.oracles import as_set, assert_valid, brute_force, front_of
+from tests.oracles import as_set, assert_valid, brute_force, feasible_solutions, front_of
 
 
-def start(knapsack, threads=1):
-    return proof.Proof(reduction.presolve(knapsack), 1e9, threads, lambda: None)
+def start(knapsack, threads=1, methods="lists"):
+    run = proof.Proof(reduction.presolve(knapsack), 1e9, threads, lambda: None)
+    run.uses_lists, run.uses_solver = methods != "solver", methods != "lists"
+    return run
 
 
 def gains_of(run):
@@ -43,21 +46,87 @@ def assert_proves(knapsack, run=None):
 def weak_searches(monkeypatch):
     """Small instances then take many rounds, with lists that are merged and cut short."""
     for name, value in {"START_LENGTH": 2, "FIRST_LENGTH": 2, "LENGTH_GROWTH": 4}.items():
-        monkeypatch.setattr(proof, name, value)
-    monkeypatch.setattr(proof, "LEAST_LENGTH", 4)
-    monkeypatch.setattr(proof, "OVERRUN", 2)
+        monkeypatch.setattr(rounds, name, value)
+    monkeypatch.setattr(rounds, "LEAST_LENGTH", 4)
+    monkeypatch.setattr(rounds, "OVERRUN", 2)
     monkeypatch.setattr(lists, "FIRST_MERGE", 2)
     monkeypatch.setattr("pcp_jax.exact.listing.search.PAIRS_PER_STATE", 2)
     monkeypatch.setattr("pcp_jax.exact.listing.blocks.LEAST_STATES", 2)
     monkeypatch.setattr("pcp_jax.exact.region.plan.FREE_LENGTH", 1)
     monkeypatch.setattr(refinement, "REFINEMENTS", 0)
-    monkeypatch.setattr(proof, "most_directions", lambda program: len(program.profits) + 1)
+    monkeypatch.setattr(rounds, "most_directions", lambda program: len(program.profits) + 1)
 
 
 @pytest.mark.parametrize("first", range(0, 2000, 250))
 def test_equals_brute_force(first, weak_searches):
     for seed in range(first, first + 250):
         assert_proves(hard_knapsack(seed))
+
+
+@pytest.fixture
+def eager_solver(monkeypatch):
+    """CP-SAT gets its turns from the start, and neighbourhoods get theirs."""
+    for name in ("LEAST_LISTING", "SOLVE_SECONDS", "ENTRY_SECONDS", "UNAIDED_SECONDS"):
+        monkeypatch.setattr(proof, name, 1e-9)
+    monkeypatch.setattr(proof.Proof, "_corner_price", lambda self: 1.0)
+    monkeypatch.setattr(proof, "WINNING_SHARE", 0.5)
+    monkeypatch.setattr(proof, "summed_front", lambda *_: None)
+
+
+@pytest.mark.parametrize("methods", ["solver", "both"])
+def test_cp_sat_equals_brute_force(methods, weak_searches, eager_solver):
+    closed = 0
+    for seed in range(400):
+        knapsack = hard_knapsack(seed) if seed % 4 else sparse_knapsack(seed)
+        assert_proves(knapsack, run := start(knapsack, 1 + seed % 2, methods))
+        closed += len(run.empty) > 0
+    assert closed > 150
+
+
+def test_a_false_word_of_cp_sat_is_dropped_once_a_point_refutes_it(eager_solver):
+    knapsack = generate_knapsack(12, 2, seed=1)
+    run = start(knapsack, 1, "both")
+    run.empty = run.program.lower_bounds[None]
+    assert_proves(knapsack, run)
+    assert not run.uses_solver and len(run.empty) == 0
+
+
+def grouped_knapsack(seed):
+    """With many ties under counting rows; some have a row that links the groups."""
+    rng = np.random.default_rng(seed)
+    groups = rng.integers(3, size=13) == np.arange(3)[:, None]
+    most, cost = rng.integers(1, 3, 3), rng.integers(0, 4, (seed % 2, 13))
+    rows = np.concatenate([groups * 1, -groups[: seed % 3].astype(int), cost])
+    capacities = [*most, *-most[: seed % 3], *cost.sum(1) // 3]
+    return Knapsack(rng.integers(-1, 4, (2 + seed % 2, 13)), rows, capacities)
+
+
+def test_dominance_and_sums_of_blocks_lose_no_point():
+    removed = summed = 0
+    for seed in range(300):
+        assert_proves(knapsack := grouped_knapsack(seed), run := start(knapsack))
+        removed, summed = removed + len(run.program.substitutes), summed + (run.rounds.count == 0)
+        if len(some := feasible_solutions(knapsack)[::7]):
+            reduced = run.program.reduced(some)
+            gains = run.program.offset + run.program.divisors * run.program.totals(reduced)
+            assert run.program.allows(reduced).all() and (gains >= some @ knapsack.gains.T).all()
+    assert removed > 500 and summed > 50
+
+
+def test_four_slots_are_summed_and_models_under_rules_agree_with_a_plain_loop():
+    assert len(solve(load("four-slots.csv"), "exact").objectives) == 2475
+    for name in ("facility:6:1", "assignment3:6:2", "coverage:12:3"):
+        result = solve(knapsack := load(name), "exact")
+        assert_valid(knapsack, result)
+        true = cp_sat_loop(knapsack, True, True, 100)
+        assert result.complete and as_set(result.objectives * knapsack.signs) == as_set(true)
+
+
+def test_dives_span_the_front_before_any_list():
+    run = start(load("reserve.csv"))
+    run.rounds.begin()
+    counts = -gains_of(run)[:, 1]
+    assert counts.min() <= 285 and counts.max() >= 400
 
 
 def test_equals_brute_force_with_the_usual_lengths():
@@ -84,29 +153,30 @@ def test_blocks_equal_brute_force(weak_searches, monkeypatch):
 
 
 def test_poor_prices_cost_time_and_nothing_else(weak_searches, monkeypatch):
-    rng, good = np.random.default_rng(0), directions.find_prices
+    rng, good = np.random.default_rng(0), Pricer.prices
 
     def poor(*arguments):
         prices = good(*arguments)
         noise = rng.choice([0, 0.3, 3, -1, np.nan, np.inf, 1e20], prices.shape)
         return (prices + 1e-3 * rng.random(prices.shape)) * noise
 
-    monkeypatch.setattr(directions, "find_prices", poor)
+    monkeypatch.setattr(Pricer, "prices", poor)
     monkeypatch.setattr(reduction, "LINKING_SHARE", 1)
     monkeypatch.setattr(reduction, "FEW_ROWS", 0)
     for seed in range(150):
         assert_proves(hard_knapsack(seed) if seed % 3 else sparse_knapsack(seed))
 
 
-def test_the_bounds_hold_whenever_it_is_cut_off(weak_searches):
+@pytest.mark.parametrize("methods", ["lists", "both"])
+def test_the_bounds_hold_whenever_it_is_cut_off(methods, weak_searches, eager_solver):
     open_cuts = 0
     for seed in range(150):
         knapsack = hard_knapsack(seed, 13)
-        true, run = brute_force(knapsack) @ knapsack.gains.T, start(knapsack)
+        true, run = brute_force(knapsack) @ knapsack.gains.T, start(knapsack, 1, methods)
         reference = knapsack.reference_gains
         for _ in itertools.islice(run.steps(), 0, 40, 4):
             if len(gains := gains_of(run)):
-                bound = certify(run.program, run.directions, gains, reference)
+                bound = certify(run.program, run.directions, gains, reference, run.empty)
                 improved = gains + np.array(bound.epsilon)
                 assert all((improved >= point).all(1).any() for point in true)
                 best = volume(true, reference)
@@ -144,14 +214,14 @@ def test_finds_points_removed_from_a_true_front(monkeypatch):
     knapsack = generate_knapsack(60, 3, 1, seed=2)
     whole = solve(knapsack, "exact")
     # With no first pass to speak of, only the corners can lead to what is missing.
-    monkeypatch.setattr(proof, "START_LENGTH", 1)
+    monkeypatch.setattr(rounds, "START_LENGTH", 1)
     for removed in ([0], [-1], slice(100, 103), slice(None, None, 7)):
         result = solve(knapsack, "exact", start=np.delete(whole.solutions, removed, axis=0))
         assert result.complete and np.array_equal(result.objectives, whole.objectives)
 
 
 def test_threads_change_nothing(monkeypatch):
-    monkeypatch.setattr(proof, "THREADED_LENGTH", 1)
+    monkeypatch.setattr(rounds, "THREADED_LENGTH", 1)
     knapsack = Knapsack(
         *(rows // 10 for rows in list(vars(generate_knapsack(200, 2)).values())[:3])
     )

@@ -181,9 +181,9 @@ def test_a_mistyped_rule_is_quoted_and_its_fault_shown(rule, cause):
         knapsack_from_columns(TABLE, rules=rule, **OPTIONS)
 
 
-def test_one_objective_is_told_what_to_do():
-    with pytest.raises(InputError, match="add --minimize 'Cost .*at every budget"):
-        knapsack_from_columns(TABLE, maximize="value", rules='"Cost (R$)" <= 3')
+def test_one_objective_gives_the_best_plan():
+    result = solve(knapsack_from_columns(TABLE, maximize="value", rules='"Cost (R$)" <= 3'))
+    assert result.objectives.tolist() == [[13]] and result.epsilon_bound == [0]
 
 
 def test_comments_end_outside_quotes():

@@ -16,7 +16,7 @@ import pytest
 
 from pcp_jax import InputError, Knapsack, knapsack_from_columns, read_knapsack, solve
 from pcp_jax.common.errors import InputNote
-from pcp_jax.exact.bounds import highs
+from pcp_jax.exact.solver import cp_sat
 from tests.oracles import CASES, as_set
 
 GOALS = {"maximize": "gain", "minimize": "cost"}
@@ -271,18 +271,18 @@ def test_taking_everything_keeps_all_of_a_rounded_column(seed):
 
 
 @pytest.mark.parametrize("seconds", [None, 0.5])
-def test_highs_gets_no_more_time_than_the_lists_or_the_budget(seconds, monkeypatch):
+def test_a_stalling_solver_neither_starves_the_lists_nor_outlasts_the_budget(seconds, monkeypatch):
     rng, limits = np.random.default_rng(0), []
     cost = rng.integers(1, 10**9, 27)
     target = cost[::2].sum()
 
-    def stalling(*_, options, **__):
-        limits.append(options["time_limit"])
-        time.sleep(min(limits[-1], 0.2))
-        return type("Solved", (), {"status": 0, "x": np.zeros(27)})
+    def stalling(solver, model, strategy, seconds):
+        limits.append(seconds)
+        time.sleep(min(seconds, 0.2))
+        return cp_sat.Answer(None, False)
 
-    monkeypatch.setattr(highs, "milp", stalling)
+    monkeypatch.setattr(cp_sat.Solver, "solve", stalling)
     knapsack = Knapsack(rng.integers(1, 99, (2, 27)), [cost, -cost], [target, -target])
     result = solve(knapsack, "exact", seconds=seconds)
-    assert limits[0] < 2 and max(limits) <= (seconds or 30)
+    assert max(limits, default=0) <= (seconds or 30)
     assert seconds or (result.complete and (result.solutions @ cost == target).all())

@@ -1,5 +1,6 @@
 // The page: filters, the chosen plan, and a second plan beside it. Users' text is only ever text.
 const MOST_TABLE_ROWS = 2000, MOST_SUGGESTIONS = 200;
+const isLone = data.objectives.length === 1;
 const state = { matching: shownRows, selected: data.best, kept: null };
 const wishes = new Map(); // For some items, whether a plan must have them.
 
@@ -8,28 +9,28 @@ function element(tag, text, properties = {}) {
 }
 
 // A table with no rows is hidden, together with a section that is marked as its own.
-function fillTable(id, header, rows) {
+function fillTable(id, header, rows, most = MOST_TABLE_ROWS) {
   const table = byId(id);
   const addRow = (tag, cells) => table.insertRow().append(...cells.map((text) => element(tag, text)));
   table.replaceChildren();
   if (header) addRow("th", header);
-  for (const cells of rows.slice(0, MOST_TABLE_ROWS)) addRow("td", cells);
-  if (rows.length > MOST_TABLE_ROWS) addRow("td", [`and ${counted(rows.length - MOST_TABLE_ROWS)} more`]);
+  for (const cells of rows.slice(0, most)) addRow("td", cells);
+  if (rows.length > most) addRow("td", [`and ${counted(rows.length - most)} more`]);
   (byId(`${id}-section`) || table).hidden = rows.length === 0;
 }
 
 const ruleUse = (rule, row) => rule.uses[rule.places[row]];
 
 function showPlan(row) {
-  const suggested = row === bestCompromise(state.matching) ? ", the best compromise" : "";
+  const suggested = row === bestCompromise(state.matching) && !isLone ? ", the best compromise" : "";
   byId("chosen").textContent = planName(row) + suggested + (hasItems ? `: ${plural(itemsOf(row).length, "item")}` : "");
   fillTable("totals", ["objective", "goal", hasItems ? "total" : "value"],
     data.objectives.map(({ name, goal }, axis) => [name, goal === "max" ? "high" : "low", objectiveText(axis, row)]));
   fillTable("limits", ["limit", "used", "of"], (data.limits || []).map((column) =>
-    [column.name, totalText(column, row), decimalText(BigInt(column.most), column.decimals)]));
+    [column.name, totalText(column, row), roundedText(BigInt(column.most), column)]));
   fillTable("rules", ["rule", "this plan"], (data.rules || []).map((rule) => [rule.text, ruleUse(rule, row)]));
-  const [header, ...rows] = planTable(row, true);
-  fillTable("items", header, rows);
+  const [header, ...rows] = planTable(row, false);
+  fillTable("items", header, rows, Infinity);
   const place = state.matching.indexOf(row);
   byId("previous").disabled = place <= 0;
   byId("next").disabled = place === state.matching.length - 1;
@@ -51,8 +52,9 @@ function showComparison({ selected, kept }) {
       .map((rule) => [rule.text, ...both((row) => ruleUse(rule, row)), ""]),
   ]);
   for (const [id, row, other] of [["only-kept", kept, selected], ["only-chosen", selected, kept]]) {
+    const more = (item) => unitsOf(row, item) - unitsOf(other, item);
     const own = hasItems
-      ? itemsOf(row).filter((item) => !holds(other, item)).map((item) => [data.items[item]])
+      ? itemsOf(row).filter((item) => more(item) > 0).map((item) => [data.items[item], ...(data.units ? [`${counted(more(item))} more`] : [])])
       : allItems.filter((at) => data.variables[row][at] !== data.variables[other][at]).map((at) => [data.items[at], data.variables[row][at]]);
     byId(`${id}-title`).textContent = `Only in ${planName(row).toLowerCase()}: ${counted(own.length)}`;
     fillTable(id, null, own);
@@ -65,13 +67,15 @@ function show() {
     (subset ? `This page holds a subset: ${counted(data.rows.length)} of ${counted(data.count)} points, with the extremes. ` : "") +
     (state.selected === null ? "" : `Click a point to see that ${NOUN}.`);
   byId("matching").textContent = state.matching.length === 0
-    ? `No ${NOUN} here meets these filters. Loosen one, or solve again with it as a rule.`
+    ? `No ${NOUN} here meets these filters. Loosen one${hasItems ? ", or search again for the best plans that do:" : "."}`
     : filtered ? `${counted(state.matching.length)} of ${plural(data.rows.length, NOUN)} match.` : "";
+  byId("command").hidden = !hasItems || state.matching.length > 0;
+  if (hasItems) byId("command").textContent = commandFor([...wishes], rangeBounds());
   byId("clear").hidden = !wishes.size && rangeInputs.flat().every(({ value }) => value === "");
-  byId("selection").hidden = state.selected === null;
+  byId("selection").hidden = byId("plan-items").hidden = state.selected === null;
   if (state.selected !== null) showPlan(state.selected);
   showComparison(state);
-  drawFront(state);
+  if (!isLone) drawFront(state);
 }
 
 function select(row) {
@@ -80,8 +84,10 @@ function select(row) {
   show();
 }
 
+const rangeBounds = () => rangeInputs.map((pair) => pair.map((input) => input.valueAsNumber));
+
 function applyFilters() {
-  const bounds = rangeInputs.map((pair) => pair.map((input) => input.valueAsNumber)), items = [...wishes];
+  const bounds = rangeBounds(), items = [...wishes];
   // An empty field is NaN, which no value is beyond.
   state.matching = shownRows.filter((row) =>
     bounds.every(([low, high], axis) => !(data.points[axis][row] < low || data.points[axis][row] > high)) &&
@@ -97,7 +103,7 @@ function applyFilters() {
 
 const rangeInputs = data.objectives.map(({ name }, axis) => {
   const inputs = [["at least", extents[axis].low], ["at most", extents[axis].high]].map(([side, end]) =>
-    element("input", "", { type: "number", step: "any", placeholder: end, ariaLabel: `${name} ${side}`, oninput: applyFilters }));
+    element("input", "", { type: "number", step: "any", placeholder: short(end), ariaLabel: `${name} ${side}`, oninput: applyFilters }));
   byId("ranges").append(element("span", name), inputs[0], element("span", "to"), inputs[1]);
   return inputs;
 });
@@ -139,13 +145,16 @@ function download() {
   setTimeout(() => URL.revokeObjectURL(href), 60000);
 }
 
-byId("count").textContent = `${plural(data.count, NOUN)} to choose from`;
-byId("proof").textContent = `${data.complete ? "Proven" : "Not proven to be all"}. ${data.proof}.`;
+byId("count").textContent = isLone ? "The best plan found" : `${plural(data.count, NOUN)} to choose from`;
+byId("proof").textContent = `${data.complete ? "Proven" : `Not proven to be ${isLone ? "the best" : "all"}`}. ${data.proof}.`;
+for (const id of ["trade-offs", "ranges", "previous", "next", "best", "keep"]) byId(id).hidden = isLone;
+if (data.objectives.length > 2) offerViews(show);
 byId("proof").className = data.complete ? "proven" : "unproven";
-byId("suggestion").textContent = `Suggested: ${planName(data.best).toLowerCase()}, with ` +
+byId("suggestion").textContent = (isLone ? "It has " : `Suggested: ${planName(data.best).toLowerCase()}, with `) +
   data.objectives.map(({ name }, axis) => `${name} ${objectiveText(axis, data.best)}`).join(", ") +
   (data.count > 1 ? ". It comes nearest to the best of every objective; any other gains in one only by losing in another." : ".");
 byId("item-filters").hidden = !hasItems;
+if (!hasItems) byId("plan-items").firstChild.textContent = "Its variables";
 byId("across").hidden = !hasItems || data.count === 1;
 if (hasItems) {
   offerItems("include", true);

@@ -14,7 +14,8 @@ const planName = (row) => `${TITLE} ${counted(data.rows[row] + 1)}`;
 
 const holds = (row, item) => (packed.charCodeAt(row * bytesPerSolution + (item >> 3)) >> (item & 7)) & 1;
 const itemsOf = (row) => allItems.filter((item) => holds(row, item));
-const total = (column, row) => itemsOf(row).reduce((sum, item) => sum + BigInt(column.values[item]), 0n);
+
+const unitsOf = (row, item) => holds(row, item) && (data.units?.[row][itemsOf(row).indexOf(item)] ?? 1);
 
 function decimalText(value, decimals, grouped = true) {
   const digits = (value < 0n ? -value : value).toString().padStart(decimals + 1, "0");
@@ -22,16 +23,23 @@ function decimalText(value, decimals, grouped = true) {
   return (value < 0n ? "-" : "") + (grouped ? whole.toLocaleString("en") : whole) + (decimals ? "." + digits.slice(cut) : "");
 }
 
-const totalText = (column, row) => decimalText(total(column, row), column.decimals);
-const objectiveText = (axis, row) => hasItems ? totalText(data.totals[axis], row) : counted(data.points[axis][row]);
+// To the decimals that a person needs, or to more of them.
+function roundedText(value, { decimals, shown }, more = 0) {
+  const kept = Math.min(shown + more, decimals), unit = 10n ** BigInt(decimals - kept);
+  return decimalText((value + (value < 0n ? -unit : unit) / 2n) / unit, kept);
+}
+
+const short = (number) => number.toLocaleString("en", Math.abs(number) >= 1e5 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 6 });
+const totalText = (column, row) => roundedText(BigInt(column.totals[row]), column);
+const objectiveText = (axis, row) => hasItems ? totalText(data.totals[axis], row) : short(data.points[axis][row]);
 
 // How the first plan differs from the second in one objective.
 function differenceText(axis, row, other) {
-  const change = hasItems
-    ? total(data.totals[axis], row) - total(data.totals[axis], other)
-    : Number((data.points[axis][row] - data.points[axis][other]).toPrecision(6));
+  const column = data.totals?.[axis];
+  const change = column ? BigInt(column.totals[row]) - BigInt(column.totals[other]) : data.points[axis][row] - data.points[axis][other];
   if (change == 0) return "same";
-  const text = hasItems ? decimalText(change, data.totals[axis].decimals) : counted(change);
+  let text = column ? roundedText(change, column) : short(change);
+  for (let more = 1; !/[1-9]/.test(text); more++) text = roundedText(change, column, more);
   return `${change > 0 ? "+" : ""}${text} (${(change > 0) === (data.objectives[axis].goal === "max") ? "better" : "worse"})`;
 }
 
@@ -45,20 +53,44 @@ function bestCompromise(rows) {
   return rows.reduce((best, row) => (best === null || distance(row) < distance(best) ? row : best), null);
 }
 
-// A header, then the plan's items or variables.
-function planTable(row, grouped) {
+// A header, then the plan's items or variables. Files get the exact numbers.
+function planTable(row, exact) {
   if (!hasItems) return [["variable", "value"], ...data.items.map((name, place) => [name, data.variables[row][place]])];
-  const every = [...data.totals, ...data.limits, ...data.others];
-  const columns = every.filter(({ name }, place) => every.findIndex((other) => other.name === name) === place);
-  const cells = (item) => columns.map(({ values, decimals }) => decimalText(BigInt(values[item]), decimals, grouped));
-  return [["item", ...columns.map(({ name }) => name)], ...itemsOf(row).map((item) => [data.items[item], ...cells(item)])];
+  const units = data.units?.[row], text = (value, column) => exact ? decimalText(value, column.decimals, false) : roundedText(value, column);
+  const cells = (item, place) => [
+    data.items[item],
+    ...(units ? [exact ? String(units[place]) : counted(units[place])] : []),
+    ...data.numbers.map((column) => text(BigInt(column.items[item]) * BigInt(units?.[place] ?? 1), column)),
+    ...data.texts.map(([, values]) => values[item]),
+  ];
+  const header = ["item", ...(units ? ["units"] : []), ...data.numbers.map(({ name }) => name), ...data.texts.map(([name]) => name)];
+  return [header, ...itemsOf(row).map(cells)];
+}
+
+// What would search again with these items in or out, and within these [low, high] bounds.
+function commandFor(wishes, bounds) {
+  const counts = (name) => !data.numbers.some((column) => column.name === name);
+  const quoted = (name) => `"${name.replaceAll('"', '""')}"`;
+  const total = (name) => !counts(name) ? quoted(name) : name.replace(/^distinct (.*)/, (_, column) => `distinct ${quoted(column)}`);
+  // A fourth decimal keeps 1.234 from being taken for thousands.
+  const number = (value) => String(value).replace(/\.\d{3}$/, "$&0");
+  const options = [
+    ...wishes.map(([item, wanted]) => [wanted ? "require" : "exclude", data.items[item]]),
+    ...bounds.flatMap((pair, axis) => pair.flatMap((value, side) =>
+      Number.isNaN(value) ? [] : [["rule", `${total(data.objectives[axis].name)} ${side ? "<=" : ">="} ${number(value)}`]])),
+  ];
+  const word = (text) => /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'"'"'`)}'`;
+  if (data.command !== "") return [data.command ?? "pcp-jax solve …", ...options.map(([name, value]) => `--${name} ${word(value)}`)].join(" ");
+  const listed = (name) => options.filter(([each]) => each === name).map(([, value]) => JSON.stringify(value)).join(", ");
+  const keywords = [["require", "require"], ["exclude", "exclude"], ["rules", "rule"]].filter(([, name]) => listed(name));
+  return `knapsack_from_columns(…, ${keywords.map(([keyword, name]) => `${keyword}=[${listed(name)}]`).join(", ")})`;
 }
 
 function planCsv(row) {
   // A leading apostrophe makes a spreadsheet show as text what it would take for a formula.
   const inert = (text) => /^(\s*[=+\-@]|[\t\r])/.test(text) && !/^[-+]?\d+(\.\d+)?(e[-+]?\d+)?$/i.test(text) ? `'${text}` : text;
   const quoted = (text) => /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
-  const text = planTable(row, false).map((cells) => cells.map(inert).map(quoted).join(",") + "\n").join("");
+  const text = planTable(row, true).map((cells) => cells.map(inert).map(quoted).join(",") + "\n").join("");
   // Without the mark, Excel reads other letters than ASCII in a legacy code page.
   return (/[^\x00-\x7f]/.test(text) ? "\ufeff" : "") + text;
 }

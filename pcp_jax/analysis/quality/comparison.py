@@ -74,6 +74,8 @@ def compare_fronts(
     widths |= {len(knapsack.profits)} if knapsack else set()
     if len(widths) > 1:
         raise InputError(f"the inputs differ in their number of objectives: {sorted(widths)}")
+    if widths == {1}:
+        raise InputError("with one objective there is one best plan, and no front to compare")
     signs, warnings = _signs(fronts, minimized, widths.pop()), []
     if reference is not None and (len(reference) != len(signs) or not np.isfinite(reference).all()):
         raise InputError(f"the reference point needs {len(signs)} finite numbers")

@@ -21,6 +21,7 @@ from pcp_jax.exact.bounds.highs import best_solution
 from pcp_jax.exact.presolve.reduction import make_program
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.units import in_user_units
+from pcp_jax.knapsack.variables import Variables
 
 __all__ = [
     "coverage",
@@ -167,8 +168,9 @@ def ideal_point(knapsack: Knapsack | FrontData, seconds: float = 300.0) -> np.nd
     """The best of each objective alone, in the user's signs and units, proved by scipy's MILP."""
     knapsack = knapsack_of(knapsack) if isinstance(knapsack, FrontData) else knapsack
     best = []
-    for name, gains in zip(knapsack.objective_names, knapsack.gains, strict=True):
-        program = make_program(gains[None], knapsack.rows, knapsack.free, knapsack.required)
+    binary = Variables(knapsack).binary
+    for name, gains in zip(knapsack.objective_names, binary.gains, strict=False):
+        program = make_program(gains[None], binary.rows, binary.free, binary.required)
         try:
             chosen = best_solution(program.rows, program.profits[0], seconds)
         except InputError as error:

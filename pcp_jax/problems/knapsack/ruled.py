@@ -70,6 +70,7 @@ class RuledProblem(KnapsackProblem):
     row_units: Any  # [rows] one over each row's typical value
     layers: Layers
     pairs: Any  # [2, pairs]
+    definitions: Any  # [2, pairs] each indicator, and each of its members
     seeds: Any  # [SEEDS, W]
     trips: int = static()  # of the closure under `pairs`
 
@@ -80,6 +81,7 @@ class RuledProblem(KnapsackProblem):
         sizes = rows.sums(np.abs(rows.values))
         plain = KnapsackProblem.of(_caps_only(knapsack, rows), words, sizes.max(initial=0))
         dtype, pairs, unit = plain.weights.dtype, prerequisites(rows), PADDING_UNIT if words else 0
+        defined = knapsack.rules.definitions() if knapsack.rules else pairs[:, :0]
         return cls(
             **vars(plain),
             entry_rows=_padded(
@@ -91,6 +93,7 @@ class RuledProblem(KnapsackProblem):
             row_units=_padded(((rows.lengths + 1) / (sizes + 1)).astype(np.float32), unit),
             layers=count_layers(rows, WORD * plain.space.words),
             pairs=_padded(pairs, unit, NOWHERE),
+            definitions=_padded(defined.astype(np.int32), unit, NOWHERE),
             seeds=plain.encode_on_host(seeds),
             trips=closure_trips(pairs),
         )
@@ -115,6 +118,14 @@ class RuledProblem(KnapsackProblem):
         excess = jnp.float32(jnp.maximum(loads - self.row_capacities[:, None], 0))
         return reduce_sum(excess * self.row_units[:, None], 0)
 
+    def _defined(self, chosen: Array) -> Array:
+        """With each indicator set by its members."""
+        if self.definitions.shape[1] == 0:
+            return chosen
+        own, members = self.definitions
+        required = jnp.pad(self.required, (0, len(chosen) - len(self.required)))
+        return chosen.at[own].set(False).at[own].max(take(chosen | required[:, None], members))
+
     def known_violation(self, genomes: Array) -> Array:
         return self._violation(self._columns(genomes))
 
@@ -136,8 +147,8 @@ class RuledProblem(KnapsackProblem):
         # The repair has no key, so each genome's own hash makes its choices.
         factors = noise.scramble(jnp.arange(1, both.shape[1] + 1, dtype=jnp.uint32)) | 1
         salts = noise.scramble((noise.scramble(both) * factors).sum(1, dtype=jnp.uint32))
-        chosen = keep_counts(self._columns(both), self.layers, salts)
-        chosen = store(close(chosen, self.pairs, salts >> 31 > 0, self.trips))
+        chosen = self._defined(keep_counts(self._columns(both), self.layers, salts))
+        chosen = store(self._defined(close(chosen, self.pairs, salts >> 31 > 0, self.trips)))
         violation, both = self._violation(chosen), pack(chosen.T)
         own, greedy = both[:count], both[count:]
         only_adds = (own & ~greedy == 0).all(1)

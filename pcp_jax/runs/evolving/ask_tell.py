@@ -106,22 +106,22 @@ class AskTell:
             self._asked = self._call(workers.ask, self._period, self._task.problem)
         genomes = np.array(self._asked[1])
         problem = self._task.problem
-        return problem.space.unflatten(
-            problem.decode_on_host(genomes.reshape(-1, genomes.shape[-1]))
-        )
+        rows = problem.decode_on_host(genomes.reshape(-1, genomes.shape[-1]))
+        return problem.space.unflatten(self._task.as_items(rows))
 
     def tell(self, objectives: Any, violation: Any = None) -> None:
         """Values [m, k] in the order asked. NaN marks a failure; a violation over 0, infeasible."""
         if self._asked is None:
             raise InputError("call ask before tell")
         period, genomes = self._asked
-        batch, k = genomes.shape[:2], len(self._task.signs)
+        batch, k = genomes.shape[:2], self._task.shown_count
         count, values = batch[0] * batch[1], np.asarray(objectives)
         excess = np.zeros(count) if violation is None else np.asarray(violation, float)
         if values.shape != (count, k) or excess.shape[:1] != (count,):
             raise InputError(
                 f"tell needs objectives [{count}, {k}] and, if any, {count} violations"
             )
+        values = np.pad(values, ((0, 0), (0, len(self._task.signs) - k)))
         excess = np.maximum(excess, 0).reshape(count, -1).sum(1)
         dtype = self._state.archive.objectives.dtype
         if any(self._task.decimals):
@@ -133,7 +133,7 @@ class AskTell:
                 raise InputError(
                     f"this problem's objectives are {dtype}, which these values are not"
                 )
-        values = (values.astype(dtype) * self._task.signs).reshape(*batch, k)
+        values = (values.astype(dtype) * self._task.signs).reshape(*batch, -1)
         problem = self._task.problem
         self._period = self._call(_tell, period, problem, genomes, values, excess.reshape(batch))
         self._asked = None
@@ -181,7 +181,7 @@ class AskTell:
         """Write all that `load` needs as one .npz file, at any moment and without pickle."""
         arrays = named_leaves(self._state) | named_leaves(self._period, "period.")
         if self._start is not None:
-            arrays["start"] = self._start
+            arrays["start"] = self._task.as_items(self._start)
         header = {
             "kind": "ask/tell search",
             "format_version": FORMAT_VERSION,

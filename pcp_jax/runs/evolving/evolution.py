@@ -50,7 +50,7 @@ def _least_violating(task: Task, memory: Any) -> dict[str, Any] | None:
     row = pool.violation.argmin(keepdims=True)
     values = task.problem.constraints(pool.genomes[row])
     return {
-        "solution": task.problem.decode_on_host(pool.genomes[row])[0].tolist(),
+        "solution": task.as_items(task.problem.decode_on_host(pool.genomes[row]))[0].tolist(),
         "objectives": task.shown(pool.objectives[row])[0].tolist(),
         "violation": float(pool.violation[row][0]),
         "violations": np.ravel(values.get("violation", ())).tolist(),

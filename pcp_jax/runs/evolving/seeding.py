@@ -10,6 +10,7 @@ from pcp_jax.common.stopwatch import Stopwatch, countdown
 from pcp_jax.exact.presolve.reduction import presolve
 from pcp_jax.exact.proof import Proof
 from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.knapsack.variables import Variables
 from pcp_jax.problems.knapsack.problem import KnapsackProblem
 from pcp_jax.problems.knapsack.ruled import SEEDS, RuledProblem
 from pcp_jax.runs.budget import GRACE
@@ -58,6 +59,7 @@ def feasible_seeds(
 def seeded_problem(
     knapsack: Knapsack, words: int = 0, seconds: float = math.inf, known: np.ndarray | None = None
 ) -> KnapsackProblem:
+    knapsack = Variables(knapsack).binary
     if knapsack.is_plain:
         return KnapsackProblem.of(knapsack, words)
     return RuledProblem.seeded(knapsack, feasible_seeds(knapsack, seconds, known), words)

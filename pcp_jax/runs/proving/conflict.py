@@ -1,5 +1,8 @@
 """When no solution exists: which of the user's rules cannot hold together."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 import numpy as np
 
 from pcp_jax.common.errors import InputError
@@ -17,32 +20,33 @@ MEMORY = 1e9  # for each proof, a third of the default
 MOST_NAMED = 40  # more would not be read
 
 
-def _demands(knapsack: Knapsack) -> tuple[Rows, list[tuple[str, np.ndarray]]]:
-    """All rows, and each thing that the user asked for with the numbers of its rows."""
-    names, p = knapsack.item_names, len(knapsack.weights)
+def _demands(knapsack: Knapsack) -> tuple[Rows, list[tuple[str, np.ndarray]], np.ndarray]:
+    """All rows; each demand of the user's with its rows' numbers; and the rows always held."""
+    names, p, rows = list(knapsack.item_names), len(knapsack.weights), knapsack.rows
+    demands: dict[str, list[int]] = defaultdict(list)
     limits = zip(knapsack.limit_names, knapsack.capacities, knapsack.weight_decimals, strict=True)
-    demands = [
-        (f"--limit {name}={decimal_text(most, decimals)}", np.array([row]))
-        for row, (name, most, decimals) in enumerate(limits)
-    ]
-    rows = knapsack.rows
+    for row, (name, most, decimals) in enumerate(limits):
+        demands[f"--limit {name}={decimal_text(most, decimals)}"].append(row)
+    if knapsack.rules is not None:
+        defined = knapsack.rules.definitions()
+        for indicator, member in defined.T.tolist():
+            names[indicator] = names[member]
     for rule, numbers in knapsack.rules.each() if knapsack.rules else ():
+        texts: Sequence[str] = [rule.text] * rule.size
         if rule.kind == "rows":
-            own = rule.groups or [f"row {row} of weights" for row in range(rule.size)]
-            demands += zip(own, numbers[:, None] + p, strict=True)
-            continue
-        if rule.kind != "prerequisites":
-            demands.append((rule.text, numbers + p))
-            continue
-        pairs = rows.take(numbers + p).items.reshape(-1, 2).tolist()
-        for (item, other), number in zip(pairs, numbers[:, None] + p, strict=True):
-            demands.append((f'"{names[item]}" needs "{names[other]}"', number))
+            texts = rule.groups or [f"row {row} of weights" for row in range(rule.size)]
+        elif rule.kind == "prerequisites":
+            pairs = rows.take(numbers + p).items.reshape(-1, 2).tolist()
+            texts = [f'"{names[item]}" needs "{names[other]}"' for item, other in pairs]
+        for text, row in zip(texts, (numbers + p).tolist(), strict=True):
+            demands[text].append(row)
     fixed = np.flatnonzero(knapsack.required | knapsack.excluded)
     required = knapsack.required[fixed]
     for row, (item, wanted) in enumerate(zip(fixed.tolist(), required, strict=True), rows.size):
-        demands.append((f"--{'require' if wanted else 'exclude'} {names[item]!r}", np.array([row])))
-    ones = np.ones(len(fixed), int)
-    return Rows.joined([rows, Rows.of(ones, fixed, ones - 2 * required, -1 * required)]), demands
+        demands[f"--{'require' if wanted else 'exclude'} {names[item]!r}"].append(row)
+    ones, always = np.ones(len(fixed), int), np.array(demands.pop("", []), int)
+    rows = Rows.joined([rows, Rows.of(ones, fixed, ones - 2 * required, -1 * required)])
+    return rows, [(text, np.array(own)) for text, own in demands.items()], always
 
 
 def _impossible(rows: Rows, gains: np.ndarray, poll: Poll) -> bool:
@@ -66,12 +70,12 @@ def _impossible(rows: Rows, gains: np.ndarray, poll: Poll) -> bool:
 
 def impossible_error(knapsack: Knapsack, seconds: float) -> InputError:
     """Names a conflict from which nothing can be left out, by Junker's QuickXplain (2004)."""
-    rows, demands = _demands(knapsack)
+    rows, demands, always = _demands(knapsack)
     poll, smallest = countdown(min(seconds, SECONDS)), list(range(len(demands)))
 
     def conflicts(chosen: list[int]) -> bool:
         nonlocal smallest
-        numbers = np.concatenate([demands[place][1] for place in chosen])
+        numbers = np.concatenate([always, *(demands[place][1] for place in chosen)])
         if impossible := _impossible(rows.take(numbers), knapsack.gains, poll):
             smallest = min(smallest, chosen, key=len)
         return impossible
