@@ -30,7 +30,12 @@ ON_THE_CPU = (
         search_sections.vectors,
     ),
     *(search_sections.throughput, search_sections.rivals, search_sections.process),
-    *(search_sections.padding, proof_sections.proof_growth, search_sections.growth),
+    *(
+        search_sections.padding,
+        proof_sections.proof_growth,
+        proof_sections.serial_share,
+        search_sections.growth,
+    ),
     *(population_sections.workers, population_sections.populations),
     *(own_problems.defaults, own_problems.first_answer),
 )

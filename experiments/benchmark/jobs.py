@@ -206,7 +206,7 @@ ELSEWHERE = {
     "accelerator": ("compiled_counts",),
     "padding": ("padding",),
     "populations": ("our_generation", "pymoo_generation", "evox_generation"),
-    "proofs": ("proof", "by_epsilon", "by_loop"),
+    "proofs": ("proof", "by_epsilon", "by_loop", "serial_seconds"),
     "suite.process": ("whole_processes",),
     "suite.runs": ("our_fronts", "pymoo_fronts"),
     "vectors": ("our_vectors", "pymoo_vectors"),

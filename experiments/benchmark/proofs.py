@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from concurrent.futures import Executor, Future
 from importlib import import_module
 from typing import Any
 
@@ -75,3 +76,22 @@ def by_loop(instance: str) -> dict[str, Any]:
             if not len(points) == len(ours) == exact_points_found(points, ours):
                 raise ValueError(f"CP-SAT finds another front for {instance}")
     return {"seconds": best if best < LOOP_SECONDS else np.inf}
+
+
+class _Inline(Executor):
+    """Runs each search at once, and adds up their time."""
+
+    seconds = 0.0
+
+    def submit(self, function: Any, /, *arguments: Any, **_: Any) -> Future:
+        began, future = time.perf_counter(), Future[Any]()
+        future.set_result(function(*arguments))
+        self.seconds += time.perf_counter() - began
+        return future
+
+
+def serial_seconds(instance: str) -> dict[str, float]:
+    searches = _Inline()
+    result = pcp_jax.solve(load(instance), "exact", archive_capacity=200_000, executor=searches)
+    seconds = result.run["search_seconds"]
+    return {"seconds": seconds, "serial": seconds - searches.seconds}

@@ -11,8 +11,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from pcp_jax.analysis.choice import pick
-from pcp_jax.analysis.data import FrontData, knapsack_of, signs_of
-from pcp_jax.analysis.subset import even_subset, opposed_pair
+from pcp_jax.analysis.data import FrontData, knapsack_of
+from pcp_jax.analysis.subset import even_subset, widest_pair
 from pcp_jax.analysis.summary import has_own_reference
 from pcp_jax.analysis.tables import printable
 from pcp_jax.common.errors import check_choice
@@ -25,6 +25,7 @@ PLAIN_TEXT: Any = {
     "text.parse_math": False,
     "text.usetex": False,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),
 }
 
 
@@ -40,9 +41,9 @@ def _plane(figure: Figure, points: np.ndarray, labels: list[str], outline: list 
     return axes
 
 
-def _coloured(figure: Figure, points: np.ndarray, labels: list[str], signs: np.ndarray) -> Any:
+def _coloured(figure: Figure, points: np.ndarray, labels: list[str]) -> Any:
     """The last point is the best compromise."""
-    x, y = opposed_pair(points * signs)
+    x, y = widest_pair(points)
     axes, third = (
         figure.add_axes((0.14, 0.12, 0.8, 0.8), xlabel=labels[x], ylabel=labels[y]),
         3 - x - y,
@@ -117,7 +118,7 @@ def draw_front(result: FrontData) -> Figure:
     elif k <= 2 or count == 0:
         axes = _plane(figure, points[:, [0, -1]], 2 * labels, run.get("bound_outline"))
     elif k == 3:
-        axes = _coloured(figure, points, labels, signs_of(result))
+        axes = _coloured(figure, points, labels)
     else:
         axes = _parallel(figure, points, labels)
     note = f", {len(shown):,} shown" if len(shown) < count else ""

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from pcp_jax.analysis.choice import item_measures, item_texts, pick
-from pcp_jax.analysis.data import FrontData, rows_of, signs_of, variable_names
-from pcp_jax.analysis.subset import even_subset, opposed_pair
+from pcp_jax.analysis.data import FrontData, rows_of, variable_names
+from pcp_jax.analysis.subset import even_subset, widest_pair
 from pcp_jax.analysis.summary import proof_sentence, summary_rows
 from pcp_jax.analysis.usage import real_limits, rule_usage
 from pcp_jax.common.files import replacing
@@ -103,9 +103,7 @@ def _page_data(result: FrontData) -> dict[str, Any]:
         "items": variable_names(result),
         "proof": proof_sentence(run),
         "complete": result.complete,
-        "axes": opposed_pair(result.objectives * signs_of(result))
-        if len(run["goals"]) > 1
-        else [0, 0],
+        "axes": widest_pair(result.objectives) if len(run["goals"]) > 1 else [0, 0],
         "mostLines": MOST_LINES,
         "summary": summary_rows(run),
         "history": run["history"],

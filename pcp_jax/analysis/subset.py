@@ -50,9 +50,9 @@ def subset_of(result: FrontData, count: int) -> tuple:
     return result.objectives[rows], solutions, run, result.knapsack, flat, result._least_violating
 
 
-def opposed_pair(points: np.ndarray) -> tuple[int, int]:
-    """Of maximised points, the two objectives that conflict most: they show a front face on."""
+def widest_pair(points: np.ndarray) -> tuple[int, int]:
+    """The two objectives that are least correlated: any others show a front more edge-on."""
     centred = points - points.mean(0)
     units = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
     pairs = itertools.combinations(range(points.shape[1]), 2)
-    return min(pairs, key=lambda pair: units[:, pair[0]] @ units[:, pair[1]])
+    return min(pairs, key=lambda pair: abs(units[:, pair[0]] @ units[:, pair[1]]))

@@ -79,7 +79,7 @@ def _front_text(run: dict[str, Any]) -> str:
         return "empty: a solution that keeps every rule was not found in time; one may still exist"
     if run["status"] == "infeasible":
         return "empty: no feasible solution was found"
-    text = f"{run['points']:,} points"
+    text = f"{run['points']:,} point{'s' * (run['points'] != 1)}"
     if run["dropped"]:
         text += f"; {run['dropped']:,} more were dropped to stay within the archive capacity"
         needed = run.get("whole_front_points")
@@ -154,7 +154,7 @@ def command_summary(run: dict[str, Any], points: Any, folder: str) -> list[tuple
         for name, own in zip(run["objective_names"], points.T, strict=True)
         if count
     )
-    found = _front_text(run).replace(" points", " plans" if count > 1 else " plan", 1)
+    found = _front_text(run).replace(" point", " plan", 1)
     rows = [
         ("found", f"{found}, in {run['search_seconds']:.2f} s"),
         *[("with", spans)] * bool(count),

@@ -10,8 +10,8 @@ from pcp_jax.formats.tokens import Tokens
 from pcp_jax.knapsack.model import MAX_CONSTRAINTS, Knapsack, check_sizes
 from pcp_jax.knapsack.rules import check_rule_sizes
 from pcp_jax.tables.columns import knapsack_of_decimals
-from pcp_jax.tables.grammar import parse_rule
 from pcp_jax.tables.request import Request
+from pcp_jax.tables.rules.grammar import parse_rule
 
 SIGNATURE = re.compile(r"^[ \t]*\d+\s+\d+\s+\d+\s+(?:max|min)\w*\s", re.MULTILINE | re.IGNORECASE)
 GOALS = {"maxsum": "max", "minsum": "min"}

@@ -20,8 +20,8 @@ from pcp_jax.formats.text import decode, read_bytes
 from pcp_jax.formats.zitzler import SIGNATURE, parse_zitzler, zitzler_text
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.tables.columns import add_rules, with_fixed_items
-from pcp_jax.tables.grammar import rule_lines
 from pcp_jax.tables.request import Request, as_names, measure_of
+from pcp_jax.tables.rules.grammar import rule_lines
 
 ZIP_MARK, OLD_EXCEL_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 NAME_THE_COLUMNS = "for a table, name its columns with --maximize, --minimize and --limit"

@@ -73,12 +73,8 @@ def checked_quantity(quantity: Any, items: int) -> np.ndarray:
     if units.shape not in ((), (items,)):
         raise InputError(f"quantity needs one number, or one for each of the {items} items")
     for value in units.ravel():
-        if not (
-            isinstance(value, Real | Decimal)
-            and value == value
-            and 0 <= value <= MAX_QUANTITY
-            and value % 1 == 0
-        ):  # type: ignore[operator]
+        number = float(value) if isinstance(value, Real | Decimal) else np.nan
+        if not (0 <= number <= MAX_QUANTITY and number.is_integer()):
             raise InputError(
                 f"a quantity must be a whole number from 0 to {MAX_QUANTITY:,}, not {value}"
             )

@@ -18,9 +18,9 @@ from pcp_jax.tables.frames import Frame
 from pcp_jax.tables.naming import Items, item_names, mentions, naming_column
 from pcp_jax.tables.notation import Notation, read_columns
 from pcp_jax.tables.request import Request, as_names, measure_of
-from pcp_jax.tables.rule_rows import RuleBuilder
+from pcp_jax.tables.rules.rows import RuleBuilder
+from pcp_jax.tables.rules.statements import Statement
 from pcp_jax.tables.scaling import Scaled, exact_number, scaled_column
-from pcp_jax.tables.statements import Statement
 from pcp_jax.tables.table import Table, label
 
 

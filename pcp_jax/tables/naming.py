@@ -7,8 +7,8 @@ from typing import Any
 
 from pcp_jax.common.errors import InputError, Names, fold_name, quoted
 from pcp_jax.common.numbers import is_missing
-from pcp_jax.tables.grammar import listed_names
 from pcp_jax.tables.notation import read_cell
+from pcp_jax.tables.rules.grammar import listed_names
 from pcp_jax.tables.table import Table, iso_date, label
 
 NAME = r"name|title|label|nom|nombre|nome|naam|nazwa|titel|titre|t[ií]tulo|bezeichnung|название"

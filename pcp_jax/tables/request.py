@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from pcp_jax.common.errors import Names, check_choice, gathered
 from pcp_jax.common.numbers import read_number
-from pcp_jax.tables.grammar import parse_rule
-from pcp_jax.tables.statements import Statement, blaming
+from pcp_jax.tables.rules.grammar import parse_rule
+from pcp_jax.tables.rules.statements import Statement, blaming
 
 MISSING_CHOICES = ("zero", "skip")
 
@@ -109,7 +109,7 @@ class Request(NamedTuple):
         """The command that asks the same of a file. Empty if an option has no such form."""
         if not isinstance(self.quantity, str | Integral | None):
             return ""
-        pairs = [(f"{goal}imize", name) for goal, name in self.goals]
+        pairs: list = [(f"{goal}imize", name) for goal, name in self.goals]
         pairs += [("limit", f"{name}={most}") for name, most in self.limits.items()]
         pairs += [("rule", rule.text) for rule in self.rules] + [("list", x) for x in self.lists]
         pairs += [("require", x) for x in self.require] + [("exclude", x) for x in self.exclude]

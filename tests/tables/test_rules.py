@@ -10,7 +10,7 @@ import pytest
 
 from pcp_jax import InputError, Knapsack, knapsack_from_columns, load_result, read_knapsack, solve
 from pcp_jax.analysis.summary import summary_rows
-from pcp_jax.tables.grammar import rule_lines
+from pcp_jax.tables.rules.grammar import rule_lines
 from tests.oracles import ROOT, as_set, assert_valid, front_of
 
 SENSES = {"<=": le, ">=": ge, "=": eq}

@@ -58,7 +58,8 @@ def peers(measure: Measure) -> Table:
 
 def rules(measure: Measure) -> Table:
     """Seconds to a proven front under rules, beside the tuned CP-SAT loop on one core."""
-    table, ratios = [["model", "points", "exact", "CP-SAT", "CP-SAT ÷ exact", "peak MB"]], []
+    table = [["model", "points", "exact", "CP-SAT", "CP-SAT ÷ exact", "peak MB"]]
+    ratios: list[float] = []
     for name in (*MODELS, "sites.csv", "squad.csv", "features-40.csv", "features-200.csv"):
         instances = [f"{name}:{seed}" for seed in (1, 2, 3)] if name in MODELS else [name]
         runs = [measure("proof", instance=each, runs=1) for each in instances]
@@ -81,6 +82,17 @@ def unproven(measure: Measure) -> Table:
         run = measure("proof", instance=instance, algorithm="auto", runs=1, seconds=20)
         table.append(_row(name, run))
     return table
+
+
+def serial_share(measure: Measure) -> Table:
+    """The share of a proof on one core that is outside its searches, and Amdahl's projection."""
+    share = measure("serial_seconds", instance="knapsack.250.3")
+    serial = share["serial"] / share["seconds"]
+    speeds = (f"{1 / (serial + (1 - serial) / count):.1f}" for count in (8, 64))
+    return [
+        ["seconds on one core", "serial share", "projected speed-up, 8 cores", "64 cores"],
+        [f"{share['seconds']:.0f}", f"{serial:.1%}", *speeds],
+    ]
 
 
 def proof_growth(measure: Measure) -> Table:

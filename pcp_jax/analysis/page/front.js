@@ -17,10 +17,11 @@ function planeView(x, y, third) {
     return [low - margin, high + margin];
   };
   const hover = (row) => data.objectives.map(({ name }, axis) => `${plain(name)}: ${objectiveText(axis, row)}`).join("<br>");
-  const colorbar = { title: { text: axisTitles[third], side: "top" }, orientation: "h", thickness: 10, y: 0, yref: "container", yanchor: "bottom" };
+  const colorbar = { orientation: "h", thickness: 10, y: 0, yref: "container", yanchor: "bottom" };
   return {
     style: { type: "scatter", mode: "markers", hoverinfo: "text" },
     coordinates: (rows) => ({ x: column(x, rows), y: column(y, rows), text: rows.map(hover), customdata: rows }),
+    colouredBy: axisTitles[third],
     colours: (rows) => third === undefined ? {} :
       { color: column(third, rows), cmin: extents[third].low, cmax: extents[third].high, colorscale: "Viridis", colorbar },
     layout: {
@@ -51,7 +52,7 @@ function parallelView() {
   };
 }
 
-// The views by name. The first opens: all of many objectives, or the two that conflict most.
+// The views by name. The first opens: all of many objectives, or the two that show the most of the front.
 const objectiveNumbers = data.objectives.map((_, axis) => axis);
 const pairs = objectiveNumbers.flatMap((x) => objectiveNumbers.slice(x + 1).map((y) => [x, y]));
 const views = [data.axes, ...pairs.filter((pair) => String(pair) !== String(data.axes))].map(([x, y]) => [
@@ -81,7 +82,7 @@ function frontTraces({ matching, selected, kept }) {
   const marked = (row, name, color) => trace(row === null ? [] : [row], name, color, 15, { width: 3, color }, { line: { width: 2, color: "white" } });
   const traces = [
     trace(shownRows.filter((row) => !passes.has(row)), "filtered out", GREY, size, { width: 0.6, color: GREY }),
-    trace(matching, `${NOUN}s`, BLUE, size, { width: 0.6, color: "rgba(43,108,176,0.2)" }, view.colours?.(matching)),
+    trace(matching, view.colouredBy ? `colour: ${view.colouredBy}` : `${NOUN}s`, BLUE, size, { width: 0.6, color: "rgba(43,108,176,0.2)" }, view.colours?.(matching)),
     marked(kept, "kept", GREEN),
     marked(selected, "chosen", RED),
   ];

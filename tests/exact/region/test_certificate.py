@@ -4,6 +4,7 @@ from scipy.optimize import linprog
 
 from pcp_jax import Knapsack, generate_knapsack
 from pcp_jax.exact.bounds.directions import price
+from pcp_jax.exact.bounds.prices import Pricer
 from pcp_jax.exact.presolve.reduction import presolve
 from pcp_jax.exact.region.certificate import relaxation, volume_under
 
@@ -11,7 +12,7 @@ from pcp_jax.exact.region.certificate import relaxation, volume_under
 def test_bound_is_the_area_under_the_half_spaces():
     # Only one of two items fits, so z1 + z2 ≤ 3.
     program = presolve(Knapsack([[3, 0, 0], [0, 3, 0]], [[3, 3, 1]], [4]))
-    known = price(program, np.array([[1, 0], [0.5, 0.5], [0, 1]]), lambda: None)
+    known = price(Pricer(program, lambda: None), np.array([[1, 0], [0.5, 0.5], [0, 1]]))
     assert volume_under(program, known, np.zeros(2))[0] == pytest.approx(4.5)
 
 

@@ -1,5 +1,6 @@
 """Which items a rule's `where` selects, and the groups that its `per` makes of them."""
 
+import functools
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -8,9 +9,9 @@ import numpy as np
 from pcp_jax.common.errors import InputError, Names, note
 from pcp_jax.common.ranges import ranges
 from pcp_jax.knapsack.rules import check_rule_sizes
-from pcp_jax.tables.groups import Groups
 from pcp_jax.tables.notation import Notation
-from pcp_jax.tables.statements import Junction, Statement, Test, Word, blaming
+from pcp_jax.tables.rules.groups import Groups
+from pcp_jax.tables.rules.statements import Junction, Statement, Test, Word, blaming
 from pcp_jax.tables.table import Table
 
 
@@ -74,8 +75,8 @@ class Selector:
         if test is None:
             return np.ones(len(self._kept), bool)
         if isinstance(test, Junction):
-            masks = np.array([self.where(statement, part) for part in test.parts])
-            return masks.all(0) if test.word == "and" else masks.any(0)
+            masks = (self.where(statement, part) for part in test.parts)
+            return functools.reduce(np.logical_and if test.word == "and" else np.logical_or, masks)
         with blaming(statement, test.column):
             values = self.values(self._titles.find(test.column.text))
         mask = np.zeros(len(self._kept), bool)

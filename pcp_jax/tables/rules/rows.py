@@ -13,12 +13,12 @@ from pcp_jax.common.errors import InputError, Names, note
 from pcp_jax.knapsack.rows import Rows
 from pcp_jax.knapsack.rules import Indicators, Rule, Rules, check_rule_sizes
 from pcp_jax.knapsack.units import decimal_text
-from pcp_jax.tables.groups import Groups
 from pcp_jax.tables.naming import Items
 from pcp_jax.tables.notation import Notation
+from pcp_jax.tables.rules.groups import Groups
+from pcp_jax.tables.rules.selection import Members, Selector
+from pcp_jax.tables.rules.statements import Statement, Total, Word, blaming
 from pcp_jax.tables.scaling import Scaled
-from pcp_jax.tables.selection import Members, Selector
-from pcp_jax.tables.statements import Statement, Total, Word, blaming
 from pcp_jax.tables.table import Table, label
 
 

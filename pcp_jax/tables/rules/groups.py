@@ -11,8 +11,8 @@ import numpy as np
 
 from pcp_jax.common.errors import InputError, Names, fold_name, note
 from pcp_jax.common.numbers import is_missing
-from pcp_jax.tables.grammar import listed_names
 from pcp_jax.tables.notation import Notation, read_cell, read_columns
+from pcp_jax.tables.rules.grammar import listed_names
 from pcp_jax.tables.scaling import Scaled
 from pcp_jax.tables.table import Table, iso_date, label
 

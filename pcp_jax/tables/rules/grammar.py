@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.numbers import is_unit, read_number
-from pcp_jax.tables.statements import Junction, Statement, Test, Total, Word, fault
+from pcp_jax.tables.rules.statements import Junction, Statement, Test, Total, Word, fault
 
 MOST_CHARACTERS = 2000
 QUOTED = r""""(?:[^"]|"")*"|“[^”]*”|„[^“”]*[“”]|'[^']*'(?!\w)"""
