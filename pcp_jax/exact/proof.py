@@ -80,6 +80,12 @@ class Proof(Region):
         solves = self._solves
         return bool(solves and solves.neighbourhood_seconds and solves.success >= 0.25)
 
+    def _trusted_seconds_left(self) -> float:
+        """Ties can make the lists seem short, and then a round gains nothing and takes longer."""
+        (began, before), (ended, after) = self._marks[-2:]
+        misjudged = after <= before and self.list_seconds_left < ended - began
+        return np.inf if misjudged else self.list_seconds_left
+
     def _corner_price(self) -> float:
         """The seconds that the lists take for a corner: as of late, or as they may yet manage."""
         if self.rounds.out_of_memory or not self.uses_lists:
@@ -88,7 +94,7 @@ class Proof(Region):
         lately = (now - since) / max(after - before, 1)
         left = NEXT_ROUND * self.list_seconds
         if self.program.only_packs:
-            left = min(left, self.list_seconds_left) if self.rounds.count > 1 else 0
+            left = min(left, self._trusted_seconds_left()) if self.rounds.count > 1 else 0
         if self._solves is None and "ortools.sat.python.cp_model" not in sys.modules:
             left -= 2 * IMPORT_SECONDS if self.program.only_packs else IMPORT_SECONDS
         return min(lately, left / max(self.open, 1))
@@ -102,7 +108,7 @@ class Proof(Region):
             share = LOSING_SHARE
         # A proof that will end in time makes it needless to improve the front first.
         in_time = self.solver_seconds_left < left / 2
-        in_time |= self.program.only_packs and self.list_seconds_left < NEXT_ROUND * left
+        in_time |= self.program.only_packs and self._trusted_seconds_left() < NEXT_ROUND * left
         young = self.list_seconds + self._charged < min(UNAIDED_SECONDS, left / NEXT_ROUND)
         if in_time or young or self.points == 0:
             return share, 0.0

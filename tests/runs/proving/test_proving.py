@@ -5,13 +5,17 @@ import json
 import shutil
 import signal
 import subprocess
+import time
+from concurrent.futures import wait
 
 import numpy as np
 import pytest
 
 import pcp_jax
+from experiments.common.data import load
 from pcp_jax import InputError, generate_knapsack, load_result, solve
 from pcp_jax.common.defaults import CORE_SETTINGS
+from pcp_jax.common.machine import in_background
 from pcp_jax.runs.proving import auto
 from tests.oracles import BUNDLED, COMMAND, ROOT, assert_bound_holds, assert_valid, python
 from tests.runs.evolving.test_resume import wait_for_new_checkpoint
@@ -120,6 +124,8 @@ def test_exact_completes_another_runs_front(whole, cli, tmp_path):
 def test_auto_turns_to_core_search_and_back(whole, monkeypatch):
     monkeypatch.setattr(auto, "TRIAL_SECONDS", 0)
     monkeypatch.setattr(auto, "TRIAL_SHARE", 0)
+    # The proof would end while core search compiles.
+    monkeypatch.setattr(auto, "in_background", lambda work: wait([in_background(work)]).done.pop())
     monkeypatch.setattr(auto, "_within_reach", lambda run: False)
     monkeypatch.setattr("pcp_jax.runs.budget.STALL_PERIODS", 3)
     seen = []
@@ -148,3 +154,35 @@ def test_a_proof_under_rules_of_the_second_release_goes_on(tmp_path):
     assert new.complete and not old.complete
     assert new.run["history"]["seconds"][0] == old.run["history"]["seconds"][0], "not anew"
     assert np.array_equal(new.objectives, solve(old.knapsack).objectives)
+
+
+def test_auto_neither_starts_nor_waits_for_evolution_that_cannot_pay(monkeypatch):
+    def never_ready(task, options, reference, poll):
+        started.append(True)
+        while poll():
+            time.sleep(0.01)
+
+    hard, started = pcp_jax.read_knapsack(ROOT / "instances" / "constraints-10.dat"), []
+    monkeypatch.setattr(auto, "_compiled_search", never_ready)
+    monkeypatch.setattr(auto, "TRIAL_SECONDS", 0)
+    monkeypatch.setattr(auto, "_within_reach", lambda run: False)
+    assert solve(hard, seconds=1).run["stopped_by"] == "seconds" and not started
+    monkeypatch.setattr(auto, "LEAST_SECONDS_LEFT", 0)
+    result = solve(hard, seconds=3)
+    assert started and result.run["stopped_by"] == "seconds" and result.run["screened"] > 0
+
+
+def test_what_cp_sat_has_closed_is_kept_across_a_resume(tmp_path):
+    knapsack = load("coverage:30:1")
+
+    def closed_by_solver():
+        with np.load(tmp_path / "checkpoint.npz") as stored:
+            return len(stored["empty"])
+
+    def enough(progress):
+        return (tmp_path / "checkpoint.npz").exists() and closed_by_solver() > 0
+
+    early = solve(knapsack, "exact", out=tmp_path, checkpoint_seconds=0, callback=enough)
+    late, true = solve(knapsack, out=tmp_path, resume=True), solve(knapsack, "exact")
+    assert_bound_holds(knapsack, early, true.solutions)
+    assert late.complete and np.array_equal(late.objectives, true.objectives)
