@@ -3,7 +3,7 @@ VENV ?= .venv
 EXTRAS ?= dev
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-long lint
 
 demo: $(VENV)/.installed
 	$(BIN)/pcp-jax solve instances/projects.csv --maximize value --maximize impact --minimize risk \
@@ -12,7 +12,10 @@ demo: $(VENV)/.installed
 	@echo "The fronts are drawn in results/plan/front.png and results/demo/front.png"
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not long" $(ARGS)
+
+test-long: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m long $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -29,6 +29,7 @@ IMPORT_SECONDS, SOLVE_SECONDS, ENTRY_SECONDS = 0.4, 0.003, 1e-6
 LEAST_LISTING = 0.015  # seconds, before which the clock says little about the lists
 FIRST_SOLVE_SECONDS = 0.25  # at most; and no more than a few times what the lists would take
 UNAIDED_SECONDS = 1.0  # proofs that end so soon need no neighbourhoods
+TRIAL_SECONDS, SEEKING_SECONDS = 2.0, 30.0  # for CP-SAT alone: with a front, and with none
 MOST_MERGED = 2000  # points of a front that is merged at every step, to see it grow
 SOLVER_MEMORY = 2e8  # bytes that it takes with its imports
 
@@ -51,6 +52,7 @@ class Proof(Region):
         self.list_seconds = self._credit = self._charged = 0.0
         self._solves: Any = None
         self._summed = False
+        self._alone: Stopwatch | None = None
         self._marks, self._least_solve = [(0.0, 0)] * 2, SOLVE_SECONDS
         self._least_solve += ENTRY_SECONDS * len(program.rows.items)
         # After one large block is freed, glibc stops returning smaller ones to the system, only
@@ -129,7 +131,15 @@ class Proof(Region):
             return False
         seconds = self._solves.seconds / self._solves.threads
         self._credit, self._charged = self._credit - (seconds - self._charged), seconds
-        return self._credit > 0 or self.rounds.out_of_memory or not self.uses_lists
+        if self.rounds.out_of_memory:
+            self._alone = self._alone or Stopwatch()
+            return self._goes_on_alone(self._alone.seconds)
+        return self._credit > 0 or not self.uses_lists
+
+    def _goes_on_alone(self, seconds: float) -> bool:
+        """Once the lists are out of memory the run ends, unless CP-SAT is well on its way."""
+        on_its_way = self.solver_seconds_left < NEXT_ROUND * max(self.list_seconds, seconds)
+        return on_its_way or seconds < (TRIAL_SECONDS if self.points else SEEKING_SECONDS)
 
     def _check_solver(self) -> None:
         """A point where CP-SAT said there is none would show that its word does not hold here."""

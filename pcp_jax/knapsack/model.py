@@ -187,6 +187,8 @@ class Knapsack(_Fields):
         quantity = None if quantity is None else checked_quantity(quantity, n)
         most = 1 if quantity is None else np.maximum(quantity, 1)
         _check_totals((*objectives, *limits), (*profits * most, *weights * most))
+        if source and any(len(cells) != n for cells in source.columns.values()):
+            source = None  # Made from another model by `dataclasses.replace`.
         width = n + (indicators.members.size if indicators else 0)
         for limit, capacity in zip(limits, capacities, strict=True):
             if abs(capacity) > MAX_TOTAL:

@@ -2,8 +2,10 @@
 
 import dataclasses
 import math
+import sys
 from collections.abc import Callable
 from concurrent.futures import wait
+from contextlib import nullcontext
 from typing import Any
 
 from pcp_jax.common.machine import in_background
@@ -57,7 +59,15 @@ class CoreSearch:
         self._search: Any = None
         run.task.known_solutions = run.solutions if not run.knapsack.is_plain else None
         given = run.task, run.options, run.tally.reference, run.poll
-        self.compiled = in_background(lambda: _compiled_search(*given))
+        # JAX keeps its default device for each thread apart.
+        jax = sys.modules.get("jax")
+        device = jax and jax.config.values["jax_default_device"]
+
+        def compile_there() -> Any:
+            with jax.default_device(device) if jax else nullcontext():
+                return _compiled_search(*given)
+
+        self.compiled = in_background(compile_there)
 
     def _ready(self) -> Any:
         run = self._run

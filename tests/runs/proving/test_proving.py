@@ -186,3 +186,9 @@ def test_what_cp_sat_has_closed_is_kept_across_a_resume(tmp_path):
     late, true = solve(knapsack, out=tmp_path, resume=True), solve(knapsack, "exact")
     assert_bound_holds(knapsack, early, true.solutions)
     assert late.complete and np.array_equal(late.objectives, true.objectives)
+
+
+def test_the_memory_cap_ends_a_run_that_cp_sat_cannot_finish_either(monkeypatch):
+    monkeypatch.setattr("pcp_jax.exact.proof.SOLVER_MEMORY", 0)
+    hard = pcp_jax.read_knapsack(ROOT / "instances" / "constraints-10.dat")
+    assert solve(hard, "exact", memory=0.005).run["stopped_by"] == "memory"
