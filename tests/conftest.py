@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import jax
@@ -11,6 +12,15 @@ os.environ["JAX_PLATFORMS"] = "cpu"
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_num_cpu_devices", 4)
 jax.devices()  # Started now, or a command run by a test would choose the number of devices.
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    lines = Path(__file__).with_name("long.txt").read_text().splitlines()
+    long = re.compile("|".join(line for line in lines if line.startswith("test_")))
+    for item in items:
+        if long.match(item.name):
+            item.add_marker("long")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -24,7 +24,13 @@ LOOP_SECONDS = 120.0
 
 def proof(instance: Any, runs: int = 3, algorithm: str = "exact", **options: Any) -> dict[str, Any]:
     knapsack = load(instance)
-    import_module("ortools.sat.python.cp_model")  # As for the peers, before the clock starts.
+    # As for the peers, before the clock starts.
+    for name in (
+        "sat.python.cp_model",
+        "linear_solver.pywraplp",
+        "linear_solver.linear_solver_pb2",
+    ):
+        import_module(f"ortools.{name}")
     results = [pcp_jax.solve(knapsack, algorithm, **options) for _ in range(runs)]
     result, known = results[0], exact_front(knapsack.name)
     check_answer(knapsack, result.objectives, result.solutions)

@@ -199,7 +199,8 @@ def test_the_default_follows_the_space_and_a_resume_its_checkpoint(tmp_path):
         return settle(None, CustomProblem(space, ("min",) * k)).name
 
     box = Box(np.zeros(3), 1)
-    assert [default(Bits(3), 3), default(box, 2), default(box, 3)] == ["pcp", "nsga2", "nsga3"]
+    assert [default(box, 2), default(box, 3)] == ["nsga2", "nsga3"]
+    assert [default(Bits(3), 2), default(Bits(3), 3)] == ["nsga2", "pcp-directions"]
     solve(LINE, SMALL, generations=10, out=tmp_path)
     resumed = solve(LINE, generations=20, out=tmp_path, resume=True)
     assert_same_run(resumed, solve(LINE, SMALL, generations=20))
