@@ -267,3 +267,11 @@ def test_a_sparse_matrix_may_have_as_many_rows_as_rules(tmp_path):
         solve(Knapsack(profits, coo_array(dense), capacities))
     with pytest.raises(InputError, match="whole numbers"):
         pcp_jax.Knapsack(profits, coo_array(dense / 4), capacities)
+
+
+def test_an_instance_of_version_3_still_opens():
+    """Never make these files anew: add a migration."""
+    stored = load_result(CASES.parent / "stored" / "version-3")
+    assert stored.knapsack.totals(stored.solutions).tolist() == [[0, 0], [2, 2], [3, 4], [4, 6]]
+    assert stored.knapsack.units.tolist() == [2] * 3 and "--list" in stored.knapsack.source.command
+    assert as_set(solve(stored.knapsack).objectives) == as_set(stored.objectives)

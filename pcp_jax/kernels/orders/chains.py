@@ -57,8 +57,9 @@ def _after_earlier(own: list[Array], columns: list[Array], following: Array, don
     return by_platform(in_parts, lambda: least(columns, following))
 
 
-def _within_block(beaten: Array, least: Array) -> Array:
+def within_block(beaten: Array, least: Array) -> Array:
     """Ranks of at least `least`, with each row after those that it is `beaten` by."""
+    size = len(least)
 
     def relax(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         ranks = jnp.maximum(carry[0], reduce_max(jnp.where(beaten, carry[0] + 1, 0), 1))
@@ -66,12 +67,12 @@ def _within_block(beaten: Array, least: Array) -> Array:
 
     def square(_: Array, chains: Array) -> Array:
         joined = (chains[:, :, None] + chains).max(1)
-        return jnp.where(joined < 0, -2 * BLOCK, joined)
+        return jnp.where(joined < 0, -2 * size, joined)
 
     def by_squaring() -> Array:
         """Each max-plus squaring doubles the length of the chains that are known."""
-        chains = jnp.where(beaten, jnp.int32(1), -2 * BLOCK * (1 - jnp.eye(BLOCK, dtype="int32")))
-        chains = lax.fori_loop(0, (BLOCK - 1).bit_length(), square, chains)
+        chains = jnp.where(beaten, jnp.int32(1), -2 * size * (1 - jnp.eye(size, dtype="int32")))
+        chains = lax.fori_loop(0, (size - 1).bit_length(), square, chains)
         return jnp.where(chains < 0, 0, chains + least).max(1)
 
     start = least, jnp.bool_(True)
@@ -90,7 +91,7 @@ def longest_chains(points: Array, counted: Array) -> Array:
             least = _fronts_above(known, own[0])
         else:  # `known` is one more than each ranked row's rank, and zero for all others.
             least = _after_earlier(own, columns, known, number * BLOCK)
-        ranks = _within_block(store(_above(own, own) & earlier(BLOCK) & mask), least)
+        ranks = within_block(store(_above(own, own) & earlier(BLOCK) & mask), least)
         if len(own) == 1:
             return known.at[ranks].max(jnp.where(mask, own[0], floor)), ranks
         following = jnp.where(mask, ranks + 1, 0)

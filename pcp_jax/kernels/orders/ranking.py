@@ -14,7 +14,7 @@ from pcp_jax.kernels.arrays import (
     sum_of,
     take,
 )
-from pcp_jax.kernels.orders.chains import longest_chains
+from pcp_jax.kernels.orders.chains import longest_chains, within_block
 from pcp_jax.kernels.orders.dominance import dominated_by
 from pcp_jax.kernels.orders.sorting import (
     MOST_PAIRED,
@@ -27,6 +27,8 @@ from pcp_jax.kernels.orders.sorting import (
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.reductions import any_true, count_true, reduce_max, reduce_min
+
+ONE_BLOCK = 320  # rows so few that an accelerator saves more in launches than blocks save in work
 
 
 def beaten_by(pool: Population) -> Array:
@@ -56,8 +58,15 @@ def _ranks_by_peeling(beaten: Array, mask: Array, wanted: Array) -> Array:
     return lax.while_loop(lambda carry: count_true(carry[0] < size) < wanted, peel, start)[0]
 
 
+def _first_ranks(ranks: Array, mask: Array, wanted: Array) -> Array:
+    """As peeling leaves them: only the fronts that it takes to make up the `wanted` rows."""
+    size = len(ranks)
+    sizes = jnp.zeros(size, jnp.int32).at[ranks].add(mask.astype(jnp.int32))
+    reached = ranks <= count_true(jnp.cumsum(sizes) < wanted)
+    return jnp.where(mask, jnp.where(reached, ranks, size), size + 1)
+
+
 def _ranks_by_sorting(pool: Population, wanted: Array) -> Array:
-    size = len(pool.violation)
     order = order_by(-pool.violation, *pool.objectives.T)[::-1]
     points, violation = take((pool.objectives, pool.violation), order)
     distinct = changes(violation, *points.T)
@@ -66,11 +75,12 @@ def _ranks_by_sorting(pool: Population, wanted: Array) -> Array:
     last = reduce_max(jnp.where(violation == 0, ranks, -1))
     later = last + jnp.cumsum(changes(violation) & (violation > 0), dtype=jnp.int32)
     ranks = jnp.where(violation == 0, ranks, later)
-    sizes = jnp.zeros(size, jnp.int32).at[ranks].add(1)
-    reached = ranks <= count_true(jnp.cumsum(sizes) < wanted)
-    return unsorted(
-        order, jnp.where(violation < jnp.inf, jnp.where(reached, ranks, size), size + 1)
-    )
+    return unsorted(order, _first_ranks(ranks, violation < jnp.inf, wanted))
+
+
+def _ranks_in_one_block(pool: Population, wanted: Array) -> Array:
+    least = jnp.zeros(len(pool.violation), jnp.int32)
+    return _first_ranks(within_block(beaten_by(pool) & pool.mask, least), pool.mask, wanted)
 
 
 @usual_promotion
@@ -85,7 +95,7 @@ def non_dominated_ranks(pool: Population, wanted: int | None = None) -> Array:
         return _ranks_by_sorting(pool, count)
     return by_platform(
         lambda: _ranks_by_peeling(store(beaten_by(pool)), pool.mask, count),
-        lambda: _ranks_by_sorting(pool, count),
+        lambda: (_ranks_in_one_block if size <= ONE_BLOCK else _ranks_by_sorting)(pool, count),
     )
 
 
