@@ -6,6 +6,8 @@ Names are imported when first used, so importing the package imports no JAX.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pcp_jax.common import collector as _collector
+
 _MODULES = {"blocks": "blocks", "indicators": "analysis.quality.indicators"}
 _HOMES = {
     "solve": "runs.solve",
@@ -101,7 +103,8 @@ def __getattr__(name: str) -> Any:
         return import_module(f"{__name__}.{_MODULES[name]}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    with _collector.paused():
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -69,7 +69,7 @@ def test_no_modules_import_each_other_in_a_circle():
         & set(modules)
         for module, path in modules.items()
     }
-    graph["pcp_jax.knapsack.model"].remove("pcp_jax.runs.evolving.seeding")
+    graph["pcp_jax.knapsack.model"].remove("pcp_jax.runs.seeding")
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)
 
 

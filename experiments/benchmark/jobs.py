@@ -121,7 +121,7 @@ def command(arguments: list[str], runs: int) -> Figures:
 
 
 def sweep(
-    algorithm: str, population: int, workers: int, platform: str, seconds: float = 5, k: int = 2
+    algorithm: str, population: int, workers: int, platform: str, k: int = 2, **budget: Any
 ) -> Figures:
     """Evaluations a second with 750 items: on one GPU, or on as many cores as the workers fill."""
     import jax
@@ -132,7 +132,7 @@ def sweep(
     knapsack = load([750, k, k])
     method = pcp_jax.make_algorithm(algorithm, population=population, workers=workers)
     devices = cores if platform == "cpu" else 1
-    result = pcp_jax.solve(knapsack, method, seconds=seconds, devices=devices)
+    result = pcp_jax.solve(knapsack, method, devices=devices, **(budget or {"seconds": 5}))
     check_answer(knapsack, result.objectives, result.solutions)
     return {
         "rate": result.evaluations / result.run["search_seconds"],

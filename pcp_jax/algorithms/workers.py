@@ -4,6 +4,7 @@ Every function here takes an `Algorithm` whose defaults are filled in.
 """
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -71,8 +72,14 @@ def init(
 
 @usual_promotion
 def step(
-    algorithm: Any, state: State, problem: Problem, generations: Any, mesh: Mesh | None
+    algorithm: Any,
+    state: State,
+    problem: Problem,
+    generations: Any,
+    mesh: Mesh | None,
+    master: Callable | None = None,
 ) -> tuple[State, Info]:
+    """`master` takes the place of the algorithm's own."""
     whole = algorithm.period
     length = jnp.int32(whole if generations is None else jnp.minimum(generations, whole))
 
@@ -83,7 +90,8 @@ def step(
             lambda _, period: generation(algorithm, period, problem),
             begin_period(algorithm, state, problem),
         )
-        return end_period(algorithm, state, period, None if mesh is None else mesh.axis_names[0])
+        axis = None if mesh is None else mesh.axis_names[0]
+        return end_period(algorithm, state, period, axis, master)
 
     if mesh is None:
         return run(algorithm, state, problem, length)
@@ -177,7 +185,11 @@ def generation(algorithm: Any, period: Period, problem: Problem) -> Period:
 
 @usual_promotion
 def end_period(
-    algorithm: Any, state: State, period: Period, axis: str | None = None
+    algorithm: Any,
+    state: State,
+    period: Period,
+    axis: str | None = None,
+    master: Callable | None = None,
 ) -> tuple[State, Info]:
     def send(worker: Worker) -> tuple[Worker, Archive | None]:
         memory, migrants = algorithm.send(worker.memory)
@@ -188,7 +200,8 @@ def end_period(
     if axis is not None:
         migrants, invalid = lax.all_gather((migrants, invalid), axis, tiled=True)
     migrants = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), migrants)
-    shared, archive, added, dropped = algorithm.master(state.shared, state.archive, migrants)
+    master = master or algorithm.master
+    shared, archive, added, dropped = master(state.shared, state.archive, migrants)
     info = Info(
         evaluations=period.elapsed * batch(algorithm),
         screened=period.elapsed * algorithm.worker_count * algorithm.screened,

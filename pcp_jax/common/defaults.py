@@ -28,8 +28,13 @@ CORE_SETTINGS = {"population": 128} | SETTINGS | {"period": 8}
 DIRECTION_SETTINGS: dict[str, Any] = {"period": 10, "crossover_rate": 1.0, "mutation_rate": 0.5}
 
 
-def direction_sizes(objectives: int) -> dict[str, int]:
-    """Of `pcp-directions`. Up to five objectives the workers make a whole lattice."""
+def direction_sizes(objectives: int, knapsack: bool = True) -> dict[str, int]:
+    """Of `pcp-directions`. On a knapsack, up to five objectives, they make a whole lattice.
+
+    Other problems have no guided repair to bring them near the front, and need many generations.
+    """
+    if not knapsack:
+        return {"workers": 12 * objectives - 8, "population": 4, "part": 8}
     if objectives == 2:
         return {"workers": 16, "population": 32, "part": 64}
     return {"workers": {3: 136, 4: 220}.get(objectives, 210), "population": 16, "part": 32}

@@ -1,7 +1,9 @@
 """Small array kernels: packed bits, row selection and loops whose length is traced."""
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import reduce
 from typing import Any, TypeVar
 
@@ -16,6 +18,7 @@ Tree = TypeVar("Tree")
 WORD = 32
 INFINITY = 0x7F800000  # as `as_ordered_ints` gives it
 BIT_VALUES = np.uint32(1) << np.arange(WORD, dtype=np.uint32)
+_PLATFORM: ContextVar[str | None] = ContextVar("platform", default=None)
 
 
 def ceil_div(count: Any, size: Any) -> Any:
@@ -118,7 +121,19 @@ def by_platform(on_cpu: Callable[[], Tree], dense: Callable[[], Tree]) -> Tree:
     A CPU likes loops that stop early. An accelerator would wait for the host on every trip, and
     likes one dense operation.
     """
+    if (platform := _PLATFORM.get()) is not None:
+        return on_cpu() if platform == "cpu" else dense()
     return lax.platform_dependent(cpu=on_cpu, default=dense)
+
+
+@contextmanager
+def traced_for(platform: str) -> Iterator[None]:
+    """Spares `by_platform` the time to trace the kernel that will not be used."""
+    token = _PLATFORM.set(platform)
+    try:
+        yield
+    finally:
+        _PLATFORM.reset(token)
 
 
 @custom_vmap

@@ -7,6 +7,7 @@ call compiles and runs a loop of its own.
 
 import math
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,9 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.kernels.arrays import store
+
+# Counters that stand in the program as constants. XLA would compile a kernel to make them.
+MOST_WRITTEN_OUT = 2**14
 
 
 def is_typed_key(value: object) -> bool:
@@ -43,7 +47,8 @@ def fold(key: Array, number: Array | int) -> Array:
 
 @partial(jax.jit, static_argnums=1)
 def words(key: Array, shape: tuple[int, ...]) -> Array:
-    return _hash(key, jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape))
+    arrays: Any = np if math.prod(shape) <= MOST_WRITTEN_OUT else jnp
+    return _hash(key, arrays.arange(math.prod(shape), dtype=np.uint32).reshape(shape))
 
 
 def padded_words(key: Array, shape: tuple[int, ...], width: Array | int) -> Array:

@@ -320,7 +320,7 @@ class Knapsack(_Fields):
 
     def problem(self) -> Any:
         """The pytree that `init` and `step` take."""
-        from pcp_jax.runs.evolving.seeding import seeded_problem
+        from pcp_jax.runs.seeding import seeded_problem
 
         return seeded_problem(self)
 

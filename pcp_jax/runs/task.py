@@ -60,7 +60,7 @@ class Task:
 
     @functools.cached_property
     def problem(self) -> Any:
-        from pcp_jax.runs.evolving.seeding import seeded_problem
+        from pcp_jax.runs.seeding import seeded_problem
 
         assert self.knapsack is not None
         return seeded_problem(self.knapsack, self.words, self.helper_seconds, self.known_solutions)

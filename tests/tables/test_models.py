@@ -144,7 +144,7 @@ def test_evolution_finds_the_front_too(objectives, algorithm, monkeypatch):
         if model.indicators and len(model.goals) == objectives and max(units) > 1
         if len(plans := plans_of(units, rules.values())) > 20
     )
-    monkeypatch.setattr("pcp_jax.runs.evolving.seeding._first_front", lambda *_: [])
+    monkeypatch.setattr("pcp_jax.runs.seeding._first_front", lambda *_: [])
     assert_is_the_front(solve(knapsack, algorithm, generations=40), plans, scores)
 
 

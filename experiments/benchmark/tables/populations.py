@@ -6,10 +6,10 @@ from experiments.benchmark.tables.cells import Measure, Table, cells
 
 
 def workers(measure: Measure) -> Table:
-    """pcp-directions with 750 items and three objectives, for five seconds."""
+    """pcp-directions with 750 items and three objectives, for 80 generations."""
     table = [["workers", "evaluations a second", "ms a generation", "peak MB"]]
     for count in (128, 1280, 4096):
-        sizes = {"population": 8, "workers": count, "k": 3}
+        sizes = {"population": 8, "workers": count, "k": 3, "generations": 80}
         run = measure("sweep", algorithm="pcp-directions", platform="cpu", **sizes)
         run = run | {"ms": 8000 * count / run["rate"]}
         table.append([f"{count:,}", *cells(run, rate=",.0f", ms=".1f", megabytes=",.0f")])

@@ -57,7 +57,8 @@ class PCPDirections(CriterionWorkers):
     def with_defaults(self, problem: Problem) -> Self:
         k, linear = problem.num_objectives, problem.objective_scales is not None
         check_count("workers", self.workers, k)
-        chosen: dict[str, Any] = direction_sizes(k) | {"scalarisation": SCALARISATIONS[not linear]}
+        chosen: dict[str, Any] = {"scalarisation": SCALARISATIONS[not linear]}
+        chosen |= direction_sizes(k, linear)
         chosen |= {"mutation_rate": DIRECTION_SETTINGS["mutation_rate"]} if linear else {}
         unset = {name: value for name, value in chosen.items() if getattr(self, name) is None}
         return dataclasses.replace(super().with_defaults(problem), **unset)

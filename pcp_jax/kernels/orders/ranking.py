@@ -1,6 +1,9 @@
 """The fronts of a population, and the crowding within them."""
 
+import operator
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from pcp_jax.kernels.arrays import (
@@ -102,11 +105,14 @@ def non_dominated_ranks(pool: Population, wanted: int | None = None) -> Array:
 def _neighbours_by_pairs(value: Array, fronts: Array) -> tuple[Array, ...]:
     same, lower = fronts == fronts[:, None], earlier_ties(value)
     others = same & (indices(len(fronts)) != indices(len(fronts))[:, None])
-    return (
-        reduce_max(jnp.where(same & lower, value, -1), 1),
-        reduce_min(jnp.where(others & ~lower, value, INFINITY), 1),
-        reduce_max(jnp.where(same, value, 0), 1),
-        reduce_min(jnp.where(same, value, INFINITY), 1),
+    masks, operations = (same & lower, others & ~lower, same, same), (lax.max, lax.min) * 2
+    ends = tuple(map(np.int32, (-1, INFINITY, 0, INFINITY)))
+    # One reduction with four results is one kernel to compile and to launch.
+    return lax.reduce(
+        tuple(jnp.where(mask, value, end) for mask, end in zip(masks, ends, strict=True)),
+        ends,
+        lambda one, other: tuple(map(operator.call, operations, one, other)),
+        (1,),
     )
 
 

@@ -122,12 +122,13 @@ class Box(Space):
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
         children, shift, mutated = real_variation(key, mothers, fathers, operators, self)
         shift *= self.upper - self.lower
+        nudge_key, turn_key, reset_key = noise.split(key, 5)[2:]  # The first two are taken.
         if operators.mutation == "mixed":
             # SBX moves variables one by one, and so cannot follow a valley or a constraint that
             # ties them. The difference of two parents can (Storn and Price, 1997).
-            turn, length = noise.uniform(noise.split(key, 4)[3], (2, len(mothers), 1))
+            turn, length = noise.uniform(turn_key, (2, len(mothers), 1))
             # Polynomial steps hardly ever leave a basin, so some are drawn from the whole range.
-            anywhere = self.sample(noise.split(key, 5)[4], len(mothers))
+            anywhere = self.sample(reset_key, len(mothers))
             shift = jnp.where(turn > 1 - RESET_SHARE, anywhere - children, shift)
             moved = mothers + length**2 * (fathers - jnp.roll(fathers, 1, axis=0))
             differential = turn < DIFFERENTIAL_SHARE * operators.mutation_rate
@@ -135,7 +136,7 @@ class Box(Space):
         children = jnp.where(mutated, children + shift, children)
         if operators.mutation in ("two-scale", "mixed"):
             # Polynomial steps are too coarse to settle in a narrow basin, so some genes get less.
-            site, size = noise.uniform(noise.split(key, 3)[2], (2, *mothers.shape))
+            site, size = noise.uniform(nudge_key, (2, *mothers.shape))
             nudged = (site * self.length < operators.mutation_rate / 2) & ~mutated
             children = jnp.where(nudged, children + shift * jnp.exp2(-2 - 8 * size), children)
         return self.encode(children)

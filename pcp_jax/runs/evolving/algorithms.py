@@ -60,7 +60,7 @@ def default_algorithm(problem: Problem) -> Algorithm:
         return NSGA2(
             population=64 if isinstance(space, Permutation | Integers) else 100, **operators
         )
-    return PCPDirections(workers=12 * k - 8, population=4, part=8, period=5, **operators)
+    return PCPDirections(period=5, **operators)
 
 
 def settle(algorithm: Algorithm | str | None, problem: Problem) -> Algorithm:

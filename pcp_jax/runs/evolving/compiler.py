@@ -19,8 +19,10 @@ import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
+from pcp_jax.common import collector
 from pcp_jax.common.files import replacing
 from pcp_jax.common.machine import in_background
+from pcp_jax.kernels.arrays import traced_for
 from pcp_jax.kernels.noise import is_typed_key
 from pcp_jax.runs.evolving.devices import default_device, warn_of_tf32
 from pcp_jax.runs.evolving.memory import check_fits, program_bytes
@@ -80,11 +82,12 @@ def _remembered(key: Any, build: Callable[[], Program]) -> Program:
     return program
 
 
-def _flat(function: Callable, constants: tuple, structure: Any) -> Callable:
+def _flat(function: Callable, constants: tuple, structure: Any, platform: str) -> Callable:
     """Of the leaves alone, so that the compiled program does not hold a user's functions."""
 
     def program(*leaves: Any) -> Any:
-        return function(*constants, *jax.tree.unflatten(structure, leaves))
+        with traced_for(platform):
+            return function(*constants, *jax.tree.unflatten(structure, leaves))
 
     return program
 
@@ -128,8 +131,9 @@ class Compiler:
         shapes = tuple((leaf.shape, leaf.dtype, leaf.sharding) for leaf in leaves)
         key = (function, constants, structure, shapes, _modes())
         if key not in self._in_use:
-            jitted = jax.jit(_flat(function, constants, structure))
-            self._in_use[key] = self._program(key, jitted, leaves)
+            jitted = jax.jit(_flat(function, constants, structure, _devices(leaves)[0].platform))
+            with collector.paused():
+                self._in_use[key] = self._program(key, jitted, leaves)
         return self._in_use[key]
 
     def shapes(self, function: Callable, constants: tuple, *arguments: Any) -> Any:

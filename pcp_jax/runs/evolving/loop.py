@@ -10,7 +10,6 @@ from typing import Any
 import jax
 import numpy as np
 from jax import Array
-from jax.sharding import Mesh
 
 from pcp_jax.algorithms import workers
 from pcp_jax.algorithms.algorithm import Algorithm
@@ -25,6 +24,7 @@ from pcp_jax.runs.evolving.capacity import Capacity, occupied
 from pcp_jax.runs.evolving.compiler import Compiler
 from pcp_jax.runs.evolving.devices import Placement, on_host
 from pcp_jax.runs.evolving.memory import TooLarge, check_fits, tree_bytes
+from pcp_jax.runs.evolving.step import compiled_step
 from pcp_jax.runs.evolving.stored_keys import named_leaves, restored
 from pcp_jax.runs.progress import Progress
 
@@ -36,12 +36,6 @@ def first_state(size: int, algorithm: Algorithm, key: Array, problem: Problem, s
 def as_solutions(problem: Problem, rows: np.ndarray | None) -> Any:
     """Starting rows in the space's own dtypes, since a float32 row would round large integers."""
     return None if rows is None else problem.space.unflatten(rows)
-
-
-def _step(
-    mesh: Mesh | None, algorithm: Algorithm, state: State, problem: Problem, generations: Array
-) -> tuple[State, Info]:
-    return algorithm.step(state, problem, generations=generations, mesh=mesh)
 
 
 def seed_key(seed: int) -> np.ndarray:
@@ -106,8 +100,8 @@ class Search:
             self.compiler.sizes,
         )
         algorithm, problem = self._inputs
-        arguments = algorithm, self.placement.describe(shapes), problem, self._whole_period
-        self._program = self.compiler.compile(_step, (self.placement.mesh,), *arguments)
+        arguments = algorithm, problem, self._whole_period
+        self._program = compiled_step(self.compiler, self.placement, shapes, *arguments)
 
     def _init_arguments(self, seed: int, start: np.ndarray | None) -> tuple[int, Any]:
         size = self.capacity.first_size(self.algorithm.archive_size(self.problem))

@@ -104,7 +104,7 @@ def test_a_table_with_a_row_less_keeps_the_shapes_of_its_rules(name, tmp_path, m
         leaves, structure = jax.tree.flatten(task.problem)
         return structure, [np.shape(leaf) for leaf in leaves]
 
-    monkeypatch.setattr("pcp_jax.runs.evolving.seeding.feasible_seeds", no_search)
+    monkeypatch.setattr("pcp_jax.runs.seeding.feasible_seeds", no_search)
     whole = shapes(data.load(f"{name}.csv"))
     lines = (data.INSTANCES / f"{name}.csv").read_text().splitlines()
     for rules in data.INSTANCES.glob("*.rules"):

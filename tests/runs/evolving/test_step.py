@@ -1,0 +1,49 @@
+"""The merge on the host against the one in the step."""
+
+import jax
+import numpy as np
+import pytest
+
+from pcp_jax import NSGA2, Box, CustomProblem, solve
+from pcp_jax.kernels.archive import Archive, merge
+from pcp_jax.runs.evolving import step
+from tests.oracles import jit
+
+
+def rows(archive):
+    mask = np.asarray(archive.mask)
+    return sorted(np.c_[archive.objectives, archive.genomes][mask].tolist())
+
+
+@pytest.mark.parametrize("k", [2, 3])
+def test_it_keeps_the_same_rows_among_ties_and_signed_zeros(k):
+    random, merged = np.random.default_rng(k), jit(merge)
+    device = Archive(
+        genomes=np.zeros((256, 1), np.float32),
+        objectives=np.zeros((256, k), np.float32),
+        mask=np.zeros(256, bool),
+    )
+    host = jax.tree.map(np.copy, device)
+    for share in (0, *random.random(30)):
+        points = random.integers(-3, 4, (60, k)).astype(np.float32)
+        points[:, 0] = random.integers(-3, 1, 60) - points[:, 1:].sum(1)
+        points = np.where(points == 0, random.choice(np.float32([0.0, -0.0]), (60, k)), points)
+        genomes = random.random((60, 1), np.float32)
+        migrants = Archive(genomes=genomes, objectives=points, mask=random.random(60) < share)
+        device, added, _ = merged(device, migrants)
+        assert step.merge_in_place(host, migrants) == added
+        assert rows(host) == rows(device)
+
+
+def test_a_run_that_grows_and_is_thinned_is_the_same_either_way(monkeypatch):
+    problem = CustomProblem(Box([0, 0], 1), ("min", "max"), lambda x: [x[0], x[0] - x[1] / 1e3])
+
+    def run():
+        return solve(problem, NSGA2(population=16), evaluations=3000, archive_capacity=200)
+
+    on_host = run()
+    monkeypatch.setattr(step, "MOST_SWEPT", 0)
+    in_step = run()
+    assert on_host.run["dropped"] == in_step.run["dropped"] > 0
+    np.testing.assert_array_equal(on_host.solutions, in_step.solutions)
+    np.testing.assert_array_equal(on_host.objectives, in_step.objectives)
