@@ -15,7 +15,7 @@ from pcp_jax.common.numbers import read_number
 from pcp_jax.knapsack.model import MAX_QUANTITY, STAND_IN, Knapsack, check_sizes, checked_quantity
 from pcp_jax.knapsack.rules import Source
 from pcp_jax.tables.frames import Frame
-from pcp_jax.tables.naming import Items, item_names, mentions, naming_column
+from pcp_jax.tables.naming import Items, describing_columns, item_names, mentions, naming_column
 from pcp_jax.tables.notation import Notation, read_columns
 from pcp_jax.tables.request import Request, as_names, measure_of
 from pcp_jax.tables.rules.rows import RuleBuilder
@@ -165,11 +165,10 @@ def build_knapsack(
         else np.zeros(0, int)
         for name in scored
     ]
-    shown = [
-        place
-        for place in request.columns(titles)[1]
-        if titles[place] not in as_names(request.needs)
-    ]
+    numeric, texts = request.columns(titles)
+    shown = [place for place in texts if titles[place] not in as_names(request.needs)]
+    if table.is_file:
+        shown = describing_columns(table, names, (*numeric, *texts)) + shown
     for statement in request.rules:
         rules.add(statement)
     if request.needs is not None:

@@ -44,6 +44,11 @@ class Items(Names):
 
     def find(self, wanted: str) -> int:
         alike = self._by_key.get(_key(wanted), [])
+        if not alike and not wanted.isdigit() and all(type(x) is Decimal for x in self._by_key):
+            raise InputError(
+                f"there is no item named {quoted(wanted)}: the items go by numbers here, and "
+                "rules, options and prerequisites must all name them in one way"
+            )
         return alike[0] if len(alike) == 1 else super().find(wanted)
 
     def listed_in(self, cell: Any) -> list[str]:
@@ -80,6 +85,14 @@ def _text_column(table: Table, others: Iterable[int], wanted: set) -> int | None
             filled, distinct = len(own) / len(cells), len(keys) / len(cells)
             scores[column] = 4 * referred + 2 * distinct + filled + headed - prose / 2
     return max(scores, key=lambda column: round(scores[column], 1), default=None)
+
+
+def describing_columns(table: Table, names: Iterable[str], used: Sequence[int]) -> list[int]:
+    """Where items go by numbers, the column of text that tells a person what they are."""
+    if not all(name.isdigit() for name in names):
+        return []
+    column = _text_column(table, (x for x in range(len(table.titles)) if x not in used), set())
+    return [] if column is None else [column]
 
 
 def _keys(table: Table, column: int) -> list[Hashable]:

@@ -286,3 +286,13 @@ def test_a_stalling_solver_neither_starves_the_lists_nor_outlasts_the_budget(sec
     result = solve(knapsack, "exact", seconds=seconds)
     assert max(limits, default=0) <= (seconds or 30)
     assert seconds or (result.complete and (result.solutions @ cost == target).all())
+
+
+def test_items_that_go_by_numbers_are_shown_with_their_text(tmp_path):
+    path = tmp_path / "menu.csv"
+    path.write_text("id,dish,gain,after\n7,Soup,3,\n5,Bread,1,7\n9,Pie,4,5\n")
+    knapsack = read_knapsack(path, maximize="gain", needs="after")
+    assert list(knapsack.item_names) == ["7", "5", "9"]
+    assert list(knapsack.source.columns["dish"]) == ["Soup", "Bread", "Pie"]
+    with pytest.raises(InputError, match="'Pie': the items go by numbers"):
+        read_knapsack(path, maximize="gain", needs="after", require=["Pie"])

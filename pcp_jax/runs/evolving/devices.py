@@ -95,7 +95,11 @@ class Placement:
         """Whole NumPy copies. Every process must call this together."""
 
         def gather(leaf: jax.Array) -> np.ndarray:
-            if leaf.is_fully_addressable or leaf.is_fully_replicated:
+            if (
+                not isinstance(leaf, jax.Array)
+                or leaf.is_fully_addressable
+                or leaf.is_fully_replicated
+            ):
                 return np.asarray(leaf)
             return multihost_utils.process_allgather(leaf, tiled=True)
 

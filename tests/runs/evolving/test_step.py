@@ -35,15 +35,17 @@ def test_it_keeps_the_same_rows_among_ties_and_signed_zeros(k):
         assert rows(host) == rows(device)
 
 
-def test_a_run_that_grows_and_is_thinned_is_the_same_either_way(monkeypatch):
+def test_a_thinned_run_is_the_same_either_way_and_resumes_the_other(monkeypatch, tmp_path):
     problem = CustomProblem(Box([0, 0], 1), ("min", "max"), lambda x: [x[0], x[0] - x[1] / 1e3])
 
-    def run():
-        return solve(problem, NSGA2(population=16), evaluations=3000, archive_capacity=200)
+    def run(evaluations, **options):
+        method = NSGA2(population=16)
+        return solve(problem, method, evaluations=evaluations, archive_capacity=200, **options)
 
-    on_host = run()
+    on_host = run(3000)
+    run(700, out=tmp_path)
     monkeypatch.setattr(step, "MOST_SWEPT", 0)
-    in_step = run()
+    in_step = run(3000, out=tmp_path, resume=True)
     assert on_host.run["dropped"] == in_step.run["dropped"] > 0
     np.testing.assert_array_equal(on_host.solutions, in_step.solutions)
     np.testing.assert_array_equal(on_host.objectives, in_step.objectives)
