@@ -20,6 +20,7 @@ RECENT = 16  # solves that count in a mean, since their hardness changes along t
 TRIAL_SHARE = 0.06  # of the time, for each strategy that is not the quickest
 PRESOLVED_SECONDS = 0.05  # the last strategy's presolve and cuts cannot pay in less
 TRIAL_OVERRUN = 3  # such a trial ends at this many times the quickest's mean
+HARDEST_RATIO = 8  # one corner may take so many times another's time; a solve cut off is lost
 TIED_SHARE = 0.3  # of solutions dominated by a later one, past which ties are broken at once
 SPLIT_STEPS = 10  # points that a stretch should hold, for the one more solve that halves it
 COUNTING_SHARE = 0.1  # of the time, at most, for finding the open corners anew
@@ -180,6 +181,7 @@ class Solves:
         self._times[running.strategy].append(seconds if answer.proven else 3 * seconds)
         if answer.proven and self.usable:
             self._close(corner, point)
+            self._limit = max(self._limit, HARDEST_RATIO * seconds)
         elif seconds >= 0.9 * self._limit:
             self._limit *= 2
 
