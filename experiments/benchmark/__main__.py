@@ -6,6 +6,7 @@ import os
 import platform
 import subprocess
 import sys
+import tempfile
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -76,7 +77,10 @@ def main(sections: tuple[str, ...], out: Path) -> None:
         if not path.exists():
             click.echo(request, err=True)
             command = [sys.executable, "-m", "experiments.benchmark.jobs", request]
-            done = subprocess.run(command, stdout=subprocess.PIPE, text=True)
+            # A program kept by another measurement would hide the time and memory of compiling.
+            with tempfile.TemporaryDirectory() as cache:
+                environment = os.environ | {"PCP_JAX_CACHE": cache}
+                done = subprocess.run(command, stdout=subprocess.PIPE, text=True, env=environment)
             if done.returncode:
                 raise click.ClickException(f"this measurement failed: {request}")
             path.with_suffix(".partial").write_text(done.stdout.splitlines()[-1])
