@@ -6,7 +6,6 @@ import os
 import platform
 import subprocess
 import sys
-import tempfile
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Any
 
 import click
 
+from experiments.benchmark.cache import empty_cache
 from experiments.benchmark.tables import devices as device_sections
 from experiments.benchmark.tables import own_problems
 from experiments.benchmark.tables import populations as population_sections
@@ -77,9 +77,7 @@ def main(sections: tuple[str, ...], out: Path) -> None:
         if not path.exists():
             click.echo(request, err=True)
             command = [sys.executable, "-m", "experiments.benchmark.jobs", request]
-            # A program kept by another measurement would hide the time and memory of compiling.
-            with tempfile.TemporaryDirectory() as cache:
-                environment = os.environ | {"PCP_JAX_CACHE": cache}
+            with empty_cache() as environment:
                 done = subprocess.run(command, stdout=subprocess.PIPE, text=True, env=environment)
             if done.returncode:
                 raise click.ClickException(f"this measurement failed: {request}")

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 import pcp_jax
+from experiments.benchmark.cache import empty_cache
 from experiments.common.data import (
     INSTANCES,
     PAPER_MEANS,
@@ -104,8 +105,7 @@ def command(arguments: list[str], runs: int) -> Figures:
     """The whole command, first with an empty cache of programs and then with a full one."""
     seconds: dict[str, list[float]] = {"cold": [], "warm": []}
     for _ in range(runs):
-        with tempfile.TemporaryDirectory() as folder:
-            environment = os.environ | {"PCP_JAX_CACHE": folder}
+        with empty_cache() as environment, tempfile.TemporaryDirectory() as folder:
             for kind, times in seconds.items():
                 began, out = time.perf_counter(), f"{folder}/{kind}"
                 line = [sys.executable, "-m", "pcp_jax", "solve", *arguments, "--out", out]

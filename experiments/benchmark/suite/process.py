@@ -1,12 +1,12 @@
 """Whole processes on ZDT1, imports included, as a user would write them."""
 
-import os
 import subprocess
 import sys
-import tempfile
 import time
 
 import numpy as np
+
+from experiments.benchmark.cache import empty_cache
 
 OURS = """
 import jax.numpy as jnp, pcp_jax
@@ -28,10 +28,9 @@ def whole_processes(runs: int = 5) -> dict[str, float]:
     """Median seconds, taken in turn. The first of ours finds an empty cache."""
     seconds: dict[str, list[float]] = {"first": [], "second": [], "pymoo": []}
     for _ in range(runs):
-        with tempfile.TemporaryDirectory() as folder:
+        with empty_cache() as environment:
             for name, times in seconds.items():
                 began, code = time.perf_counter(), PYMOO if name == "pymoo" else OURS
-                environment = os.environ | {"PCP_JAX_CACHE": folder}
                 subprocess.run([sys.executable, "-c", code], check=True, env=environment)
                 times.append(time.perf_counter() - began)
     return {name: float(np.median(times)) for name, times in seconds.items()}
