@@ -1,41 +1,46 @@
-"""Prove a front complete by two methods, and give the time to the one that closes corners faster.
+"""Prove a front complete by two methods, the lists and CP-SAT, which share one `Region`.
 
-The lists and CP-SAT share one `Region`. Which of them finds a point depends on the clock, and so
-may the solution that is kept for it. The points of a complete front cannot.
+Which of them finds a point depends on the clock, and so may the solution that is kept for it. The
+points of a complete front cannot.
 """
 
-import sys
-from collections.abc import Generator
+import math
+from collections.abc import Generator, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pcp_jax.common.stopwatch import Poll, Stopwatch
+from pcp_jax.exact import or_tools
 from pcp_jax.exact.listing.rounds import Rounds
 from pcp_jax.exact.listing.sums import summed_front
 from pcp_jax.exact.listing.workers import PATIENCE_SECONDS
 from pcp_jax.exact.presolve.program import Program
 from pcp_jax.exact.region.plan import outside
 from pcp_jax.exact.region.state import Region
+from pcp_jax.exact.schedule import USEFUL_SHARE, ListPace, Measurements, Scheduler
 
-# The lists may close everything in their next round, which takes about this many times all before.
-NEXT_ROUND = 4
-# CP-SAT's share of the time: its most and least, and the most for neighbourhoods.
-WINNING_SHARE, LOSING_SHARE, NEIGHBOURHOOD_SHARE = 0.93, 0.03, 0.8
-# The least that importing CP-SAT and one solve take, and what each entry of the rows adds to that.
-IMPORT_SECONDS, SOLVE_SECONDS, ENTRY_SECONDS = 0.4, 0.003, 1e-6
-LEAST_LISTING = 0.015  # seconds, before which the clock says little about the lists
-FIRST_SOLVE_SECONDS = 0.25  # at most; and no more than a few times what the lists would take
-UNAIDED_SECONDS = 1.0  # proofs that end so soon need no neighbourhoods
-TRIAL_SECONDS, SEEKING_SECONDS = 2.0, 30.0  # for CP-SAT alone: with a front, and with none
+if TYPE_CHECKING:
+    from pcp_jax.exact.solver.solves import Solves
+
 MOST_MERGED = 2000  # points of a front that is merged at every step, to see it grow
-SOLVER_MEMORY = 2e8  # bytes that it takes with its imports
+SOLVER_MEMORY = 2e8  # bytes that CP-SAT takes with its imports
+POINT_BYTES = 400  # that a point of the front takes beside its solution, with its corners
 
 
-class Proof(Region):
-    """`steps` does the work. Whenever it pauses or `poll` raises, all here is true."""
+class Proof:
+    """`steps` does the work. Whenever it pauses or `poll` raises, all that `region` says is true.
+
+    Args:
+        program: What is solved.
+        memory: The most bytes to use.
+        threads: How many cores to use.
+        poll: Called often. It raises to stop the work.
+        executor: Where the lists' searches run, if not in threads of this process.
+        scheduler: Who decides the methods' turns, if not the usual one.
+    """
 
     def __init__(
         self,
@@ -44,26 +49,27 @@ class Proof(Region):
         threads: int,
         poll: Poll,
         executor: Executor | None = None,
+        scheduler: Scheduler | None = None,
     ) -> None:
-        super().__init__(program)
-        self.poll, self._memory, self._threads = poll, memory, threads
-        self.rounds = Rounds(self, memory, threads, executor, poll)
-        self.uses_lists, self.uses_solver = True, memory >= SOLVER_MEMORY
-        self.list_seconds = self._credit = self._charged = 0.0
-        self._solves: Any = None
-        self._summed = False
-        self._alone: Stopwatch | None = None
-        self._marks, self._least_solve = [(0.0, 0)] * 2, SOLVE_SECONDS
-        self._least_solve += ENTRY_SECONDS * len(program.rows.items)
+        self.region = Region(program)
+        self.rounds = Rounds(self.region, memory, threads, executor, poll)
+        self.uses_solver = memory >= SOLVER_MEMORY
+        self.list_seconds = 0.0
+        self._poll = poll
+        self._memory = memory
+        self._threads = threads
+        self._scheduler = scheduler or Scheduler(
+            program.only_packs,
+            len(program.rows.items),
+            threads,
+            or_tools.is_imported(or_tools.CP_SAT),
+        )
+        self._solves: Solves | None = None
+        self._tried_sums = False
+        self._wall = Stopwatch()
         # After one large block is freed, glibc stops returning smaller ones to the system, only
         # to fault them in again for the next array.
         np.empty(30 * 2**20, np.uint8)
-
-    def _mark(self) -> tuple[float, int]:
-        """The lists' seconds, and about the points and closed corners that they have added."""
-        points = len(self.front.points) if self.points < MOST_MERGED else self.points
-        by_solver = 2 * self._solves.closed if self._solves else 0
-        return self.list_seconds, points + self.corners - self.open - by_solver
 
     @property
     def list_seconds_left(self) -> float:
@@ -72,119 +78,112 @@ class Proof(Region):
 
     @property
     def solver_seconds_left(self) -> float:
-        if self._solves is None or self._solves.closed == 0:
-            return np.inf
-        return self.open * self._solves.mean_seconds / self._solves.threads
+        return self._solves.pace.seconds_for(self.region.open) if self._solves else math.inf
 
     @property
     def is_improving(self) -> bool:
-        """Whether most neighbourhoods give a new point."""
-        solves = self._solves
-        return bool(solves and solves.neighbourhood_seconds and solves.success >= 0.25)
+        """Whether CP-SAT's neighbourhoods often give a new point."""
+        if self._solves is None or self._solves.neighbourhood_seconds == 0:
+            return False
+        return self._solves.pace.success >= USEFUL_SHARE
 
-    def _trusted_seconds_left(self) -> float:
-        """Ties can make the lists seem short, and then a round gains nothing and takes longer."""
-        (began, before), (ended, after) = self._marks[-2:]
-        misjudged = after <= before and self.list_seconds_left < ended - began
-        return np.inf if misjudged else self.list_seconds_left
+    def _measure(self) -> Measurements:
+        region = self.region
+        solver = self._solves.pace if self._solves else None
+        points = len(region.front.points) if region.points < MOST_MERGED else region.points
+        gains = points + region.corners - region.open
+        if solver is not None:
+            gains -= 2 * solver.closed  # Each of its solves adds a point and closes a corner.
+        lists = ListPace(
+            self.list_seconds,
+            gains,
+            self.list_seconds_left,
+            self.rounds.count,
+            self.rounds.out_of_memory,
+        )
+        seconds_left = self._poll() or math.inf
+        return Measurements(lists, solver, points, region.open, self._wall.seconds, seconds_left)
 
-    def _corner_price(self) -> float:
-        """The seconds that the lists take for a corner: as of late, or as they may yet manage."""
-        if self.rounds.out_of_memory or not self.uses_lists:
-            return np.inf
-        (since, before), (now, after) = self._marks[-2], self._mark()
-        lately = (now - since) / max(after - before, 1)
-        left = NEXT_ROUND * self.list_seconds
-        if self.program.only_packs:
-            left = min(left, self._trusted_seconds_left()) if self.rounds.count > 1 else 0
-        if self._solves is None and "ortools.sat.python.cp_model" not in sys.modules:
-            left -= 2 * IMPORT_SECONDS if self.program.only_packs else IMPORT_SECONDS
-        return min(lately, left / max(self.open, 1))
-
-    def _shares(self) -> tuple[float, float]:
-        """CP-SAT's share of the time, and the share of that for neighbourhoods."""
-        solves, price = self._solves, self._corner_price() * self._solves.threads
-        odds = (solves.mean_seconds / price) ** 2 if price > 0 else np.inf
-        share, left = min(max(1 / (1 + odds), LOSING_SHARE), WINNING_SHARE), self.poll() or np.inf
-        if self.program.only_packs and solves.closed == 0:
-            share = LOSING_SHARE
-        # A proof that will end in time makes it needless to improve the front first.
-        in_time = self.solver_seconds_left < left / 2
-        in_time |= self.program.only_packs and self._trusted_seconds_left() < NEXT_ROUND * left
-        young = self.list_seconds + self._charged < min(UNAIDED_SECONDS, left / NEXT_ROUND)
-        if in_time or young or self.points == 0:
-            return share, 0.0
-        wanted = max(NEIGHBOURHOOD_SHARE * min(2 * solves.success, 1), LOSING_SHARE)
-        return max(share, wanted), 0.9 if wanted > 0.25 or solves.closed == 0 else 0.25
-
-    def _solver_is_due(self) -> bool:
-        if self._solves is None and self.uses_solver:
-            young = self.uses_lists and self.list_seconds < LEAST_LISTING
-            if young or (price := self._corner_price() * self._threads) < self._least_solve:
-                return False
+    def _start_solver(self) -> None:
+        """Only once it is worth the wait for its import."""
+        seconds = self._scheduler.first_solve_seconds(self._measure())
+        if seconds == 0:
+            return
+        self.uses_solver = or_tools.loads(or_tools.CP_SAT)
+        if self.uses_solver:
             from pcp_jax.exact.solver.solves import Solves
 
-            first = min(FIRST_SOLVE_SECONDS, NEXT_ROUND * price)
-            self._solves = Solves(self, self._threads, first, self.poll)
-            self._credit = self._least_solve
-        if not (self.uses_solver and self._solves.usable):
-            return False
-        seconds = self._solves.seconds / self._solves.threads
-        self._credit, self._charged = self._credit - (seconds - self._charged), seconds
-        if self.rounds.out_of_memory:
-            self._alone = self._alone or Stopwatch()
-            return self._goes_on_alone(self._alone.seconds)
-        return self._credit > 0 or not self.uses_lists
+            self._solves = Solves(self.region, self._threads, seconds, self._poll)
 
-    def _goes_on_alone(self, seconds: float) -> bool:
-        """Once the lists are out of memory the run ends, unless CP-SAT is well on its way."""
-        on_its_way = self.solver_seconds_left < NEXT_ROUND * max(self.list_seconds, seconds)
-        return on_its_way or seconds < (TRIAL_SECONDS if self.points else SEEKING_SECONDS)
+    def _solver_is_due(self) -> bool:
+        if self.uses_solver and self._solves is None:
+            self._start_solver()
+        if not (self.uses_solver and self._solves and self._solves.usable):
+            return False
+        return self._scheduler.solver_is_due(self._measure())
+
+    def _solver_turn(self) -> None:
+        assert self._solves is not None
+        self._solves.start(self._scheduler.shares(self._measure()).neighbourhoods)
+        if self._solves.is_busy:
+            self.rounds.gate.clear()
+        else:
+            self.rounds.gate.set()
+        self._solves.collect(0 if self.region.complete else PATIENCE_SECONDS)
+
+    def _list_turn(self, lists: Iterator[bool]) -> None:
+        self.rounds.gate.set()
+        clock = Stopwatch()
+        began_round = next(lists)
+        seconds = clock.seconds
+        self.list_seconds += seconds
+        if self._solves is not None:
+            self._solves.collect(0)
+        if not self.region.complete:
+            self._scheduler.lists_worked(seconds, began_round, self._measure())
 
     def _check_solver(self) -> None:
         """A point where CP-SAT said there is none would show that its word does not hold here."""
-        if len(outside(self.empty, self.front.points)) < len(self.front.points):
-            self.empty, self.uses_solver, self.complete = self.empty[:0], False, False
+        region = self.region
+        if len(outside(region.empty, region.front.points)) < len(region.front.points):
+            region.empty = region.empty[:0]
+            region.complete = False
+            self.uses_solver = False
+
+    def _stop_solver(self) -> None:
+        if self._solves is not None:
+            self._solves.stop()
 
     def _begin(self) -> None:
-        if self.uses_lists and not self._summed:
-            most = int(self._memory / (self.program.profits.shape[1] + 400) / 2)
-            front, self._summed = summed_front(self.program, most, self.poll), True
+        region = self.region
+        if not self._tried_sums:
+            point_bytes = region.program.profits.shape[1] + POINT_BYTES
+            front = summed_front(region.program, int(self._memory / 2 / point_bytes), self._poll)
+            self._tried_sums = True
             if front is not None:
-                self.take(front)
-                self.complete = True
+                region.take(front)
+                region.complete = True
                 return
         if self.rounds.count == 0:
             self.rounds.begin()
-            self.corners = self.open = len(self.front.points) + 1
+            region.corners = region.open = len(region.front.points) + 1
 
     def steps(self) -> Generator[None, None, None]:
         """Work until the front is complete or neither method can go on, pausing often."""
-        clock, gate, pool = Stopwatch(), self.rounds.gate, None
+        clock = Stopwatch()
         self._begin()
-        self.list_seconds += clock.lap()
+        self.list_seconds += clock.seconds
         with ExitStack() as stack:
             lists = stack.enter_context(closing(self.rounds.steps()))
             stack.callback(self._check_solver)
-            while not self.complete:
+            stack.callback(self._stop_solver)
+            while not self.region.complete:
                 if self._solver_is_due():
-                    pool = pool or stack.enter_context(self._solves.pool())
-                    self._solves.start(pool, self._shares()[1])
-                    gate.clear() if self._solves.is_busy else gate.set()
-                    self._solves.collect(0 if self.complete else PATIENCE_SECONDS)
-                elif self.rounds.out_of_memory or not self.uses_lists:
+                    self._solver_turn()
+                elif self.rounds.out_of_memory:
                     return
                 else:
-                    gate.set()
-                    clock.restart()
-                    planned = next(lists)
-                    self.list_seconds += (seconds := clock.lap())
-                    if planned:
-                        self._marks.append(self._mark())
-                    if self._solves is not None:
-                        self._solves.collect(0)
-                        share = self._shares()[0]
-                        self._credit += seconds * share / (1 - share)
-                if self.complete:
+                    self._list_turn(lists)
+                if self.region.complete:
                     self._check_solver()
                 yield

@@ -10,7 +10,7 @@ from pcp_jax.common.errors import InputError
 from pcp_jax.common.files import read_versioned, write_arrays
 from pcp_jax.runs.budget import Tally
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Checkpoint:

@@ -27,16 +27,16 @@ def _first_front(knapsack: Knapsack, seconds: float) -> np.ndarray:
     proof.uses_solver = False
     with suppress(TimeoutError), closing(proof.steps()) as steps:
         for _ in steps:
-            found = len(proof.front.points) > 0
+            found = len(proof.region.front.points) > 0
             if found and (proof.rounds.count > 1 or proof.list_seconds > LISTING_SECONDS):
                 break
             # Its turns depend on the clock, and the seed should decide a run wherever it can.
             proof.uses_solver = not found and proof.list_seconds > LISTING_SECONDS
-    if proof.complete and len(proof.front.points) == 0:
+    if proof.region.complete and len(proof.region.front.points) == 0:
         from pcp_jax.runs.proving.conflict import impossible_error
 
         raise impossible_error(knapsack, max(seconds - clock.seconds, GRACE))
-    return program.whole_solutions(proof.front.packed)
+    return program.whole_solutions(proof.region.front.packed)
 
 
 def feasible_seeds(

@@ -19,25 +19,44 @@ from pcp_jax.exact.region import refinement
 from pcp_jax.exact.region.certificate import certify, relaxation
 from pcp_jax.exact.region.corners import corners_of
 from pcp_jax.exact.region.front import non_dominated
+from pcp_jax.exact.schedule import Scheduler, TimeShares
 from tests.exact.instances import dynamic_front, hard_knapsack, sparse_knapsack
 from tests.oracles import as_set, assert_valid, brute_force, feasible_solutions, front_of
 
 
+class TakingTurns(Scheduler):
+    """With no regard to any clock, CP-SAT gets all turns, or every other one."""
+
+    def __init__(self, turns):
+        super().__init__(False, 0, 1, True)
+        self.turns = itertools.cycle(turns)
+
+    def first_solve_seconds(self, now):
+        return 10.0
+
+    def solver_is_due(self, now):
+        return next(self.turns)
+
+    def shares(self, now):
+        return TimeShares(0.5, 0.3)
+
+
 def start(knapsack, threads=1, methods="lists"):
-    run = proof.Proof(reduction.presolve(knapsack), 1e9, threads, lambda: None)
-    run.uses_lists, run.uses_solver = methods != "solver", methods != "lists"
+    turns = TakingTurns([True] if methods == "solver" else [True, False])
+    run = proof.Proof(reduction.presolve(knapsack), 1e9, threads, lambda: None, scheduler=turns)
+    run.uses_solver = methods != "lists"
     return run
 
 
 def gains_of(run):
-    return run.program.offset + run.program.divisors * run.front.points
+    return run.region.program.offset + run.region.program.divisors * run.region.front.points
 
 
 def assert_proves(knapsack, run=None):
     run = run or start(knapsack)
     list(run.steps())
-    solutions = run.program.whole_solutions(run.front.packed)
-    assert run.complete and np.array_equal(solutions @ knapsack.gains.T, gains_of(run))
+    solutions = run.region.program.whole_solutions(run.region.front.packed)
+    assert run.region.complete and np.array_equal(solutions @ knapsack.gains.T, gains_of(run))
     assert knapsack.rows.allow(solutions).all()
     assert as_set(gains_of(run)) == as_set(brute_force(knapsack) @ knapsack.gains.T)
 
@@ -63,33 +82,23 @@ def test_equals_brute_force(first, weak_searches):
         assert_proves(hard_knapsack(seed))
 
 
-@pytest.fixture
-def eager_solver(monkeypatch):
-    """CP-SAT gets its turns from the start, and neighbourhoods get theirs."""
-    for name in ("LEAST_LISTING", "SOLVE_SECONDS", "ENTRY_SECONDS", "UNAIDED_SECONDS"):
-        monkeypatch.setattr(proof, name, 1e-9)
-    monkeypatch.setattr(proof.Proof, "_corner_price", lambda self: 1.0)
-    monkeypatch.setattr(proof, "WINNING_SHARE", 0.5)
-    monkeypatch.setattr(proof, "summed_front", lambda *_: None)
-
-
 @pytest.mark.parametrize("methods", ["solver", "both"])
-def test_cp_sat_equals_brute_force(methods, weak_searches, eager_solver):
+def test_cp_sat_equals_brute_force(methods, weak_searches):
     closed = 0
     for seed in range(400):
         knapsack = hard_knapsack(seed) if seed % 4 else sparse_knapsack(seed)
         if len(knapsack.profits) <= 4:  # Six make thousands of corners, each a solve.
             assert_proves(knapsack, run := start(knapsack, 1 + seed % 2, methods))
-            closed += len(run.empty) > 0
+            closed += len(run.region.empty) > 0
     assert closed > 100
 
 
-def test_a_false_word_of_cp_sat_is_dropped_once_a_point_refutes_it(eager_solver):
+def test_a_false_word_of_cp_sat_is_dropped_once_a_point_refutes_it():
     knapsack = generate_knapsack(12, 2, seed=1)
     run = start(knapsack, 1, "both")
-    run.empty = run.program.lower_bounds[None]
+    run.region.empty = run.region.program.lower_bounds[None]
     assert_proves(knapsack, run)
-    assert not run.uses_solver and len(run.empty) == 0
+    assert not run.uses_solver and len(run.region.empty) == 0
 
 
 def grouped_knapsack(seed):
@@ -106,11 +115,11 @@ def test_dominance_and_sums_of_blocks_lose_no_point():
     removed = summed = 0
     for seed in range(300):
         assert_proves(knapsack := grouped_knapsack(seed), run := start(knapsack))
-        removed, summed = removed + len(run.program.substitutes), summed + (run.rounds.count == 0)
+        removed, summed = removed + len(run.region.program.substitutes), summed + (run.rounds.count == 0)
         if len(some := feasible_solutions(knapsack)[::7]):
-            reduced = run.program.reduced(some)
-            gains = run.program.offset + run.program.divisors * run.program.totals(reduced)
-            assert run.program.allows(reduced).all() and (gains >= some @ knapsack.gains.T).all()
+            reduced = run.region.program.reduced(some)
+            gains = run.region.program.offset + run.region.program.divisors * run.region.program.totals(reduced)
+            assert run.region.program.allows(reduced).all() and (gains >= some @ knapsack.gains.T).all()
     assert removed > 500 and summed > 50
 
 
@@ -169,7 +178,7 @@ def test_poor_prices_cost_time_and_nothing_else(weak_searches, monkeypatch):
 
 
 @pytest.mark.parametrize("methods", ["lists", "both"])
-def test_the_bounds_hold_whenever_it_is_cut_off(methods, weak_searches, eager_solver):
+def test_the_bounds_hold_whenever_it_is_cut_off(methods, weak_searches):
     open_cuts = 0
     for seed in range(150):
         knapsack = hard_knapsack(seed, 13)
@@ -177,7 +186,7 @@ def test_the_bounds_hold_whenever_it_is_cut_off(methods, weak_searches, eager_so
         reference = knapsack.reference_gains
         for _ in itertools.islice(run.steps(), 0, 40, 4):
             if len(gains := gains_of(run)):
-                bound = certify(run.program, run.directions, gains, reference, run.empty)
+                bound = certify(run.region.program, run.region.directions, gains, reference, run.region.empty)
                 improved = gains + np.array(bound.epsilon)
                 assert all((improved >= point).all(1).any() for point in true)
                 best = volume(true, reference)
@@ -228,7 +237,7 @@ def test_threads_change_nothing(monkeypatch):
     )
     one, several = start(knapsack), start(knapsack, threads=5)
     list(one.steps()), list(several.steps())
-    assert one.complete and np.array_equal(one.front.packed, several.front.packed)
+    assert one.region.complete and np.array_equal(one.region.front.packed, several.region.front.packed)
 
 
 @pytest.mark.parametrize("most", [12_000_000, 150])

@@ -1,11 +1,16 @@
 """Dual prices of the rows in many directions. Any prices ≥ 0 are valid; good ones save work."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pcp_jax.common.stopwatch import Poll
+from pcp_jax.exact import or_tools
 from pcp_jax.exact.presolve.program import Program
+
+if TYPE_CHECKING:
+    from pcp_jax.exact.bounds.highs import PlainRelaxation
+    from pcp_jax.exact.bounds.relaxation import Relaxation
 
 TOLERANCE = 1e-9  # pivots below this are rounding noise, since rows are scaled to mean 1
 MOST_BATCHED_ROWS = 8  # under so few the lists find solutions at once, and need no dives
@@ -70,7 +75,7 @@ class Pricer:
 
     def __init__(self, program: Program, poll: Poll, dives: bool = False) -> None:
         self.program, self._poll, self._dives = program, poll, dives
-        self._relaxation: Any = None
+        self._relaxation: Relaxation | PlainRelaxation | None = None
 
     def prices(self, directions: np.ndarray) -> np.ndarray:
         """[D, rows] for [D, k] directions: the linking rows, and then the block rows."""
@@ -79,9 +84,7 @@ class Pricer:
         if n == 0 or p + program.block_rows.size == 0:
             return np.zeros((len(directions), p + program.block_rows.size))
         if program.block_rows.size or (p > MOST_BATCHED_ROWS and not program.only_packs):
-            from pcp_jax.exact.bounds.relaxation import Relaxation  # Most runs need no OR-Tools.
-
-            self._relaxation = self._relaxation or Relaxation(program, self._dives)
+            self._relaxation = self._relaxation or self._new_relaxation()
             return self._relaxation.prices(gains, self._poll)
         scales = np.maximum(np.abs(program.weights).mean(1), 1e-9)
         rows, room = program.weights / scales[:, None], program.capacities / scales
@@ -89,6 +92,16 @@ class Pricer:
         with np.errstate(all="ignore"):
             found = [_dual_simplex(part, rows, room, self._poll) for part in parts]
         return np.concatenate(found) / scales
+
+    def _new_relaxation(self) -> "Relaxation | PlainRelaxation":
+        """Imported only now, since most runs need neither OR-Tools nor SciPy."""
+        if not or_tools.loads(or_tools.GLOP):
+            from pcp_jax.exact.bounds.highs import PlainRelaxation
+
+            return PlainRelaxation(self.program)
+        from pcp_jax.exact.bounds.relaxation import Relaxation
+
+        return Relaxation(self.program, self._dives)
 
     def take_solutions(self) -> np.ndarray:
         """[m, n] those that dives have found since the last call."""

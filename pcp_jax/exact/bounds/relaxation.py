@@ -1,16 +1,12 @@
 """The linear relaxation in GLOP, with its basis kept between solves: prices and dives."""
 
 import itertools
-import warnings
 
 import numpy as np
+from ortools.linear_solver import linear_solver_pb2, pywraplp
 
 from pcp_jax.common.stopwatch import Poll
 from pcp_jax.exact.presolve.program import Program
-
-with warnings.catch_warnings():  # SWIG warns as it loads, and crashes if that is made an error.
-    warnings.simplefilter("ignore", DeprecationWarning)
-    from ortools.linear_solver import linear_solver_pb2, pywraplp
 
 # Its presolve would discard the basis, and its check of residuals a solution that serves us well.
 SETTINGS = "use_preprocessing:false change_status_to_imprecise:false use_dual_simplex:{}"

@@ -9,17 +9,27 @@ from ortools.sat.python import cp_model
 
 from pcp_jax.exact.presolve.ranged import RangedRows
 
-# The gaps are compared in floats, which would call a large objective optimal too soon.
-ALWAYS = {"num_workers": 1, "catch_sigint_signal": False, "absolute_gap_limit": 0}
-ALWAYS |= {"linearization_level": 2, "symmetry_level": 0}
+ALWAYS: dict[str, Any] = {
+    "num_workers": 1,
+    "catch_sigint_signal": False,
+    # Gaps are compared in floats, which would call a large objective optimal too soon.
+    "absolute_gap_limit": 0,
+    "linearization_level": 2,
+    "symmetry_level": 0,
+    "cp_model_probing_level": 0,
+}
 # On small programs that are solved by the hundred, presolve and cuts cost more than they save.
-BARE = {"cp_model_presolve": False, "cp_model_probing_level": 0, "cut_level": 0}
-BARE |= {"use_sat_inprocessing": False}
+BARE: dict[str, Any] = {"cp_model_presolve": False, "cut_level": 0, "use_sat_inprocessing": False}
 STRATEGIES: tuple[dict[str, Any], ...] = (
     BARE | {"search_branching": cp_model.LP_SEARCH, "add_lp_constraints_lazily": False},
     BARE | {"search_branching": cp_model.PSEUDO_COST_SEARCH},
-    {"cp_model_probing_level": 0, "add_lp_constraints_lazily": False},
+    {"add_lp_constraints_lazily": False, "presolve_inclusion_work_limit": 0},
 )
+PRESOLVED = 2  # the strategy that leaves CP-SAT's presolve and cuts on
+# The presolve of OR-Tools 9.15 gives false answers once coefficients reach about 10⁹. Its search
+# for rows that include one another is the known cause, and is turned off above. Other causes may
+# hide, so a model with a coefficient beyond this gets the first strategy instead.
+LARGEST_PRESOLVED = 10**6
 AT_ONCE = 32  # variables that are copied together
 
 
@@ -35,6 +45,13 @@ class Model(NamedTuple):
     steps: np.ndarray | None = None  # without them there is no t
     most_steps: int = 0  # either way
     hinted: bool = False  # whether to start from `solution`
+
+    @property
+    def largest_coefficient(self) -> int:
+        parts = [self.rows.rows.values, self.objective, self.totals]
+        if self.steps is not None:
+            parts.append(self.steps)
+        return max(int(np.abs(part).max(initial=0)) for part in parts)
 
 
 class Answer(NamedTuple):
@@ -98,6 +115,8 @@ class Solver:
 
     def solve(self, model: Model, strategy: int, seconds: float) -> Answer:
         """It releases the interpreter lock, and `stop` ends it from another thread."""
+        if strategy == PRESOLVED and model.largest_coefficient > LARGEST_PRESOLVED:
+            strategy = 0
         solver = self._solvers[strategy]
         _state(model, self._stated.proto)
         solver.parameters.max_time_in_seconds = seconds

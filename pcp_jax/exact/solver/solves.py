@@ -1,9 +1,7 @@
 """CP-SAT's side of a proof: which solves run on its threads, and what their answers add."""
 
 from collections import deque
-from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -11,19 +9,18 @@ import numpy as np
 from pcp_jax.common.stopwatch import Poll, Stopwatch
 from pcp_jax.exact.region.plan import outside
 from pcp_jax.exact.region.state import Region
+from pcp_jax.exact.schedule import SolverPace
 from pcp_jax.exact.solver.boxes import box_model
-from pcp_jax.exact.solver.cp_sat import STRATEGIES, Answer, Model, Solver
+from pcp_jax.exact.solver.cp_sat import Answer, Model, Solver
 from pcp_jax.exact.solver.neighbourhoods import Neighbourhoods
+from pcp_jax.exact.solver.strategies import RECENT, Attempt, Strategies
 
 NEIGHBOURHOOD_SECONDS = 0.15  # for one solve; the number of free items adapts to it
-RECENT = 16  # solves that count in a mean, since their hardness changes along the front
-TRIAL_SHARE = 0.06  # of the time, for each strategy that is not the quickest
-PRESOLVED_SECONDS = 0.05  # the last strategy's presolve and cuts cannot pay in less
-TRIAL_OVERRUN = 3  # such a trial ends at this many times the quickest's mean
-HARDEST_RATIO = 8  # one corner may take so many times another's time; a solve cut off is lost
 TIED_SHARE = 0.3  # of solutions dominated by a later one, past which ties are broken at once
+KEPT_OPTIMA = 64  # the latest ones, which show ties and the spacing of the front
 SPLIT_STEPS = 10  # points that a stretch should hold, for the one more solve that halves it
 COUNTING_SHARE = 0.1  # of the time, at most, for finding the open corners anew
+STOP_SECONDS = 0.002  # between requests to stop, since a solve may not have begun yet
 
 
 class Running(NamedTuple):
@@ -39,60 +36,59 @@ def _timed(solver: Solver, model: Model, strategy: int, seconds: float) -> tuple
 
 
 class Solves:
+    """Keeps `cores` busy with solves, the first of which may take `seconds`."""
+
     def __init__(self, region: Region, cores: int, seconds: float, poll: Poll) -> None:
-        """A solve gets `seconds` at first, and twice as long whenever that was too short."""
-        self._region, self._cores, self._poll = region, cores, poll
+        self._region = region
+        self._cores = cores
+        self._poll = poll
         # One more than the cores, or one of them would wait while each answer is taken in.
-        self.threads = threads = cores + (cores > 1)
+        self._threads = cores + 1 if cores > 1 else 1
+        self._pool: ThreadPoolExecutor | None = None
+        self._solvers = [Solver() for _ in range(self._threads)]
+        self._running: dict[Future, Running] = {}
+        self._strategies = Strategies(seconds)
+        self.usable = True  # until one of its answers fails our check
+
         # The objective with the most values has the fewest ties.
         self._axis = int(np.abs(region.program.profits).sum(1).argmax())
-        self._neighbourhoods, self._running = Neighbourhoods(region), dict[Future, Running]()
-        self._corners, self._counted, self._counting_seconds = region.empty[:0], Stopwatch(), 0.0
-        self._positions = np.full(threads, np.inf)  # where each thread's sweep has got to
-        self._times = [deque[float](maxlen=RECENT) for _ in STRATEGIES]
-        self._spent, self._limit = np.zeros(len(STRATEGIES)), seconds
-        self._optima, self._breaks_ties = region.empty[:0], False
-        self._solvers = [Solver() for _ in range(threads)]
+        self._corners = region.empty[:0]  # the open ones
+        self._since_counting = Stopwatch()
+        self._counting_seconds = 0.0
+        self._positions = np.full(self._threads, np.inf)  # where each thread's sweep has got to
+        self._optima = region.empty[:0]
+        self._ties = 0
+        self._breaks_ties = False
+        self._closed = 0
+        self._box_seconds = 0.0
+
+        self._neighbourhoods = Neighbourhoods(region)
         self._gains = deque([True], RECENT)  # whether each neighbourhood gave a new point
-        self.closed, self._ties, self.usable = 0, 0, True
-        self.box_seconds = self.neighbourhood_seconds = 0.0
-
-    def _means(self) -> np.ndarray:
-        return np.array([sum(times) / len(times) if times else np.inf for times in self._times])
+        self.neighbourhood_seconds = 0.0
 
     @property
-    def mean_seconds(self) -> float:
-        """Of a solve that closes a corner; zero until one has been tried."""
-        return float(self._means().min()) if any(self._times) else 0.0
-
-    @property
-    def success(self) -> float:
-        return float(np.mean(self._gains))
-
-    @property
-    def seconds(self) -> float:
-        """Of all threads, with the solves that are under way."""
+    def pace(self) -> SolverPace:
         under_way = sum(each.clock.seconds for each in self._running.values())
-        return self.box_seconds + self.neighbourhood_seconds + under_way
+        return SolverPace(
+            seconds=(self._box_seconds + self.neighbourhood_seconds + under_way) / self._threads,
+            threads=self._threads,
+            closed=self._closed,
+            mean_seconds=self._strategies.mean_seconds,
+            success=sum(self._gains) / len(self._gains),
+        )
 
     @property
     def is_busy(self) -> bool:
         return len(self._running) >= self._cores
 
-    def _strategy(self) -> tuple[int, float]:
-        """The quickest so far, or another whose trial is due, and the seconds that it may take."""
-        best = int(self._means().argmin())
-        tried = {each.strategy for each in self._running.values() if each.corner is not None}
-        for other in np.argsort(self._spent, kind="stable").tolist():
-            due = self._spent[other] < TRIAL_SHARE * self._spent.sum()
-            due &= other < len(STRATEGIES) - 1 or self.mean_seconds > PRESOLVED_SECONDS
-            if other != best and other not in tried and due:
-                return other, min(self._limit, TRIAL_OVERRUN * self.mean_seconds)
-        return best, self._limit
+    @property
+    def _boxes(self) -> list[Running]:
+        return [each for each in self._running.values() if each.corner is not None]
 
     def _midway(self, busy: list[np.ndarray]) -> np.ndarray | None:
         """For an idle thread: halfway up from a corner that another sweeps, if that is far."""
-        known, side = self._region.directions, (self._axis + 1) % self._optima.shape[1]
+        known = self._region.directions
+        side = (self._axis + 1) % self._optima.shape[1]
         if len(self._optima) < SPLIT_STEPS / 2:
             return None
         step = max(np.median(np.diff(np.sort(self._optima[:, side]))), 1)
@@ -118,86 +114,102 @@ class Solves:
         heights = np.delete(corners / self._region.program.scales, self._axis, 1).sum(1)
         order = heights.argsort()
         place = int(heights[order].searchsorted(self._positions[thread])) if thread else 0
-        row = order[place if place < len(order) else len(order) * thread // self.threads]
+        row = order[place if place < len(order) else len(order) * thread // self._threads]
         self._positions[thread] = heights[row]
         return corners[row]
 
-    def start(self, pool: ThreadPoolExecutor, neighbourhood_share: float) -> None:
+    def _count_corners(self) -> None:
+        affordable = self._counting_seconds <= COUNTING_SHARE * self._since_counting.seconds
+        if affordable or len(self._corners) <= self._threads:
+            self._since_counting.restart()
+            self._corners = self._region.open_corners(self._poll)
+            self._counting_seconds = self._since_counting.lap()
+
+    def _submit(self, model: Model, attempt: Attempt, corner: np.ndarray | None, thread: int) -> None:
+        self._pool = self._pool or ThreadPoolExecutor(self._threads)
+        seconds = min(attempt.seconds, self._poll() or np.inf)
+        future = self._pool.submit(_timed, self._solvers[thread], model, attempt.strategy, seconds)
+        self._running[future] = Running(Stopwatch(), corner, attempt.strategy, thread)
+
+    def start(self, neighbourhood_share: float) -> None:
         """Give each idle thread a solve, if there is one."""
         region = self._region
-        idle = set(range(self.threads)) - {each.thread for each in self._running.values()}
-        stale = self._counting_seconds <= COUNTING_SHARE * self._counted.seconds
-        if idle and (stale or len(self._corners) <= self.threads):
-            self._counted.restart()
-            self._corners = region.open_corners(self._poll)
-            self._counting_seconds = self._counted.lap()
-        for thread in sorted(idle) if len(self._corners) else ():
-            spent = self.box_seconds + self.neighbourhood_seconds
+        idle = set(range(self._threads)) - {each.thread for each in self._running.values()}
+        if idle:
+            self._count_corners()
+        if len(self._corners) == 0:
+            return
+        spent = self._box_seconds + self.neighbourhood_seconds
+        for thread in sorted(idle):
             if region.points and self.neighbourhood_seconds < neighbourhood_share * spent:
-                model, corner = self._neighbourhoods.model(self._corners), None
-                strategy, seconds = 0, NEIGHBOURHOOD_SECONDS
-            elif self.closed == 0 and any(x.corner is not None for x in self._running.values()):
+                model = self._neighbourhoods.model(self._corners)
+                self._submit(model, Attempt(0, NEIGHBOURHOOD_SECONDS), None, thread)
+                continue
+            if self._closed == 0 and self._boxes:
                 return  # One thread is enough to learn whether any solve ends.
-            elif (corner := self._next_corner(thread)) is not None:
-                own = region.program, region.directions, corner, self._axis, self._breaks_ties
-                model, (strategy, seconds) = box_model(*own), self._strategy()
-            else:
+            corner = self._next_corner(thread)
+            if corner is None:
                 return
-            given = self._solvers[thread], model, strategy, min(seconds, self._poll() or np.inf)
-            self._running[pool.submit(_timed, *given)] = Running(
-                Stopwatch(), corner, strategy, thread
+            model = box_model(
+                region.program, region.directions, corner, self._axis, self._breaks_ties
             )
+            attempt = self._strategies.choose({each.strategy for each in self._boxes})
+            self._submit(model, attempt, corner, thread)
 
     def _close(self, corner: np.ndarray, point: np.ndarray | None) -> None:
-        region, floor = self._region, corner.copy()
+        """Nothing lies above the corner, or nothing that beats `point` in the objective solved."""
+        floor = corner.copy()
         if point is not None:
             floor[self._axis] = point[self._axis] + 1
-            self._optima = np.concatenate([self._optima[-4 * RECENT :], [point]])
-            self._ties += int((self._optima[:-1] <= point).all(1).any())
-            self._breaks_ties |= self._ties > max(1, TIED_SHARE * self.closed)
-        self.closed += 1
-        region.empty = np.concatenate([region.empty[(region.empty < floor).any(1)], [floor]])
+            self._ties += int((self._optima[-KEPT_OPTIMA:] <= point).all(1).any())
+            self._optima = np.concatenate([self._optima[-KEPT_OPTIMA:], [point]])
+            self._breaks_ties |= self._ties > max(1, TIED_SHARE * self._closed)
+        self._closed += 1
+        empty = self._region.empty
+        self._region.empty = np.concatenate([empty[(empty < floor).any(1)], [floor]])
         self._corners = outside(floor[None], self._corners)
 
+    def _add(self, solution: np.ndarray, point: np.ndarray) -> bool:
+        """Whether a feasible solution was new to the front."""
+        if (self._region.front.points >= point).all(1).any():
+            return False
+        self._region.add(solution[None])
+        self._corners = self._corners[(self._corners > point).any(1)]
+        return True
+
     def _take(self, running: Running, answer: Answer, seconds: float) -> None:
-        region, corner, point, new = self._region, running.corner, None, False
-        sound = not answer.refused
+        program = self._region.program
+        corner = running.corner
+        point = None
+        is_sound = not answer.refused
+        is_new = False
         if answer.solution is not None:
-            point = region.program.totals(answer.solution[None])[0]
-            sound = region.program.allows(answer.solution[None])[0]
-            sound &= corner is None or (point >= corner).all()
-            if sound and (new := not (region.front.points >= point).all(1).any()):
-                region.add(answer.solution[None])
-                self._corners = self._corners[(self._corners > point).any(1)]
+            point = program.totals(answer.solution[None])[0]
+            in_its_box = corner is None or (point >= corner).all()
+            is_sound = bool(in_its_box and program.allows(answer.solution[None])[0])
+            is_new = is_sound and self._add(answer.solution, point)
         if corner is None:
             self.neighbourhood_seconds += seconds
             self._neighbourhoods.adapt(answer.proven)
-            self._gains.append(new)
+            self._gains.append(is_new)
             return
-        self.usable &= bool(sound)
-        self.box_seconds += seconds
-        self._spent[running.strategy] += seconds
-        # One that was cut off would have needed more.
-        self._times[running.strategy].append(seconds if answer.proven else 3 * seconds)
+        self.usable &= is_sound
+        self._box_seconds += seconds
+        self._strategies.record(running.strategy, seconds, answer.proven)
         if answer.proven and self.usable:
             self._close(corner, point)
-            self._limit = max(self._limit, HARDEST_RATIO * seconds)
-        elif seconds >= 0.9 * self._limit:
-            self._limit *= 2
 
     def collect(self, patience: float) -> None:
         """Take in the answers that are there, or the first within so many seconds."""
         for future in wait(self._running, patience, "FIRST_COMPLETED").done:
             self._take(self._running.pop(future), *future.result())
 
-    @contextmanager
-    def pool(self) -> Iterator[ThreadPoolExecutor]:
-        """Leaving it stops the solves that are under way."""
-        with ThreadPoolExecutor(self.threads) as pool:
-            try:
-                yield pool
-            finally:
-                while wait(self._running, 0.002).not_done:  # One may not have begun yet.
-                    for solver in self._solvers:
-                        solver.stop()
-                self._running.clear()
+    def stop(self) -> None:
+        """End the solves that are under way, and their threads. `start` may be called again."""
+        while wait(self._running, STOP_SECONDS).not_done:
+            for solver in self._solvers:
+                solver.stop()
+        self._running.clear()
+        if self._pool is not None:
+            self._pool.shutdown()
+            self._pool = None

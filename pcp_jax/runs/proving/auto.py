@@ -27,7 +27,7 @@ LEAST_SECONDS_LEFT = 10.0  # for core search to pay: compiling it takes about so
 def _within_reach(run: ProofRun) -> bool:
     proof, left = run.proof, run.time_limit - run.seconds
     # With most corners closed, core search has little to add.
-    if proof.open_share < 0.5 or proof.points == 0 or proof.solver_seconds_left < left:
+    if proof.region.open_share < 0.5 or proof.region.points == 0 or proof.solver_seconds_left < left:
         return True
     return proof.list_seconds_left < OPTIMISM * left
 
@@ -123,7 +123,7 @@ def alternate(run: ProofRun) -> str:
         return core is None or not core.compiled.done() or _within_reach(run)
 
     reason = run.advance(goes_on)
-    if reason not in (None, "memory", "capacity") or run.proof.points == 0:
+    if reason not in (None, "memory", "capacity") or run.region.points == 0:
         return reason or budget.time_reason
     if reason and core is None and limit - run.seconds < LEAST_SECONDS_LEFT:
         return reason
@@ -135,9 +135,9 @@ def alternate(run: ProofRun) -> str:
         stalled, review = run.tally.stalled, math.inf
         if run.seconds >= limit or (stalled and not provable):
             return "stall" if run.seconds < limit else budget.time_reason
-        if run.proof.points <= run.options.archive_capacity or stalled:
+        if run.region.points <= run.options.archive_capacity or stalled:
             run.plan_again()
-            if run.proof.complete or stalled or _within_reach(run):
+            if run.region.complete or stalled or _within_reach(run):
                 if (reason := run.advance()) not in ("memory", "capacity"):
                     return reason or budget.time_reason
                 provable = False

@@ -7,9 +7,10 @@ import numpy as np
 
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.stopwatch import Poll, countdown
+from pcp_jax.exact import or_tools
+from pcp_jax.exact.presolve.program import Program
 from pcp_jax.exact.presolve.reduction import make_program
 from pcp_jax.exact.proof import Proof
-from pcp_jax.exact.solver.cp_sat import Model, Solver
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.rows import Rows
 from pcp_jax.knapsack.units import decimal_text
@@ -49,21 +50,32 @@ def _demands(knapsack: Knapsack) -> tuple[Rows, list[tuple[str, np.ndarray]], np
     return rows, [(text, np.array(own)) for text, own in demands.items()], always
 
 
+def _quick_verdict(program: Program, seconds: float) -> bool | None:
+    """Whether CP-SAT finds the rows impossible; None if it cannot tell in time."""
+    if not or_tools.loads(or_tools.CP_SAT):
+        return None
+    from pcp_jax.exact.solver.cp_sat import Model, Solver
+
+    free = np.ones(program.profits.shape[1], bool)
+    no_totals = program.profits[:0]
+    model = Model(program.ranged_rows, free, ~free, program.profits[0], no_totals, no_totals.sum(1))
+    answer = Solver().solve(model, 0, seconds)
+    if answer.solution is None:
+        return True if answer.proven else None
+    return False if program.allows(answer.solution[None])[0] else None
+
+
 def _impossible(rows: Rows, gains: np.ndarray, poll: Poll) -> bool:
     n = gains.shape[1]
     program = make_program(0 * gains, rows, np.ones(n, bool), np.zeros(n, bool))
-    free, none = np.ones(program.profits.shape[1], bool), program.profits[:0]
-    model = Model(program.ranged_rows, free, ~free, program.profits[0], none, none.sum(1))
-    answer = Solver().solve(model, 0, min(TRY_SECONDS, poll() or TRY_SECONDS))
-    if answer.solution is None and answer.proven:
-        return True
-    if answer.solution is not None and program.allows(answer.solution[None])[0]:
-        return False
+    verdict = _quick_verdict(program, min(TRY_SECONDS, poll() or TRY_SECONDS))
+    if verdict is not None:
+        return verdict
     proof = Proof(make_program(gains, rows, program.free, program.chosen), MEMORY, 1, poll)
     for _ in proof.steps():
-        if len(proof.front.points):
+        if len(proof.region.front.points):
             return False
-    if not proof.complete:
+    if not proof.region.complete:
         raise TimeoutError
     return True
 

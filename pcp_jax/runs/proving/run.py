@@ -37,6 +37,9 @@ DIRECTION_KEYS = (
     *("weights", "prices", "heights", "margins"),
     *("reaches", "depths", "bends", "setbacks"),
 )
+# The key of the ground that CP-SAT closed. Version 1 has it as "empty", which is left unread: its
+# presolve may have closed ground that holds solutions. The lists' ground never rested on it.
+SOLVER_GROUND = "closed_by_solver"
 
 
 class Stop(Exception):
@@ -60,6 +63,7 @@ class ProofRun:
         self._earlier_seconds = 0.0
         self._reported_at = -math.inf
         self.proof = Proof(task.program, options.memory * 1e9, cores(), self.poll, options.executor)
+        self.region = self.proof.region
         self._counted = 0, 0, 0
         self.start = task.starting_solutions(options.start)
         self.checkpoint = None
@@ -88,22 +92,22 @@ class ProofRun:
         tally.search_seconds += self.clock.lap()
         rounds, evaluations, work = self._counted
         tally.generations += proof.rounds.count - rounds
-        tally.evaluations += proof.evaluations - evaluations
+        tally.evaluations += proof.region.evaluations - evaluations
         tally.screened += proof.rounds.work - work
-        self._counted = proof.rounds.count, proof.evaluations, proof.rounds.work
+        self._counted = proof.rounds.count, proof.region.evaluations, proof.rounds.work
 
     @property
     def gains(self) -> np.ndarray:
         program = self.task.program
-        return program.offset + program.divisors * self.proof.front.points
+        return program.offset + program.divisors * self.region.front.points
 
     @property
     def solutions(self) -> np.ndarray:
-        return self.task.program.whole_solutions(self.proof.front.packed)
+        return self.task.program.whole_solutions(self.region.front.packed)
 
     def add(self, solutions: np.ndarray) -> None:
         for part in np.array_split(solutions, 1 + solutions.size // 20_000_000):
-            self.proof.add(self.task.program.reduced(part))
+            self.region.add(self.task.program.reduced(part))
 
     @property
     def save_is_due(self) -> bool:
@@ -114,14 +118,14 @@ class ProofRun:
         if self.checkpoint is None:
             return
         proof = self.proof
-        arrays: dict[str, Any] = dict(zip(DIRECTION_KEYS, proof.directions, strict=True))
+        arrays: dict[str, Any] = dict(zip(DIRECTION_KEYS, proof.region.directions, strict=True))
         arrays["jobs"] = np.array(proof.rounds.jobs, float).reshape(-1, len(Job._fields))
         arrays |= {
             "rounds": [proof.rounds.count, proof.rounds.spread_at],
             "program": _program_digest(self.task),
         }
-        arrays |= {"free": proof.program.free, "chosen": proof.program.chosen}
-        arrays |= {"solutions": proof.front.packed, "empty": proof.empty}
+        arrays |= {"free": proof.region.program.free, "chosen": proof.region.program.chosen}
+        arrays |= {"solutions": proof.region.front.packed, SOLVER_GROUND: proof.region.empty}
         self.checkpoint.save(arrays, self.tally, named_as=self.name)
         self._unsaved.restart()
 
@@ -132,8 +136,8 @@ class ProofRun:
             self.add(whole_solutions(arrays["solutions"], arrays["free"], arrays["chosen"]))
             # What was proven holds only for the presolve that it was proven under.
             if arrays["program"] == _program_digest(self.task):
-                proof.directions = Directions(*(arrays[key] for key in DIRECTION_KEYS))
-                proof.empty = arrays.get("empty", proof.empty)
+                proof.region.directions = Directions(*(arrays[key] for key in DIRECTION_KEYS))
+                proof.region.empty = arrays.get(SOLVER_GROUND, proof.region.empty)
                 proof.rounds.count, proof.rounds.spread_at = arrays["rounds"].tolist()
                 proof.rounds.jobs = deque(
                     Job(int(d), first, wanted, *proof.rounds.lengths(int(planned)), int(planned))
@@ -141,7 +145,7 @@ class ProofRun:
                 )
         except (KeyError, ValueError, IndexError):
             raise InputError(f"{self.checkpoint.path} is damaged") from None
-        self._counted = proof.rounds.count, proof.evaluations, proof.rounds.work
+        self._counted = proof.rounds.count, proof.region.evaluations, proof.rounds.work
         self._earlier_seconds = self.tally.search_seconds + self.tally.compile_seconds
         self.clock.restart()
 
@@ -149,9 +153,9 @@ class ProofRun:
         """Whether the callback asks to stop."""
         tally, callback = self.tally, self.options.callback
         self._reported_at = tally.search_seconds
-        share = self.seconds / self.time_limit or 1 - self.proof.open_share
+        share = self.seconds / self.time_limit or 1 - self.region.open_share
         counts = tally.evaluations, tally.generations, tally.search_seconds
-        share = 1.0 if self.proof.complete else min(share, 1.0)
+        share = 1.0 if self.region.complete else min(share, 1.0)
         return bool(
             callback and callback(Progress(*counts, len(self.gains), share, lambda: self.gains))
         )
@@ -169,9 +173,9 @@ class ProofRun:
         self.clock.restart()
         if halted:
             raise Stop("callback")
-        if self.proof.points > max(2 * options.archive_capacity, FOLLOWED_POINTS):
+        if self.region.points > max(2 * options.archive_capacity, FOLLOWED_POINTS):
             raise Stop("capacity")
-        if self.proof.points * (len(self.knapsack.item_names) + 400) > options.memory * 1e9 / 2:
+        if self.region.points * (len(self.knapsack.item_names) + 400) > options.memory * 1e9 / 2:
             raise Stop("memory")
 
     def advance(self, goes_on: Callable[[], bool] = lambda: True) -> str | None:
@@ -188,7 +192,7 @@ class ProofRun:
         except MemoryError:
             reason = "memory"
         self.charge()
-        if self.proof.complete:
+        if self.region.complete:
             return "complete"
         return reason or ("memory" if self.proof.rounds.out_of_memory else None)
 
@@ -198,18 +202,18 @@ class ProofRun:
 
     def result(self, reason: str) -> Result:
         task, options, tally, proof = self.task, self.options, self.tally, self.proof
-        front, gains, reference = proof.front, self.gains, np.array(tally.reference)
+        front, gains, reference = proof.region.front, self.gains, np.array(tally.reference)
         capacity = int(options.archive_capacity)
-        if proof.complete and len(gains) == 0:
+        if proof.region.complete and len(gains) == 0:
             from pcp_jax.runs.proving.conflict import impossible_error
 
             raise impossible_error(self.knapsack, max(self.time_limit - self.seconds, GRACE))
         self.save()
         self._report()
         certificate, too_many = Certificate([0] * len(reference)), len(gains) > capacity
-        if too_many or not proof.complete:
-            certificate = certify(task.program, proof.directions, gains, reference, proof.empty)
-        if proof.complete:
+        if too_many or not proof.region.complete:
+            certificate = certify(task.program, proof.region.directions, gains, reference, proof.region.empty)
+        if proof.region.complete:
             certificate = certificate._replace(epsilon=[0] * len(reference))
         reason = "complete" if certificate.complete else reason
         details: dict[str, Any] = {"stopped_by": reason, "device": self.device}
