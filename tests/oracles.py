@@ -11,7 +11,7 @@ import moocore
 import numpy as np
 
 import pcp_jax
-from pcp_jax.analysis.files import save_result
+from pcp_jax.analysis.files import write_result
 from pcp_jax.analysis.result import Result
 from pcp_jax.exact.region.certificate import Certificate
 from pcp_jax.runs.budget import Tally
@@ -110,7 +110,7 @@ def stored_result(knapsack, solutions, folder) -> Result:
     details = {"stopped_by": "seconds", "settings": {"algorithm": "pcp", "seed": 0}}
     result = make_result(task, gains, lambda rows: solutions[rows], tally, details, Certificate())
     folder.mkdir(exist_ok=True)
-    save_result(result, folder)
+    write_result(result, folder, picture=False)
     return result
 
 

@@ -1,6 +1,7 @@
 """The files of a result."""
 
 import json
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
@@ -9,11 +10,18 @@ import numpy as np
 from pcp_jax.analysis.data import FrontData, as_dict, objective_texts, rows_of
 from pcp_jax.analysis.tables import write_csv
 from pcp_jax.common.errors import InputError
-from pcp_jax.common.files import check_version, read_arrays, replacing, write_arrays
+from pcp_jax.common.files import (
+    check_version,
+    finish_replacing,
+    read_arrays,
+    replacing,
+    replacing_together,
+    write_arrays,
+)
 from pcp_jax.formats.stored import load_knapsack, save_knapsack
 
 FORMAT_VERSION = 1
-RESULT_FILES = ("result.npz", "run.json", "front.csv", "front.png", "knapsack.npz")
+RESULT_FILES = ("result.npz", "front.csv", "front.png", "knapsack.npz", "run.json")
 REQUIRED_KEYS = {
     *("status", "stopped_by", "instance", "settings", "objective_names", "goals", "history"),
     *("evaluations", "screened", "invalid", "points", "dropped"),
@@ -22,8 +30,7 @@ REQUIRED_KEYS = {
 }
 
 
-def save_result(result: FrontData, folder: Path) -> None:
-    """Write the data files; run.json goes last, and marks the folder as complete."""
+def _write_data(result: FrontData, folder: Path) -> None:
     arrays = {"objectives": result.objectives, "solutions": rows_of(result)}
     write_arrays(folder / "result.npz", arrays | {"format_version": FORMAT_VERSION})
     if result.knapsack is not None:
@@ -33,17 +40,21 @@ def save_result(result: FrontData, folder: Path) -> None:
         file.write(json.dumps(result.run, indent=1).encode() + b"\n")
 
 
-def write_result(result: FrontData, folder: Path) -> None:
-    """The data files and the picture."""
-    from pcp_jax.analysis.plots import save_plot  # Matplotlib is slow to import.
+def write_result(result: FrontData, folder: Path, picture: bool = True) -> None:
+    """Write a result's files. An old result stays whole until all of the new one is on disk."""
+    with replacing_together(folder, RESULT_FILES) as staging:
+        _write_data(result, staging)
+        if picture:
+            from pcp_jax.analysis.plots import save_plot  # Matplotlib is slow to import.
 
-    save_result(result, folder)
-    save_plot(result, folder / "front.png")
+            save_plot(result, staging / "front.png")
 
 
 def read_result(folder: str | PathLike) -> tuple:
     """The fields of the result in an output folder."""
     folder = Path(folder)
+    with suppress(OSError):
+        finish_replacing(folder)
     path = folder / "run.json"
     try:
         run = json.loads(path.read_bytes())

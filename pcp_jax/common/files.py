@@ -2,10 +2,12 @@
 
 import json
 import os
+import shutil
+import stat
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,6 +16,7 @@ import numpy as np
 from pcp_jax.common.errors import InputError
 
 PARTIAL = ".partial"
+INCOMING = ".incoming"  # a folder of complete files that are about to take their places
 
 
 def cache_folder() -> Path:
@@ -36,6 +39,50 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing_together(folder: Path, names: Sequence[str]) -> Iterator[Path]:
+    """A folder for files that take the place of `names` only once all of them are complete.
+
+    One rename decides. Moving them out then needs no room on the disk, and if a kill cuts it
+    short, `finish_replacing` ends it.
+    """
+    finish_replacing(folder)
+    staging = folder / f".{os.getpid()}{PARTIAL}"
+    try:
+        staging.mkdir(exist_ok=True)
+        yield staging
+        for name in names:
+            if not (staging / name).exists():
+                (staging / name).touch()  # An empty file says that the old one must go.
+        staging.replace(folder / INCOMING)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(folder)) from None
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    finish_replacing(folder)
+
+
+def finish_replacing(folder: Path) -> None:
+    if not (folder / INCOMING).is_dir():
+        return
+    for path in sorted((folder / INCOMING).iterdir()):
+        with suppress(FileNotFoundError):  # A reader may be doing the same.
+            if path.stat().st_size:
+                path.replace(folder / path.name)
+            else:
+                (folder / path.name).unlink(missing_ok=True)
+                path.unlink()
+    with suppress(FileNotFoundError):
+        (folder / INCOMING).rmdir()
+
+
+def is_private(status: os.stat_result) -> bool:
+    """Whether only this user can have written a file or folder. Windows has no such modes."""
+    if not hasattr(os, "geteuid"):
+        return True
+    return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any], header: dict | None = None) -> None:

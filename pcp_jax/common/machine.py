@@ -11,8 +11,54 @@ from pathlib import Path
 from typing import Any
 
 
+def _number_in(path: str | Path, pattern: str = r"^(\d+)") -> float:
+    with suppress(OSError):
+        if found := re.search(pattern, Path(path).read_text(), re.MULTILINE):
+            return int(found[1])
+    return math.inf
+
+
+def _control_groups(controller: str, root: Path) -> list[Path]:
+    """The folders of this process's control group and of all above it, in versions 1 and 2.
+
+    A limit on any of them binds, and Slurm and systemd set theirs below the top one.
+    """
+    top = root / "sys/fs/cgroup"
+    folders = [top, top / controller]
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controllers == "" or controller in controllers.split(","):
+                mount = top / controller if controllers else top
+                group = Path(path.lstrip("/"))
+                folders += [mount / each for each in (group, *group.parents)]
+    return folders
+
+
+def cpu_quota(root: Path = Path("/")) -> float:
+    """The cores' worth of time that the control groups allow, or infinity."""
+    quotas = [math.inf]
+    for folder in _control_groups("cpu", root):
+        for allowed, period in (
+            (_number_in(folder / "cpu.max"), _number_in(folder / "cpu.max", r" (\d+)")),
+            (_number_in(folder / "cpu.cfs_quota_us"), _number_in(folder / "cpu.cfs_period_us")),
+        ):
+            if 0 < period < math.inf:
+                quotas.append(allowed / period)
+    return min(quotas)
+
+
+def memory_limit(root: Path = Path("/")) -> float:
+    """The bytes that the control groups allow, or infinity. Past `high`, a process is throttled."""
+    names = ("memory.max", "memory.high", "memory.limit_in_bytes")
+    folders = _control_groups("memory", root)
+    return min(_number_in(folder / name) for folder in folders for name in names)
+
+
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many threads can run at once."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, math.ceil(min(count or 1, cpu_quota())))
 
 
 def in_background(work: Callable[[], Any]) -> Future:
@@ -42,19 +88,11 @@ def native_output_hidden() -> Iterator[None]:
         yield
 
 
-def _number_in(path: str, pattern: str) -> float:
-    with suppress(OSError):
-        if found := re.search(pattern, Path(path).read_text(), re.MULTILINE):
-            return int(found[1])
-    return math.inf
-
-
 def free_memory() -> float:
     """The bytes that this process can still take, as far as the system tells; else infinity."""
     limits = [
         1024 * _number_in("/proc/meminfo", r"^MemAvailable: *(\d+)"),
-        _number_in("/sys/fs/cgroup/memory.max", r"(\d+)"),
-        _number_in("/sys/fs/cgroup/memory/memory.limit_in_bytes", r"(\d+)"),
+        memory_limit(),
         _number_in("/proc/self/limits", r"^Max address space +(\d+)"),
     ]
     with suppress(AttributeError, ValueError, OSError):

@@ -38,6 +38,10 @@ MOST_CHARACTERS = 80
 MISSING = frozenset(
     ("", "nan", "n/a", "na", "n.a.", "#n/a", "<na>", "nat", "null", "none", "-", "–", "—")
 )
+# A spreadsheet's error values, such as #DIV/0!, #NAME?, #WERT! and Err:502, in any language.
+SPREADSHEET_ERROR = re.compile(
+    r"#[¡¿]?[^\W\d][\w/. ]{1,20}[!?]|#(n[./]?[vdab]\.?|н/д|getting_data)|(err|fehler):\d{3}"
+)
 
 
 class Reading(NamedTuple):
@@ -107,7 +111,8 @@ def same_unit(one: str, other: str) -> bool:
 
 
 def is_missing(cell: object) -> bool:
-    return str(cell).strip().casefold() in MISSING
+    text = str(cell).strip().casefold()
+    return text in MISSING or bool(SPREADSHEET_ERROR.fullmatch(text))
 
 
 class Shown(Decimal):

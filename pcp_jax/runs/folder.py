@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -60,7 +61,7 @@ def claim(folder: Path, resume: bool, overwrite: bool) -> Iterator[None]:
             raise InputError(f"{folder} already holds a run: {advice}--overwrite replaces it")
         for leftover in folder.glob(f".*{PARTIAL}"):
             with suppress(OSError):
-                leftover.unlink()
+                shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
         yield
 
 

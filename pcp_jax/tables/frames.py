@@ -70,13 +70,22 @@ def _keys(column: Any) -> list | None:
     return list(column.keys()) if hasattr(column, "keys") else None
 
 
+def _in_memory(source: Any) -> Any:
+    """A lazy frame or column of Dask or Polars, computed."""
+    for method in ("compute", "collect"):
+        # Asked of the class, since pandas would answer with a column of that name.
+        if hasattr(type(source), method):
+            return getattr(source, method)()
+    return source
+
+
 def _named_columns(source: Any) -> list[tuple[Any, Any]]:
     if hasattr(source, "keys"):
         if hasattr(source, "items"):  # Unlike a look-up, this tells repeated titles apart.
             return list(source.items())
         return [(key, source[key]) for key in list(source.keys())]
-    if hasattr(source, "collect"):
-        source = source.collect()
+    if hasattr(source, "column_names") and isinstance(getattr(source, "columns", None), list):
+        return list(zip(source.column_names, source.columns, strict=True))  # Arrow's, by position
     fields = getattr(getattr(source, "dtype", None), "names", None)
     if titles := fields or getattr(source, "column_names", getattr(source, "columns", None)):
         return [(title, source[title]) for title in titles]
@@ -98,7 +107,8 @@ class Frame:
     """Columns with keys are matched by them, as pandas does, and all others by position."""
 
     def __init__(self, source: Any) -> None:
-        named = _named_columns(source)
+        source = _in_memory(source)
+        named = [(title, _in_memory(column)) for title, column in _named_columns(source)]
         self.titles, self._columns = [str(key) for key, _ in named], [each for _, each in named]
         index: Any = source.index if hasattr(source, "iloc") else None
         # A named index is a column like any other.

@@ -7,9 +7,10 @@ from typing import Any
 
 from pcp_jax.common.errors import InputError, Names, fold_name, quoted
 from pcp_jax.common.numbers import is_missing
+from pcp_jax.tables.dates import iso_date
+from pcp_jax.tables.lists import NAME_MARKS, listed
 from pcp_jax.tables.notation import read_cell
-from pcp_jax.tables.rules.grammar import listed_names
-from pcp_jax.tables.table import Table, iso_date, label
+from pcp_jax.tables.table import Table, label
 
 NAME = r"name|title|label|nom|nombre|nome|naam|nazwa|titel|titre|t[ií]tulo|bezeichnung|название"
 THING = r"project|projekt|projet|item|plan|option|player|site|feature|proposal|candidate|asset|task"
@@ -58,9 +59,7 @@ class Items(Names):
 
 
 def names_in(cell: Any) -> list[str]:
-    if isinstance(cell, tuple):
-        return [label(each) for each in cell if each != ""]
-    return [] if is_missing(cell) else listed_names(label(cell))
+    return [] if is_missing(cell) else list(map(label, listed(cell, NAME_MARKS)))
 
 
 def _heading(title: str) -> str:

@@ -1,13 +1,8 @@
 """The one form that files, data frames and dicts all take before they are read."""
 
-import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from datetime import datetime, time
 from decimal import Decimal
 from typing import Any, NamedTuple
-
-ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
 
 
 class Table(NamedTuple):
@@ -28,16 +23,3 @@ def label(cell: Any) -> str:
         return ", ".join(map(label, cell)) if isinstance(cell, tuple) else " ".join(cell.split())
     text = f"{cell:f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
-
-
-def iso_date(text: str) -> str | None:
-    """One spelling for each moment, with no time at midnight; None if the text is no ISO date.
-
-    >>> iso_date("2025-01-01T00:00:00.000"), iso_date("2025-01-01 09:30")
-    ('2025-01-01', '2025-01-01 09:30:00')
-    """
-    if ISO_DATE.fullmatch(text):
-        with suppress(ValueError):
-            moment = datetime.fromisoformat(text)
-            return str(moment.date() if moment.time() == time() else moment)
-    return None

@@ -60,7 +60,9 @@ def test_each_strategy_equals_brute_force(strategy, largest):
         rows, capacities, objective = random_program(seed, largest)
         every = np.array(list(itertools.product((0, 1), repeat=len(objective))))
         values = every[(every @ rows.T <= capacities).all(1)] @ objective
-        assert best_value(solver, strategy, rows, capacities, objective) == max(values, default=None)
+        assert best_value(solver, strategy, rows, capacities, objective) == max(
+            values, default=None
+        )
 
 
 @EACH_STRATEGY

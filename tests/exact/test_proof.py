@@ -115,11 +115,20 @@ def test_dominance_and_sums_of_blocks_lose_no_point():
     removed = summed = 0
     for seed in range(300):
         assert_proves(knapsack := grouped_knapsack(seed), run := start(knapsack))
-        removed, summed = removed + len(run.region.program.substitutes), summed + (run.rounds.count == 0)
+        removed, summed = (
+            removed + len(run.region.program.substitutes),
+            summed + (run.rounds.count == 0),
+        )
         if len(some := feasible_solutions(knapsack)[::7]):
             reduced = run.region.program.reduced(some)
-            gains = run.region.program.offset + run.region.program.divisors * run.region.program.totals(reduced)
-            assert run.region.program.allows(reduced).all() and (gains >= some @ knapsack.gains.T).all()
+            gains = (
+                run.region.program.offset
+                + run.region.program.divisors * run.region.program.totals(reduced)
+            )
+            assert (
+                run.region.program.allows(reduced).all()
+                and (gains >= some @ knapsack.gains.T).all()
+            )
     assert removed > 500 and summed > 50
 
 
@@ -186,7 +195,9 @@ def test_the_bounds_hold_whenever_it_is_cut_off(methods, weak_searches):
         reference = knapsack.reference_gains
         for _ in itertools.islice(run.steps(), 0, 40, 4):
             if len(gains := gains_of(run)):
-                bound = certify(run.region.program, run.region.directions, gains, reference, run.region.empty)
+                bound = certify(
+                    run.region.program, run.region.directions, gains, reference, run.region.empty
+                )
                 improved = gains + np.array(bound.epsilon)
                 assert all((improved >= point).all(1).any() for point in true)
                 best = volume(true, reference)
@@ -237,7 +248,9 @@ def test_threads_change_nothing(monkeypatch):
     )
     one, several = start(knapsack), start(knapsack, threads=5)
     list(one.steps()), list(several.steps())
-    assert one.region.complete and np.array_equal(one.region.front.packed, several.region.front.packed)
+    assert one.region.complete and np.array_equal(
+        one.region.front.packed, several.region.front.packed
+    )
 
 
 @pytest.mark.parametrize("most", [12_000_000, 150])

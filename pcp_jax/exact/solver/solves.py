@@ -125,7 +125,9 @@ class Solves:
             self._corners = self._region.open_corners(self._poll)
             self._counting_seconds = self._since_counting.lap()
 
-    def _submit(self, model: Model, attempt: Attempt, corner: np.ndarray | None, thread: int) -> None:
+    def _submit(
+        self, model: Model, attempt: Attempt, corner: np.ndarray | None, thread: int
+    ) -> None:
         self._pool = self._pool or ThreadPoolExecutor(self._threads)
         seconds = min(attempt.seconds, self._poll() or np.inf)
         future = self._pool.submit(_timed, self._solvers[thread], model, attempt.strategy, seconds)

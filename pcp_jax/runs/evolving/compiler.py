@@ -20,7 +20,8 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from pcp_jax.common import collector
-from pcp_jax.common.files import replacing
+from pcp_jax.common.errors import note
+from pcp_jax.common.files import is_private, replacing
 from pcp_jax.common.machine import in_background
 from pcp_jax.kernels.arrays import traced_for
 from pcp_jax.kernels.noise import is_typed_key
@@ -222,9 +223,28 @@ def _on_trial(stored: Any, path: Path, lower: Callable[[], Any]) -> Callable:
     return call
 
 
+def _trusted_bytes(path: Path) -> bytes | None:
+    """Loading a program runs its code, so nobody else may have been able to write it."""
+    with path.open("rb") as file:
+        # The open file is asked, since its name could be given to another in between.
+        if is_private(os.fstat(file.fileno())) and is_private(path.parent.stat()):
+            return file.read()
+    return None
+
+
 def _load(path: Path, devices: list) -> Any:
     try:
-        payload, inputs, outputs = pickle.loads(zlib.decompress(path.read_bytes()))
+        stored = _trusted_bytes(path)
+    except OSError:
+        return None
+    if stored is None:
+        note(
+            f"others could have written to the cache {path.parent}, so the program is compiled "
+            "anew; make the folder and its files yours alone, or set PCP_JAX_CACHE to another"
+        )
+        return None
+    try:
+        payload, inputs, outputs = pickle.loads(zlib.decompress(stored))
         with suppress(OSError):
             path.touch()
         return serialize_executable.deserialize_and_load(
@@ -238,6 +258,7 @@ def _save(path: Path, program: Any) -> None:
     try:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with replacing(path) as file:
+            os.chmod(file.name, 0o600)
             file.write(zlib.compress(pickle.dumps(serialize_executable.serialize(program)), 1))
         by_age = sorted(path.parent.glob("*.program"), key=lambda entry: -entry.stat().st_mtime)
         for old in by_age[KEPT_ON_DISK:]:

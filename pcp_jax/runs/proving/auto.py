@@ -27,7 +27,11 @@ LEAST_SECONDS_LEFT = 10.0  # for core search to pay: compiling it takes about so
 def _within_reach(run: ProofRun) -> bool:
     proof, left = run.proof, run.time_limit - run.seconds
     # With most corners closed, core search has little to add.
-    if proof.region.open_share < 0.5 or proof.region.points == 0 or proof.solver_seconds_left < left:
+    if (
+        proof.region.open_share < 0.5
+        or proof.region.points == 0
+        or proof.solver_seconds_left < left
+    ):
         return True
     return proof.list_seconds_left < OPTIMISM * left
 

@@ -212,7 +212,9 @@ class ProofRun:
         self._report()
         certificate, too_many = Certificate([0] * len(reference)), len(gains) > capacity
         if too_many or not proof.region.complete:
-            certificate = certify(task.program, proof.region.directions, gains, reference, proof.region.empty)
+            certificate = certify(
+                task.program, proof.region.directions, gains, reference, proof.region.empty
+            )
         if proof.region.complete:
             certificate = certificate._replace(epsilon=[0] * len(reference))
         reason = "complete" if certificate.complete else reason

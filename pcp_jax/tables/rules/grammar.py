@@ -1,6 +1,5 @@
 """The text of a rule, parsed. Nothing in it is ever evaluated."""
 
-import ast
 import difflib
 import itertools
 import re
@@ -8,6 +7,7 @@ from contextlib import suppress
 
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.numbers import is_unit, read_number
+from pcp_jax.tables.dates import date_at
 from pcp_jax.tables.rules.statements import Junction, Statement, Test, Total, Word, fault
 
 MOST_CHARACTERS = 2000
@@ -104,6 +104,14 @@ class _Parser:
             return None
         return number
 
+    def _date(self) -> Word | None:
+        """A date needs no quotes, even where it holds spaces."""
+        start = self._peek().start
+        if (end := date_at(self._text, start)) is None:
+            return None
+        self._at = end
+        return Word(self._text[start:end], "quoted", start, end)
+
     def _listed(self) -> tuple[Word, ...]:
         if not self._skip_bracket("("):
             raise self._unexpected("a list in brackets, such as (a, b)")
@@ -122,7 +130,9 @@ class _Parser:
     def _test(self) -> Test | Junction:
         word = self._peek()
         opens = word.kind == "word" and word.text.count("(") > word.text.count(")")
-        if opens and self._depth < MOST_NESTED and self._skip_bracket("("):
+        if opens and self._skip_bracket("("):
+            if self._depth == MOST_NESTED:
+                raise fault(self._text, word, f"brackets are nested more than {MOST_NESTED} deep")
             self._depth += 1
             inner = self._junction()
             if not self._skip_bracket(")"):
@@ -136,7 +146,8 @@ class _Parser:
         if negated or self._peek().kind != "sign" or self._peek().text not in COMPARISONS:
             signs = ("=", "!=", "<", "<=", ">", ">=", "'not in'") * (not negated)
             raise self._unexpected(*signs, "'in'", after_name=True)
-        sign, value = COMPARISONS[self._pop().text], self._name("a value")
+        sign = COMPARISONS[self._pop().text]
+        value = self._date() or self._name("a value")
         if value.kind == "word" and is_unit(self._peek(0, LISTED_TOKEN).keyword):
             value = self._joined(value, self._pop(LISTED_TOKEN))
         return Test(column, sign, (value,))
@@ -192,7 +203,19 @@ class _Parser:
         self._at = 0
         return None
 
+    def _all_where(self) -> Statement | None:
+        """With a bound after the condition, "all" names a column instead."""
+        if (self._peek().keyword, self._peek(1).keyword) != ("all", "where"):
+            return None
+        total = self._total()
+        if self._peek().kind == "end":
+            return Statement(self._text, (total._replace(kind="all"),))
+        self._at = 0
+        return None
+
     def statement(self) -> Statement:
+        if every_row := self._all_where():
+            return every_row
         if self._peek(1).keyword in RELATIONS and self._peek(2).kind != "sign":
             return self._relation()
         bounds = list(filter(None, [self._leading_bound()]))
@@ -241,12 +264,3 @@ def rule_lines(text: str) -> list[str]:
         comments = (word.start() for word in TOKEN.finditer(line) if word[0].startswith("#"))
         rules.append(line[: next(comments, None)].strip())
     return [rule for rule in rules if rule]
-
-
-def listed_names(cell: str, marks: str = ",;") -> list[str]:
-    """Names between any of the marks; one that holds a mark is in quotes."""
-    if re.fullmatch(r"\[.*\]", cell):  # A list, as pandas writes one.
-        with suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
-            return list(map(str, ast.literal_eval(cell)))
-    parts = re.findall(rf'\s*"((?:[^"]|"")*)"\s*(?=[{marks}]|$)|([^{marks}]+)', cell)
-    return [name for inner, bare in parts if (name := (inner.replace('""', '"') or bare).strip())]

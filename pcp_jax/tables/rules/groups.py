@@ -2,51 +2,85 @@
 
 import operator
 import re
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pcp_jax.common.errors import InputError, Names, fold_name, note
 from pcp_jax.common.numbers import is_missing
+from pcp_jax.knapsack.rules import MAX_RULE_ENTRIES
+from pcp_jax.tables.dates import iso_date, possible_orders, read_date
+from pcp_jax.tables.lists import VALUE_MARKS, listed
 from pcp_jax.tables.notation import Notation, read_cell, read_columns
-from pcp_jax.tables.rules.grammar import listed_names
 from pcp_jax.tables.scaling import Scaled
-from pcp_jax.tables.table import Table, iso_date, label
+from pcp_jax.tables.table import Table, label
 
-LIST_MARKS = ",;/|"
-ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+ENDS_IN_ZEROS = re.compile(r"\d+\.\d*[1-9]0+")  # as the section or version 1.10 does
 
 
-def _keys(table: Table, column: int, texts: list[str]) -> Sequence[Hashable]:
-    """What makes cells one value: an equal number, an equal date or the same words. None is no
-    value. Only among numbers and dates is "NA" none, and not North America."""
+class Value(NamedTuple):
+    """What makes cells one group: an equal number, an equal date or the same words."""
+
+    number: Decimal | None = None
+    date: str | None = None
+    words: str = ""
+
+
+def _numbers(table: Table, cells: list[Any]) -> list[Decimal | None] | None:
+    """If every cell is a number or is missing."""
     with suppress(InputError):
-        if set(numbers := read_columns(table, [column], True)[0][column]) != {None}:
-            return numbers
-    dates = list(map(iso_date, texts))
-    if any(dates) and all(date or is_missing(t) for date, t in zip(dates, texts, strict=True)):
-        return dates
-    keys: list = [date or fold_name(text) or None for date, text in zip(dates, texts, strict=True)]
+        own = table._replace(titles=table.titles[:1], column=lambda _: cells, at=lambda *_: "")
+        numbers = read_columns(own, [0], True)[0][0]
+        return numbers if any(number is not None for number in numbers) else None
+    return None
+
+
+def _coded(number: Decimal, text: str) -> Value:
+    """Among text and in lists numbers are often codes, and then 1.10 is not 1.1."""
+    return Value(number, words=text if ENDS_IN_ZEROS.fullmatch(text) else "")
+
+
+def _worded(texts: list[str], uses: np.ndarray, dates: list[str | None]) -> list[Value | None]:
+    """Only among numbers and dates is "NA" no value, and not North America."""
+    pairs = list(zip(dates, texts, strict=True))
+    if any(dates) and all(date or is_missing(text) for date, text in pairs):
+        return [Value(date=date) if date else None for date in dates]
+    values = [
+        Value(date=date) if date else Value(words=fold_name(text)) if text else None
+        for date, text in pairs
+    ]
     # A stray word such as "tbd" does not make a column of numbers one of text.
     readings = [set(read_cell(text).values.values()) for text in texts]
-    if 2 * sum(len(each) == 1 for each in readings) > len(list(filter(None, keys))):
-        return [
-            own.pop() if len(own) == 1 else key for own, key in zip(readings, keys, strict=True)
-        ]
-    return keys
+    numeric = uses @ np.array([len(reading) == 1 for reading in readings], bool)
+    if 2 * numeric > uses @ np.array([value is not None for value in values], bool):
+        for place, reading in enumerate(readings):
+            if len(reading) == 1:
+                values[place] = _coded(reading.pop(), texts[place])
+    return values
 
 
 def _rough(name: str) -> str:
     return re.sub(r"(?<=\d)\.0+$", "", fold_name(name).rstrip(".,;:!"))
 
 
-def _listed(cell: Any) -> list:
-    if isinstance(cell, tuple):
-        return [each for each in cell if each != ""]
-    return listed_names(cell, LIST_MARKS) if isinstance(cell, str) else [cell]
+def _cell_lists(table: Table, column: int, kept: Sequence[int]) -> list[list[Any]]:
+    cells = table.column(column)
+    lists = []
+    count = 0
+    for row in kept:
+        try:
+            lists.append(listed(cells[row], VALUE_MARKS))
+        except InputError as error:
+            raise InputError(f"{table.at(row, column)}: {error}") from None
+        count += len(lists[-1])
+        if count > MAX_RULE_ENTRIES:
+            title = table.titles[column]
+            raise InputError(f"column {title!r} lists more than {MAX_RULE_ENTRIES:,} values")
+    return lists
 
 
 class Groups:
@@ -56,66 +90,116 @@ class Groups:
     """
 
     def __init__(self, table: Table, column: int, kept: Sequence[int], is_list: bool) -> None:
-        self._title, self._is_list, self._count = table.titles[column], is_list, len(kept)
-        owners = list(enumerate(kept))
+        self._title = table.titles[column]
+        self._is_list = is_list
+        self.item_count = len(kept)
         if is_list:
-            pairs = [
-                (i, x) for i, row in enumerate(kept) for x in _listed(table.column(column)[row])
-            ]
-            owners, cells = (
-                [(item, row) for row, (item, _) in enumerate(pairs)],
-                [x for _, x in pairs],
-            )
-            table, column = (
-                table._replace(titles=[self._title], column=lambda _: cells, at=lambda *_: ""),
-                0,
-            )
-        texts = list(map(label, table.column(column)))
-        keys = _keys(table, column, texts)
-        self._numbers: dict[Hashable, int] = {}
-        self._spellings: dict[str, int] = {}
+            lists = _cell_lists(table, column, kept)
+        else:
+            cells = table.column(column)
+            lists = [[cells[row]] for row in kept]
+        # Each distinct cell is read once, however many rows hold it.
+        distinct: dict[Any, int] = {}
+        held = [distinct.setdefault(cell, len(distinct)) for own in lists for cell in own]
+        cell_of = np.array(held, np.int64)
+        owners = np.arange(len(kept)).repeat(list(map(len, lists)))
+        values = self._read(table, column, list(distinct), np.bincount(cell_of))
+
         self.names: list[str] = []
-        found: dict[tuple[int, int], None] = {}
-        for item, key, text in ((item, keys[row], texts[row]) for item, row in owners):
-            if key is None:
-                continue
-            if key not in self._numbers:
-                self._numbers[key] = len(self.names)
-                whole = text if isinstance(key, str) else re.sub(r"(?<=\d)\.0$", "", text)
-                self.names.append(iso_date(text) or whole)
-            self._spellings[fold_name(text)] = self._numbers[key]
-            found[item, self._numbers[key]] = None
-        self.items, self.places = np.array(list(found), np.int64).reshape(-1, 2).T
+        self._places: dict[Value, int] = {}
+        self._spellings: dict[str, int] = {}
+        found = [self._enter(*pair) for pair in zip(values, map(label, distinct), strict=True)]
+        places = np.array(found, np.int64)[cell_of]
+        pairs = (owners * max(len(self.names), 1) + places)[places >= 0]
+        firsts = np.sort(np.unique(pairs, return_index=True)[1])
+        self.items, self.places = np.divmod(pairs[firsts], max(len(self.names), 1))
+
         first = {_rough(name): name for name in reversed(self.names)}
         for name in (name for name in self.names if first[_rough(name)] != name):
             note(f"in column {self._title!r}, {name!r} is a group of its own; is its end a slip?")
 
-    def _matching(self, value: str) -> list[int]:
-        if date := iso_date(value):  # A day alone matches every time of that day.
-            return [
-                i for i, name in enumerate(self.names) if (iso_date(name) or "").startswith(date)
-            ]
-        if fold_name(value) in self._spellings:
-            return [self._spellings[fold_name(value)]]
-        numbers = set(read_cell(value).values.values())
-        among_numbers = [self._numbers[number] for number in numbers if number in self._numbers]
-        if len(among_numbers) > 1:
-            raise InputError(f"{value!r} could be {min(numbers)} or {max(numbers)}")
+    def _read(
+        self, table: Table, column: int, cells: list[Any], uses: np.ndarray
+    ) -> list[Value | None]:
+        texts = list(map(label, cells))
+        readings = list(map(read_date, texts))
+        self._orders = possible_orders(readings)
+        # Dates of unknown order still make groups. They are refused where their meaning counts.
+        self._unclear = [
+            text
+            for text, reading in zip(texts, readings, strict=True)
+            if reading and (len(set(map(reading.get, self._orders))) != 1)
+        ]
+        if self._is_list:
+            numbers = _numbers(table, cells) or []
+            if numbers:
+                pairs = zip(numbers, texts, strict=True)
+                return [None if number is None else _coded(number, text) for number, text in pairs]
+        else:
+            with suppress(InputError):  # The table's other columns may show its decimal mark.
+                numbers = read_columns(table, [column], True)[0][column]
+                if any(number is not None for number in numbers):
+                    number_of = dict(zip(table.column(column), numbers, strict=True))
+                    own = map(number_of.get, cells)
+                    return [None if number is None else Value(number) for number in own]
+        dates = [reading.get(self._orders[0]) if self._orders else None for reading in readings]
+        return _worded(texts, uses, dates)
+
+    def _enter(self, value: Value | None, text: str) -> int:
+        """The value's group, which is made if it is new; -1 for no value."""
+        if value is None:
+            return -1
+        if value not in self._places:
+            self._places[value] = len(self.names)
+            whole = text if value.number is None else re.sub(r"(?<=\d)\.0$", "", text)
+            self.names.append(iso_date(text) or whole)
+        self._spellings[fold_name(text)] = self._places[value]
+        return self._places[value]
+
+    def _typed_date(self, text: str) -> str | None:
+        """A date in a rule, read in the column's order where it has two readings."""
+        if not (reading := read_date(text)):
+            return None
+        if self._unclear:
+            cause = "no cell shows which" if self._orders else "its cells contradict each other"
+            raise InputError(
+                f"dates such as {self._unclear[0]!r} in column {self._title!r} could have the day "
+                f"or the month first, and {cause}; write them like 2025-01-31"
+            )
+        meanings = set(reading.values())
+        if len(meanings) > 1 and len(self._orders) > 1:
+            raise InputError(f"{text!r} could be {' or '.join(sorted(meanings))}; write it so")
+        return meanings.pop() if len(meanings) == 1 else reading[self._orders[0]]
+
+    def _matching(self, text: str) -> list[int]:
+        spelled = self._spellings.get(fold_name(text))
+        if spelled is not None and (self._unclear or not read_date(text)):
+            return [spelled]
+        if date := self._typed_date(text):  # A day alone matches every time of that day.
+            return [i for value, i in self._places.items() if (value.date or "").startswith(date)]
+        numbers = set(read_cell(text).values.values())
+        equal = {value: i for value, i in self._places.items() if value.number in numbers}
+        if len({value.number for value in equal}) > 1:
+            raise InputError(f"{text!r} could be {min(numbers)} or {max(numbers)}")
         among_words = (set(read_cell(name).values.values()) for name in self.names)
-        return among_numbers or [i for i, own in enumerate(among_words) if own and own == numbers]
+        return [*equal.values()] or [
+            i for i, own in enumerate(among_words) if own == numbers != set()
+        ]
 
     def _mask(self, groups: Sequence[int]) -> np.ndarray:
-        return np.bincount(self.items[np.isin(self.places, groups)], minlength=self._count) > 0
+        return np.bincount(self.items[np.isin(self.places, groups)], minlength=self.item_count) > 0
 
     def list_advice(self, values: Collection[str]) -> str:
         """If cells that are read whole look like lists that hold one of these values."""
         wanted = set(map(fold_name, values))
         for name in () if self._is_list else self.names:
-            if len(parts := _listed(name)) > 1 and wanted & set(map(fold_name, parts)):
-                return (
-                    f"{name!r} in column {self._title!r} is one value; if it is a list, say so "
-                    "with --list, or lists= in Python"
-                )
+            with suppress(InputError):
+                parts = listed(name, VALUE_MARKS)
+                if len(parts) > 1 and wanted & set(map(fold_name, parts)):
+                    return (
+                        f"{name!r} in column {self._title!r} is one value; if it is a list, say so "
+                        "with --list, or lists= in Python"
+                    )
         return ""
 
     def having(self, value: str) -> np.ndarray:
@@ -130,24 +214,23 @@ class Groups:
             note(f"where misses cells that hold {value!r} among others: {advice}")
         return self._mask(groups)
 
-    def compared(self, sign: str, value: str, notation: Notation) -> np.ndarray:
+    def compared(self, sign: str, text: str, notation: Notation) -> np.ndarray:
         """The mask of the items with a number or a date on that side of the typed one."""
-        keys, bound = list(self._numbers), cast(Any, iso_date(value))
-        if bound:  # A day alone stands for every time of that day.
-            dates = {i: iso_date(name) for i, name in enumerate(self.names)}
-            known: dict = {
-                i: date[: len(bound)].ljust(len(bound)) for i, date in dates.items() if date
-            }
-        else:
-            known = {i: key for i, key in enumerate(keys) if isinstance(key, Decimal)}
+        bound: Any = self._typed_date(text)
+        known: dict[int, Any] = {}
+        for value, place in self._places.items():
+            if bound and value.date:  # A day alone stands for every time of that day.
+                known[place] = value.date[: len(bound)].ljust(len(bound))
+            elif not bound and value.number is not None:
+                known[place] = value.number
         if not known:
-            kind = "dates written like 2025-01-31" if bound else "numbers"
+            kind = "dates written like 2025-01-31 or 31 Jan 2025" if bound else "numbers"
             raise InputError(
                 f"{sign} compares numbers or dates, and {self._title!r} holds no {kind}"
             )
         if not bound:
-            percent = Notation(units={self._title: "%"}) if "%" in value else notation
-            bound = percent.read(value, self._title, Scaled.of(list(known.values())), False)[0]
+            percent = Notation(units={self._title: "%"}) if "%" in text else notation
+            bound = percent.read(text, self._title, Scaled.of(list(known.values())), False)[0]
         if others := [name for i, name in enumerate(self.names) if i not in known]:
             note(f"in column {self._title!r}, cells such as {others[0]!r} meet no comparison")
-        return self._mask([i for i, own in known.items() if ORDERS[sign](own, bound)])
+        return self._mask([i for i, own in known.items() if COMPARISONS[sign](own, bound)])

@@ -122,14 +122,17 @@ class RuleBuilder:
             place = self._titles.find(total.word.text)
         return self._table.titles[place], self._numbers(place)
 
-    def _total(
-        self, statement: Statement, total: Total, members: Members, column: Scaled
-    ) -> Entries:
+    def _selected(self, statement: Statement, total: Total) -> np.ndarray:
         selected = self._selector.where(statement, total.where)
         if not selected.any():
             with blaming(statement, total.word):
                 raise InputError("no row matches its where")
-        members = members.only(selected)
+        return selected
+
+    def _total(
+        self, statement: Statement, total: Total, members: Members, column: Scaled
+    ) -> Entries:
+        members = members.only(self._selected(statement, total))
         if total.kind == "distinct":
             return self._distinct(members, self._selector.named(statement, total.word))
         items = members.items
@@ -198,10 +201,22 @@ class RuleBuilder:
             rule = Rule(statement.text, kind, sense, 0, f"{bound:f}", 0, whole, members.names, per)
             self._add_rows(statement, rule, entries, all(column.fits for column in columns))
 
+    def _add_all(self, statement: Statement) -> None:
+        """As a count of the rows that are taken, which must be all that meet the condition."""
+        items = np.flatnonzero(self._selected(statement, statement.totals[0])).tolist()
+        count = len(items)
+        rows = Rows.of([count], list(map(self._taken, items)), [-1] * count, [-count])
+        self._keep(Rule(statement.text, "count", ">=", 1, str(count)), rows)
+
     def add(self, statement: Statement) -> None:
-        if not statement.relation:
+        if statement.relation:
+            self._add_relation(statement)
+        elif statement.totals[0].kind == "all":
+            self._add_all(statement)
+        else:
             self._add_totals(statement)
-            return
+
+    def _add_relation(self, statement: Statement) -> None:
         items: list[int] = []
         for word in statement.items:
             with blaming(statement, word):

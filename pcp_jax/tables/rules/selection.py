@@ -8,7 +8,7 @@ import numpy as np
 
 from pcp_jax.common.errors import InputError, Names, note
 from pcp_jax.common.ranges import ranges
-from pcp_jax.knapsack.rules import check_rule_sizes
+from pcp_jax.knapsack.rules import MAX_RULE_ROWS, check_rule_sizes
 from pcp_jax.tables.notation import Notation
 from pcp_jax.tables.rules.groups import Groups
 from pcp_jax.tables.rules.statements import Junction, Statement, Test, Word, blaming
@@ -25,11 +25,31 @@ class Members(NamedTuple):
     def only(self, mask: np.ndarray) -> "Members":
         return Members(self.names, self.groups[mask[self.items]], self.items[mask[self.items]])
 
+    def _check_split(self, values: Groups, pairs: int) -> None:
+        """Count the parts, a few groups at a time, before anything of their size is built."""
+        check_rule_sizes(0, pairs)
+        if pairs <= MAX_RULE_ROWS:
+            return
+        from scipy.sparse import csr_array  # Slow to import, and few rules get here.
+
+        def incidence(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> csr_array:
+            return csr_array((np.ones(len(rows), bool), (rows, columns)), shape)
+
+        groups = max(len(self.names), 1)
+        holds = incidence(self.groups, self.items, (groups, values.item_count))
+        has = incidence(values.items, values.places, (values.item_count, len(values.names)))
+        at_once = max(1, MAX_RULE_ROWS // len(values.names))
+        parts = 0
+        for first in range(0, groups, at_once):
+            parts += (holds[first : first + at_once] @ has).nnz
+            check_rule_sizes(parts, 0)
+
     def split(self, values: Groups) -> tuple["Members", np.ndarray]:
         """Each group divided by a column's values, and the group that each part came from."""
         firsts, ends = (values.items.searchsorted(self.items, side) for side in ("left", "right"))
-        check_rule_sizes(0, int((ends - firsts).sum()))
-        places, count = values.places[ranges(firsts, ends - firsts)], max(len(values.names), 1)
+        self._check_split(values, int((ends - firsts).sum()))
+        places = values.places[ranges(firsts, ends - firsts)]
+        count = max(len(values.names), 1)
         keys, groups = np.unique(
             self.groups.repeat(ends - firsts) * count + places, return_inverse=True
         )

@@ -38,7 +38,7 @@ def _tests(where: Test | Junction | None) -> list[Test]:
 
 
 class Total(NamedTuple):
-    kind: str  # sum, count, mean or distinct
+    kind: str  # sum, count, mean or distinct; or all, which takes every row and has no bound
     word: Word  # the column, or the word "count"
     where: Test | Junction | None = None
 
