@@ -35,7 +35,8 @@ def counts(text: str) -> Counter:
     """
     parts = re.findall(r"^(ENTRY )?%?([\w.-]+) \(.*\{\n((?:.*\n)*?)\}", text, re.MULTILINE)
     bodies = {name: body for _, name, body in parts}
-    lengths, periods = [0], []
+    lengths = [0]
+    periods = []
 
     def visit(name: str) -> Counter:
         total: Counter = Counter()
@@ -44,7 +45,8 @@ def counts(text: str) -> Counter:
             if kernel := KERNEL.search(line):
                 total.update(launches=1, fusions=kernel[1] == "fusion")
             elif loop := re.search(r" while\(.*body=%?([\w.-]+)", line):
-                inner, trips = visit(loop[1]), re.search(r'known_trip_count":\{"n":"(\d+)', line)
+                inner = visit(loop[1])
+                trips = re.search(r'known_trip_count":\{"n":"(\d+)', line)
                 if trips:
                     lengths.append(int(trips[1]))
                     inner["launches"] *= lengths[-1]
@@ -81,8 +83,10 @@ def compiled_counts(name: str, instance: Any, **settings: Any) -> dict[str, Any]
     )
     began = time.perf_counter()
     program = step.trace(*shapes).lower(lowering_platforms=("cuda",)).compile()
-    seconds, memory = time.perf_counter() - began, program.memory_analysis()
+    seconds = time.perf_counter() - began
+    memory = program.memory_analysis()
     sizes = (getattr(memory, f"{kind}_size_in_bytes") for kind in ("argument", "output", "temp"))
-    found, filled = counts(program.as_text() or ""), algorithm.with_defaults(problem)
+    found = counts(program.as_text() or "")
+    filled = algorithm.with_defaults(problem)
     children = filled.worker_count * filled.population / found["generation"]
     return dict(found, seconds=seconds, megabytes=sum(sizes) / 2**20, children=children)

@@ -35,7 +35,8 @@ class Milestones:
     """A callback that notes when a run first passes each mark. Its time is not the search's."""
 
     def __init__(self, name: str, stop_when_exact: bool) -> None:
-        self.paper, self.exact = PAPER_MEANS.get(name), exact_front(name)
+        self.paper = PAPER_MEANS.get(name)
+        self.exact = exact_front(name)
         self.stop_when_exact = stop_when_exact
         self.times: Figures = {}
 
@@ -56,7 +57,8 @@ def ours(instance: Any, algorithm: str, seeds: int = 1, cores: int = 0, **option
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
     import jax
 
-    knapsack, runs = load(instance), []
+    knapsack = load(instance)
+    runs = []
     k = len(knapsack.profits)
     devices = {2: 2, 3: 3, 4: 2, 6: 3}[k] if algorithm in ("pcp", "pcp-core") else 2
     devices = devices if cores != 1 and algorithm.startswith("pcp") else 1
@@ -107,7 +109,8 @@ def command(arguments: list[str], runs: int) -> Figures:
     for _ in range(runs):
         with empty_cache() as environment, tempfile.TemporaryDirectory() as folder:
             for kind, times in seconds.items():
-                began, out = time.perf_counter(), f"{folder}/{kind}"
+                began = time.perf_counter()
+                out = f"{folder}/{kind}"
                 line = [sys.executable, "-m", "pcp_jax", "solve", *arguments, "--out", out]
                 subprocess.run(
                     line, check=True, capture_output=True, env=environment, cwd=INSTANCES.parent
@@ -162,13 +165,12 @@ def by_command(instance: str, algorithm: str, seconds: float) -> Figures:
 def ruled(instance: str, algorithm: str, seconds: float) -> Figures:
     """The share of the true hypervolume, from a tenth of the front's range beyond its worst."""
     knapsack = load(instance)
-    true, result = (
-        pcp_jax.solve(knapsack, "exact"),
-        pcp_jax.solve(knapsack, algorithm, seconds=seconds),
-    )
+    true = pcp_jax.solve(knapsack, "exact")
+    result = pcp_jax.solve(knapsack, algorithm, seconds=seconds)
     check_answer(knapsack, result.objectives, result.solutions)
     best, found = (each.objectives * knapsack.signs for each in (true, result))
-    reference, volume = best.min(0) - np.ptp(best, axis=0) / 10, pcp_jax.indicators.hypervolume
+    reference = best.min(0) - np.ptp(best, axis=0) / 10
+    volume = pcp_jax.indicators.hypervolume
     return {"share": volume(found, reference) / volume(best, reference)}
 
 
@@ -176,14 +178,16 @@ def batched(instance: Any, seeds: int, steps: int) -> Figures:
     """Several seeds of pcp as one program under `vmap`."""
     import jax
 
-    knapsack, algorithm = load(instance), pcp_jax.PCP()
+    knapsack = load(instance)
+    algorithm = pcp_jax.PCP()
     problem = knapsack.problem()
 
     def run(key: Any) -> Any:
         state = algorithm.init(key, problem, archive_size=2048)
         return jax.lax.scan(lambda state, _: algorithm.step(state, problem), state, length=steps)
 
-    keys, began = jax.random.split(jax.random.key(0), seeds), time.perf_counter()
+    keys = jax.random.split(jax.random.key(0), seeds)
+    began = time.perf_counter()
     program = jax.jit(jax.vmap(run)).lower(keys).compile(pcp_jax.compiler_options())
     compiled = time.perf_counter()
     states, infos = jax.block_until_ready(program(keys))

@@ -16,7 +16,8 @@ def padding(instance: Any, algorithm: str, repeats: int = 9) -> dict[str, Any]:
     Every repeat does the same work, so each period counts with its best time: a shared machine's
     noise is larger than the cost in question.
     """
-    knapsack, padded = load(instance), pcp_jax.make_algorithm(algorithm)
+    knapsack = load(instance)
+    padded = pcp_jax.make_algorithm(algorithm)
     unpadded = type("Unpadded", (type(padded),), {})()
 
     def period_seconds(method: Any) -> np.ndarray:

@@ -20,7 +20,8 @@ def _generations(population: int) -> int:
 def _milliseconds(generation: Callable[[], Any], population: int) -> dict[str, Any]:
     for _ in range(WARM_UP):
         generation()
-    began, count = time.perf_counter(), _generations(population)
+    began = time.perf_counter()
+    count = _generations(population)
     for _ in range(count):
         generation()
     return {"ms": 1000 * (time.perf_counter() - began) / count, "megabytes": peak_megabytes()}
@@ -32,7 +33,8 @@ def our_generation(algorithm: str, k: int, population: int) -> dict[str, Any]:
     sizes = {"population": population // (workers or 1)} | ({"workers": workers} if workers else {})
     count = _generations(population)
     period = min(count // 2, pcp_jax.make_algorithm(algorithm).period)
-    method, marks = pcp_jax.make_algorithm(algorithm, period=period, **sizes), []
+    method = pcp_jax.make_algorithm(algorithm, period=period, **sizes)
+    marks = []
     pcp_jax.solve(
         standard_problem("dtlz2", k),
         method,

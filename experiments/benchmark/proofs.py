@@ -32,7 +32,8 @@ def proof(instance: Any, runs: int = 3, algorithm: str = "exact", **options: Any
     ):
         import_module(f"ortools.{name}")
     results = [pcp_jax.solve(knapsack, algorithm, **options) for _ in range(runs)]
-    result, known = results[0], exact_front(knapsack.name)
+    result = results[0]
+    known = exact_front(knapsack.name)
     check_answer(knapsack, result.objectives, result.solutions)
     if known is not None and not len(known) == len(result.objectives) == exact_points_found(
         result.objectives, known
@@ -54,7 +55,8 @@ def by_epsilon(instance: str, solver: str, samples: int = 0, **settings: Any) ->
     """
     knapsack = load(instance)
     ours = pcp_jax.solve(knapsack, "exact").objectives * knapsack.signs
-    solve, began = getattr(exact_peers, solver)(knapsack, **settings), time.perf_counter()
+    solve = getattr(exact_peers, solver)(knapsack, **settings)
+    began = time.perf_counter()
     if samples:
         some = ours[((np.arange(samples) + 0.5) / samples * len(ours)).astype(int)]
         agrees = all(
@@ -72,7 +74,8 @@ def by_epsilon(instance: str, solver: str, samples: int = 0, **settings: Any) ->
 
 def by_loop(instance: str) -> dict[str, Any]:
     """The plain CP-SAT loop with the best of its four settings. It must agree with ours."""
-    knapsack, best = load(instance), LOOP_SECONDS
+    knapsack = load(instance)
+    best = LOOP_SECONDS
     import_module("ortools.sat.python.cp_model")
     ours = pcp_jax.solve(knapsack, "exact").objectives * knapsack.signs
     for augmented, by_lp in itertools.product((True, False), repeat=2):
@@ -90,7 +93,8 @@ class _Inline(Executor):
     seconds = 0.0
 
     def submit(self, function: Any, /, *arguments: Any, **_: Any) -> Future:
-        began, future = time.perf_counter(), Future[Any]()
+        began = time.perf_counter()
+        future = Future[Any]()
         future.set_result(function(*arguments))
         self.seconds += time.perf_counter() - began
         return future

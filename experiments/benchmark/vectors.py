@@ -43,7 +43,8 @@ def pymoo_vectors(
 
     sizes = {"n_var": variables(name, k)} | ({"n_obj": k} if name.startswith("dtlz") else {})
     directions = get_reference_directions("das-dennis", k, n_partitions={2: 99, 3: 12, 5: 5}[k])
-    scores, rates = [], []
+    scores = []
+    rates = []
     for seed in range(seeds):
         problem = get_problem(name, **sizes)
         seen: list[np.ndarray] = []
@@ -55,7 +56,8 @@ def pymoo_vectors(
         )
         began = time.perf_counter()
         minimize(problem, method, ("n_eval", evaluations), seed=seed)
-        seconds, points = time.perf_counter() - began, np.concatenate(seen)
+        seconds = time.perf_counter() - began
+        points = np.concatenate(seen)
         scores.append(igd(name, k, points[moocore.is_nondominated(points)]))
         rates.append(len(points) / seconds)
     return {"igd": float(np.median(scores)), "rate": float(np.median(rates))}

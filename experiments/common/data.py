@@ -99,7 +99,8 @@ def check_answer(knapsack: pcp_jax.Knapsack, objectives: np.ndarray, solutions: 
     for part in np.array_split(solutions, 1 + solutions.size // 10**7):
         if (capacities < (rows @ part.T).T).any():
             raise ValueError("a solution breaks a limit or a rule")
-    totals, decimals = np.einsum("mn,kn->mk", solutions, knapsack.profits), knapsack.profit_decimals
+    totals = np.einsum("mn,kn->mk", solutions, knapsack.profits)
+    decimals = knapsack.profit_decimals
     if not np.array_equal(
         totals / 10.0 ** np.array(decimals) if any(decimals) else totals, objectives
     ):

@@ -109,7 +109,8 @@ def quantities(n: int, g: Generator) -> Knapsack:
         while u:
             owner.append(i)
             size.append(min(piece, u))
-            u, piece = u - size[-1], 2 * piece
+            u = u - size[-1]
+            piece = 2 * piece
     C, W = (g.integers(5, 41, (r, n))[:, owner] * size for r in (2, 3))
     return model_of(C, "max max", [(np.arange(len(size)), w, -INF, int(0.4 * w.sum())) for w in W])
 

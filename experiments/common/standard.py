@@ -20,21 +20,21 @@ def variables(name: str, k: int) -> int:
 
 
 def _zdt(name: str, x: Any, xp: Any) -> list:
-    first, rest = x[0], x[1:]
+    first = x[0]
+    rest = x[1:]
     g = 1 + 9 * rest.mean(0)
     if name == "zdt4":
         g = 1 + (rest**2 + 20 * xp.sin(2 * np.pi * rest) ** 2).sum(0)
     if name == "zdt6":
-        first, g = (
-            1 - xp.exp(-4 * first) * xp.sin(6 * np.pi * first) ** 6,
-            1 + 9 * rest.mean(0) ** 0.25,
-        )
+        first = 1 - xp.exp(-4 * first) * xp.sin(6 * np.pi * first) ** 6
+        g = 1 + 9 * rest.mean(0) ** 0.25
     bend = (first / g) ** (2 if name in ("zdt2", "zdt6") else 0.5)
     return [first, g * (1 - bend) - (first * xp.sin(10 * np.pi * first) if name == "zdt3" else 0)]
 
 
 def _dtlz(name: str, k: int, x: Any, xp: Any) -> list:
-    place, rest = x[: k - 1], x[k - 1 :]
+    place = x[: k - 1]
+    rest = x[k - 1 :]
     if name == "dtlz7":
         g = 2 + 9 * rest.mean(0)
         return [*place, k * g - (place * (1 + xp.sin(3 * np.pi * place))).sum(0)]
@@ -42,10 +42,14 @@ def _dtlz(name: str, k: int, x: Any, xp: Any) -> list:
     if name in ("dtlz1", "dtlz3"):
         g = 100 * (g + 2 * (xp.sin(10 * np.pi * (rest - 0.5)) ** 2).sum(0))
     if name == "dtlz1":
-        size, along, off = (1 + g) / 2, place, 1 - place
+        size = (1 + g) / 2
+        along = place
+        off = 1 - place
     else:
         angles = place ** (100 if name == "dtlz4" else 1)
-        size, along, off = 1 + g, xp.sin((1 - angles) * np.pi / 2), xp.sin(angles * np.pi / 2)
+        size = 1 + g
+        along = xp.sin((1 - angles) * np.pi / 2)
+        off = xp.sin(angles * np.pi / 2)
     return [size * along[:i].prod(0) * (off[i] if i < k - 1 else 1) for i in reversed(range(k))]
 
 
@@ -57,9 +61,11 @@ def objectives(name: str, k: int, xp: Any, x: Any) -> list:
 def standard_problem(name: str, k: int) -> pcp_jax.CustomProblem:
     import jax.numpy as jnp
 
-    lower, upper = np.zeros(n := variables(name, k)), np.ones(n)
+    lower = np.zeros(n := variables(name, k))
+    upper = np.ones(n)
     if name == "zdt4":
-        lower[1:], upper[1:] = -5, 5
+        lower[1:] = -5
+        upper[1:] = 5
     return pcp_jax.CustomProblem(
         pcp_jax.Box(lower, upper), ("min",) * k, partial(objectives, name, k, jnp)
     )

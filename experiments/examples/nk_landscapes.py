@@ -6,7 +6,8 @@ from jax import Array
 
 import pcp_jax
 
-BITS, LINKS = 16, 2
+BITS = 16
+LINKS = 2
 
 
 def fitness(bits: Array, tables: Array) -> Array:

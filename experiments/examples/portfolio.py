@@ -5,7 +5,8 @@ import numpy as np
 import pcp_jax
 
 rng = np.random.default_rng(0)
-returns, exposures = rng.uniform(0.02, 0.12, 20), rng.normal(0, 0.1, (20, 3))
+returns = rng.uniform(0.02, 0.12, 20)
+exposures = rng.normal(0, 0.1, (20, 3))
 covariance = exposures @ exposures.T + np.diag(4 * returns**2)
 
 problem = pcp_jax.CustomProblem(

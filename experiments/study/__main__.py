@@ -17,8 +17,10 @@ def _run(files: tuple[Path, ...], out: Path, shard: str, only: tuple[str, ...]) 
     match = re.fullmatch(r"(\d+)/(\d+)", shard)
     if match is None or int(match[1]) >= int(match[2]):
         raise InputError(f"--shard takes I/N with I from 0 to N - 1, not {shard!r}")
-    part, parts = int(match[1]), int(match[2])
-    studies, folder = [read_study(path) for path in files], out / "runs"
+    part = int(match[1])
+    parts = int(match[2])
+    studies = [read_study(path) for path in files]
+    folder = out / "runs"
     # By path, so that a run which two studies share falls to one shard.
     runs = {
         cell.path(folder, seed): (cell, seed)

@@ -80,7 +80,8 @@ def _describe(values: np.ndarray, more_is_better: bool) -> list[str]:
 
 
 def _indicator_rows(blocks: list[Block], indicator: Indicator) -> list[list[str]]:
-    rows, tests = [], []
+    rows = []
+    tests = []
     for block in blocks:
         scores = [
             np.array([indicator.score(run, block) for run in runs]) for runs in block.runs.values()
@@ -100,7 +101,8 @@ def _indicator_rows(blocks: list[Block], indicator: Indicator) -> list[list[str]
 
 def _coverage_rows(blocks: list[Block]) -> list[list[str]]:
     baseline = next(iter(blocks[0].runs))
-    rows, p_values = [], []
+    rows = []
+    p_values = []
     for block in blocks:
         for label in list(block.runs)[1:]:
             pairs = list(zip(block.runs[baseline], block.runs[label], strict=True))
@@ -132,11 +134,13 @@ def _overview_rows(blocks: list[Block]) -> list[list[str]]:
         ]
     ]
     for block in blocks:
-        exact, paper = block.exact, PAPER_MEANS.get(block.name)
+        exact = block.exact
+        paper = PAPER_MEANS.get(block.name)
         best = None if exact is None else indicators.hypervolume(exact, np.zeros(exact.shape[1]))
         for label, runs in block.runs.items():
             volumes = np.array([run.record["hypervolume"] for run in runs])
-            mean, bound = volumes.mean(), runs[0].record["hypervolume_bound"]
+            mean = volumes.mean()
+            bound = runs[0].record["hypervolume_bound"]
             ratios = ((mean, paper), (volumes.min(), paper), (mean, best), (mean, bound))
             counts = [
                 np.median([run.record[key] for run in runs]) for key in ("points", "evaluations")

@@ -9,7 +9,7 @@ from jax import Array
 
 from pcp_jax.algorithms.state import State, Worker
 from pcp_jax.algorithms.workers import NOISE_STREAM
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.arrays import indices, take
 from pcp_jax.kernels.population import Population
@@ -26,7 +26,7 @@ def reevaluate(algorithm: Any, state: State, problem: Problem) -> State:
         return problem.evaluate_with(key, genomes).only(rows.mask)
 
     def stream(key: Array, number: int) -> Array:
-        return noise.fold(noise.fold(key, state.generation), NOISE_STREAM + number)
+        return rng.fold(rng.fold(key, state.generation), NOISE_STREAM + number)
 
     def renew_worker(number: Array, worker: Worker) -> Worker:
         def renew(fresh: Any, old: Any) -> Any:

@@ -14,9 +14,9 @@ from jax.sharding import Mesh, PartitionSpec
 
 from pcp_jax.algorithms.state import Info, Period, State, Worker
 from pcp_jax.common.errors import InputError
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive, empty_archive
-from pcp_jax.kernels.arrays import ceil_div, indices, join, over_rows, store, take
+from pcp_jax.kernels.arrays import barrier, ceil_div, indices, join, over_rows, take
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.reductions import count_true
@@ -41,10 +41,11 @@ def inflow(algorithm: Any) -> int:
 def init(
     algorithm: Any, key: Array, problem: Problem, start: Any, archive_size: int | None
 ) -> State:
-    count, size = algorithm.worker_count, algorithm.population
+    count = algorithm.worker_count
+    size = algorithm.population
     if inflow(algorithm) > MAX_ROWS_PER_PERIOD:
         raise InputError(f"workers × population × period must be at most {MAX_ROWS_PER_PERIOD:,}")
-    sample_key, workers_key = noise.split(noise.as_key(key), 2)
+    sample_key, workers_key = rng.split(rng.as_key(key), 2)
     shared, seeds = algorithm.init_shared(problem)
     own = None if start is None else problem.encode(start)
     given = [part for part in (own, problem.first_genomes, seeds) if part is not None]
@@ -58,7 +59,7 @@ def init(
     def init_worker(number: Array, queue: Array) -> Worker:
         population = dataclasses.replace(blank, genomes=queue[0])
         memory = algorithm.init_memory(problem, number, population)
-        return Worker(key=noise.fold(workers_key, number), queue=queue, memory=memory)
+        return Worker(key=rng.fold(workers_key, number), queue=queue, memory=memory)
 
     archive_size = archive_size or algorithm.archive_size(problem)
     return State(
@@ -97,7 +98,8 @@ def step(
         return run(algorithm, state, problem, length)
     if (count := algorithm.worker_count) % mesh.size:
         raise InputError(f"{count} workers cannot be divided among {mesh.size} devices")
-    everywhere, layout = PartitionSpec(), state_layout(mesh)
+    everywhere = PartitionSpec()
+    layout = state_layout(mesh)
     spread = jax.shard_map(
         run,
         mesh=mesh,
@@ -118,7 +120,8 @@ def state_layout(mesh: Mesh) -> Any:
 @usual_promotion
 def begin_period(algorithm: Any, state: State, problem: Problem) -> Period:
     def receive(worker: Worker) -> tuple[Worker, Archive | None, Array]:
-        memory, evaluated = algorithm.receive(worker.memory, state), None
+        memory = algorithm.receive(worker.memory, state)
+        evaluated = None
         if jax.eval_shape(algorithm.send, memory)[1] is None:
             rows = algorithm.period * algorithm.population
             evaluated = empty_archive(rows, state.archive.genomes, state.archive.objectives)
@@ -135,14 +138,14 @@ def ask(algorithm: Any, period: Period, problem: Problem) -> tuple[Period, Array
     context = period.context(problem)
 
     def breed(worker: Worker) -> tuple[Worker, Array]:
-        key = noise.fold(worker.key, context.generation)
+        key = rng.fold(worker.key, context.generation)
         memory, genomes = algorithm.breed(key, worker.memory, context)
         queued = take(worker.queue, context.generation)
         if genomes.shape != queued.shape:
             raise InputError(f"breed must return genomes {queued.shape}, not {genomes.shape}")
-        genomes = store(jnp.where(context.queued, queued, genomes))
+        genomes = barrier(jnp.where(context.queued, queued, genomes))
         repaired = algorithm.repair_offspring(genomes, memory, problem)
-        return dataclasses.replace(worker, memory=memory), store(repaired)
+        return dataclasses.replace(worker, memory=memory), barrier(repaired)
 
     workers, genomes = over_rows(breed, period.workers)
     return period._replace(workers=workers), genomes
@@ -151,7 +154,8 @@ def ask(algorithm: Any, period: Period, problem: Problem) -> tuple[Period, Array
 @usual_promotion
 def tell(algorithm: Any, period: Period, offspring: Population, problem: Problem) -> Period:
     """The second half: survival."""
-    context, first = period.context(problem), period.elapsed * algorithm.population
+    context = period.context(problem)
+    first = period.elapsed * algorithm.population
 
     def survive(worker: Worker, evaluated: Archive | None, offspring: Population) -> tuple:
         if evaluated is not None:
@@ -178,7 +182,7 @@ def generation(algorithm: Any, period: Period, problem: Problem) -> Period:
 
     def evaluate(key: Array, genomes: Array) -> Population:
         number = period.start + period.elapsed
-        return problem.evaluate_with(noise.fold(noise.fold(key, number), NOISE_STREAM), genomes)
+        return problem.evaluate_with(rng.fold(rng.fold(key, number), NOISE_STREAM), genomes)
 
     return tell(algorithm, period, over_rows(evaluate, period.workers.key, genomes), problem)
 
@@ -196,7 +200,8 @@ def end_period(
         return dataclasses.replace(worker, memory=memory), migrants
 
     workers, chosen = over_rows(send, period.workers)
-    migrants, invalid = period.evaluated if chosen is None else chosen, period.invalid
+    migrants = period.evaluated if chosen is None else chosen
+    invalid = period.invalid
     if axis is not None:
         migrants, invalid = lax.all_gather((migrants, invalid), axis, tiled=True)
     migrants = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), migrants)

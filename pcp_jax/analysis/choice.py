@@ -54,7 +54,8 @@ def item_measures(knapsack: Knapsack) -> dict[str, tuple[np.ndarray, int]]:
 
 def item_texts(knapsack: Knapsack) -> list[tuple[str, list[str]]]:
     """The other columns that the rules name."""
-    columns, numbers = knapsack.source.columns if knapsack.source else {}, item_measures(knapsack)
+    columns = knapsack.source.columns if knapsack.source else {}
+    numbers = item_measures(knapsack)
     return [
         (name, cells)
         for name, cells in columns.items()
@@ -80,10 +81,8 @@ def _bound(result: FrontData, name: str, bound: Any) -> Decimal:
     where = f"the bound on {name!r}"
     if not isinstance(bound, str) or result.knapsack is None or "%" in bound:
         return exact_number(bound, where)
-    (values, decimals), units = (
-        measures(result.knapsack)[name],
-        result.knapsack.units.astype(object),
-    )
+    values, decimals = measures(result.knapsack)[name]
+    units = result.knapsack.units.astype(object)
     try:
         return Notation().read(bound, name, Scaled(values.astype(object), decimals, units))[0]
     except InputError as error:
@@ -128,7 +127,8 @@ def pick(
     shortfall = (points.max(0) - points) / np.where(spread > 0, spread, 1)
     loss = distance = np.linalg.norm(shortfall, axis=1)
     if weights is not None:
-        names, factors = result.run["objective_names"], np.zeros(len(spread))
+        names = result.run["objective_names"]
+        factors = np.zeros(len(spread))
         for name, weight in weights.items():
             factors[find_name(name, names, "objective")] = weight
         if not (np.isfinite(factors).all() and factors.min() >= 0 and factors.max() > 0):
@@ -143,7 +143,8 @@ def choose(result: FrontData, weights: Any, at_least: Mapping, at_most: Mapping)
         if len(weights) != len(names):
             raise InputError(f"weights needs one number for each of {', '.join(names)}")
         weights = dict(zip(names, weights, strict=True))
-    row, items = pick(result, weights, list(at_least.items()), list(at_most.items())), None
+    row = pick(result, weights, list(at_least.items()), list(at_most.items()))
+    items = None
     if result.knapsack is not None:
         items = list(itertools.compress(result.knapsack.item_names, rows_of(result)[row]))
     return Pick(row, result.objectives[row], solutions_at(result.solutions, row), items)
@@ -155,7 +156,8 @@ def _text(value: int, values: np.ndarray, decimals: int) -> str:
 
 def item_rows(knapsack: Knapsack, solution: np.ndarray, exact: bool) -> list[list[str]]:
     """A header, then each chosen item with its units, its values for them all, and its groups."""
-    columns, items = item_measures(knapsack), np.flatnonzero(solution)
+    columns = item_measures(knapsack)
+    items = np.flatnonzero(solution)
     table = [["item", *(knapsack.item_names[item] for item in items)]]
     if knapsack.quantity is not None:
         table.append(["units", *solution[items].astype(str)])

@@ -33,7 +33,8 @@ class FrontData:
     _least_violating: Any = None  # that solution as a pytree
 
     def __repr__(self) -> str:
-        run, (count, k) = self.run, self.objectives.shape
+        run = self.run
+        count, k = self.objectives.shape
         origin = f"{run['instance']['name']}, by {run['settings']['algorithm']}"
         lines = [f"Result: {count:,} points of {origin}"]
         ranges = (
@@ -64,7 +65,8 @@ class FrontData:
         """If nothing feasible was found, the solution that came nearest."""
         if (stored := self.run.get("least_violating")) is None:
             return None
-        solution, others = self._least_violating, ("objectives", "violations", "equalities")
+        solution = self._least_violating
+        others = ("objectives", "violations", "equalities")
         if solution is None:
             solution = np.array(stored["solution"], rows_of(self).dtype)
         objectives, *constraints = (np.array(stored[key]) for key in others)

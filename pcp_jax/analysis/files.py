@@ -67,9 +67,11 @@ def read_result(folder: str | PathLike) -> tuple:
         raise InputError(f"{folder} holds no result: {path.name}: {error.strerror}") from None
     except (ValueError, AttributeError):
         raise InputError(f"{path} is damaged") from None
-    arrays, knapsack = read_arrays(folder / "result.npz"), None
+    arrays = read_arrays(folder / "result.npz")
+    knapsack = None
     try:
-        objectives, solutions = arrays["objectives"], arrays["solutions"]
+        objectives = arrays["objectives"]
+        solutions = arrays["solutions"]
         matches = objectives.shape == (run["points"], len(run["goals"]))
         matches &= len(solutions) == run["points"]
         if run["instance"]["kind"] == "knapsack":

@@ -19,7 +19,8 @@ from pcp_jax.common.errors import check_choice
 from pcp_jax.common.files import replacing
 
 MOST_POINTS = {2: 50_000, 3: 6_000}
-MOST_LINES, MOST_BARS = 1_000, 25
+MOST_LINES = 1_000
+MOST_BARS = 25
 # Names are drawn as typed: `$` starts no formula.
 PLAIN_TEXT: Any = {
     "text.parse_math": False,
@@ -44,10 +45,8 @@ def _plane(figure: Figure, points: np.ndarray, labels: list[str], outline: list 
 def _coloured(figure: Figure, points: np.ndarray, labels: list[str]) -> Any:
     """The last point is the best compromise."""
     x, y = widest_pair(points)
-    axes, third = (
-        figure.add_axes((0.14, 0.12, 0.8, 0.8), xlabel=labels[x], ylabel=labels[y]),
-        3 - x - y,
-    )
+    axes = figure.add_axes((0.14, 0.12, 0.8, 0.8), xlabel=labels[x], ylabel=labels[y])
+    third = 3 - x - y
     dots = axes.scatter(
         points[:, x], points[:, y], 24 if len(points) < 300 else 6, points[:, third]
     )
@@ -61,13 +60,13 @@ def _coloured(figure: Figure, points: np.ndarray, labels: list[str]) -> Any:
 
 def _lone_plan(figure: Figure, result: FrontData, label: str) -> Any:
     """With one objective: what the plan's largest items add to it."""
-    knapsack, solution = knapsack_of(result), result.solutions[0]
-    shares, items = (
-        knapsack.profits[0] * solution / 10 ** knapsack.profit_decimals[0],
-        np.flatnonzero(solution),
-    )
+    knapsack = knapsack_of(result)
+    solution = result.solutions[0]
+    shares = knapsack.profits[0] * solution / 10 ** knapsack.profit_decimals[0]
+    items = np.flatnonzero(solution)
     if not shares.any():
-        shares, label = solution * 1, "units"
+        shares = solution * 1
+        label = "units"
     items = items[np.argsort(-np.abs(shares[items]), kind="stable")][:MOST_BARS]
     axes = figure.add_axes((0.3, 0.12, 0.66, 0.8), xlabel=label)
     axes.barh(-np.arange(len(items)), shares[items])
@@ -79,7 +78,9 @@ def _lone_plan(figure: Figure, result: FrontData, label: str) -> Any:
 
 def _parallel(figure: Figure, points: np.ndarray, labels: list[str]) -> Any:
     axes = figure.add_axes((0.07, 0.16, 0.86, 0.72), yticks=[], frame_on=False)
-    low, high, places = points.min(0), points.max(0), np.arange(len(labels))
+    low = points.min(0)
+    high = points.max(0)
+    places = np.arange(len(labels))
     heights = (points - low) / np.where(high > low, high - low, 1)
     lines: Any = np.stack(np.broadcast_arrays(places, heights), axis=-1)
     opacity = float(np.clip(100 / len(points), 0.15, 1))
@@ -105,7 +106,8 @@ class FrontFigure(Figure):
 @rc_context(PLAIN_TEXT)
 def draw_front(result: FrontData) -> Figure:
     """A scatter for two objectives, with a third as its colour; parallel coordinates for more."""
-    run, (count, k) = result.run, result.objectives.shape
+    run = result.run
+    count, k = result.objectives.shape
     names = [printable(name) for name in run["objective_names"]]
     labels = [f"{name} ({goal})" for name, goal in zip(names, run["goals"], strict=True)]
     shown = even_subset(result.objectives, MOST_POINTS.get(k, MOST_LINES))
@@ -129,7 +131,8 @@ def draw_front(result: FrontData) -> Figure:
 
 def draw_convergence(result: FrontData, by: str) -> Figure:
     check_choice("by", by, ("evaluations", "seconds"))
-    history, figure = result.run["history"], FrontFigure((7, 5), 120, layout="constrained")
+    history = result.run["history"]
+    figure = FrontFigure((7, 5), 120, layout="constrained")
     panels: Any = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     for axes, name in zip(panels, ("hypervolume", "points"), strict=True):
         axes.semilogx(history[by], history[name], "o-", markersize=3)

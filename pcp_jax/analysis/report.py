@@ -20,14 +20,17 @@ from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.units import shown_decimals
 
 MOST_POINTS = {2: 20_000, 3: 10_000}
-MOST_PLANS, MOST_LINES = 10_000, 600
+MOST_PLANS = 10_000
+MOST_LINES = 600
 MOST_SOLUTION_BITS = 64_000_000
 MOST_RULE_ENTRIES = 30_000_000
 SCRIPTS = ("plans.js", "front.js", "page.js")
 
 
 def _shown_rows(result: FrontData, best: int) -> np.ndarray:
-    (count, k), rows, knapsack = result.objectives.shape, rows_of(result), result.knapsack
+    count, k = result.objectives.shape
+    rows = rows_of(result)
+    knapsack = result.knapsack
     most = min(
         MOST_POINTS.get(k, MOST_PLANS),
         MOST_SOLUTION_BITS
@@ -90,7 +93,8 @@ def _knapsack_data(knapsack: Knapsack, solutions: np.ndarray, shown: np.ndarray)
 
 
 def _page_data(result: FrontData) -> dict[str, Any]:
-    run, best = result.run, pick(result)
+    run = result.run
+    best = pick(result)
     shown = _shown_rows(result, best)
     goals = zip(run["objective_names"], run["goals"], strict=True)
     # By way of their shortest texts, so that float32's 0.1 is 0.1 on the page too.

@@ -37,10 +37,13 @@ def spread_subset(points: np.ndarray, count: int) -> np.ndarray:
 def subset_of(result: FrontData, count: int) -> tuple:
     """The fields of a result with that many of its points, and only the claims that still hold."""
     check_count("n", count, 1)
-    signs, run = signs_of(result), dict(result.run)
-    rows, points = np.arange(len(result.objectives)), result.objectives * signs
+    signs = signs_of(result)
+    run = dict(result.run)
+    rows = np.arange(len(result.objectives))
+    points = result.objectives * signs
     if count < len(rows):
-        rows, reference = spread_subset(points.astype(float), count), run["reference"] * signs
+        rows = spread_subset(points.astype(float), count)
+        reference = run["reference"] * signs
         run["hypervolume"], run["hypervolume_error"] = measure(points[rows], reference)
         run |= {"points": count, "subset_of": run.get("subset_of", run["points"])}
         run |= {"complete": False, "epsilon_bound": None}

@@ -40,7 +40,8 @@ def _rounded_up(amount: float) -> Decimal:
 
 def proof_sentence(run: dict[str, Any]) -> str:
     """What is proven, in the user's own units."""
-    count, amounts = run["points"], run.get("epsilon_bound")
+    count = run["points"]
+    amounts = run.get("epsilon_bound")
     if run.get("nothing_fits") and count:
         return "No item fits within the limits and rules, so the only plan is the empty one"
     lone = len(run["goals"]) == 1
@@ -148,7 +149,8 @@ def command_summary(run: dict[str, Any], points: Any, folder: str) -> list[tuple
     """What `solve` prints. For a table: what was found, whether it is proven, and what is next."""
     if not run["instance"].get("table"):
         return [*summary_rows(run), ("written to", folder)]
-    count, place = run["points"], shlex.quote(folder)
+    count = run["points"]
+    place = shlex.quote(folder)
     spans = ", ".join(
         f"{name} {' to '.join(dict.fromkeys(map(_readable, (own.min(), own.max()))))}"
         for name, own in zip(run["objective_names"], points.T, strict=True)

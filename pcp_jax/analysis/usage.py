@@ -46,16 +46,19 @@ def _totals(rule: Rule, rows: Rows, solutions: np.ndarray) -> list[str]:
     shown = shown_decimals(rows.values, rule.decimals)
 
     def text(solution: int, group: int) -> str:
-        total, count = int(totals[solution, group]), int(counts[solution, group])
+        total = int(totals[solution, group])
+        count = int(counts[solution, group])
         if rule.kind != "mean":
             return rounded_text(total, rule.decimals, shown)
         return _mean_text(rule, total, count) if count else "none chosen"
 
-    bound, texts = Decimal(rule.bound), []
+    bound = Decimal(rule.bound)
+    texts = []
     most = f"{BOUNDS[rule.sense]} {round(bound, shown) if shown < rule.decimals else bound:f}"
     for solution, (low, high) in enumerate(zip(*ends, strict=True)):
         group, extreme = (low, "least") if rule.sense == ">=" else (high, "most")
-        used, alike = text(solution, group), text(solution, low) == text(solution, high)
+        used = text(solution, group)
+        alike = text(solution, low) == text(solution, high)
         name = f"{rule.per or 'group'} {rule.groups[group]}" if rule.groups else ""
         if rule.kind == "difference":
             used = (

@@ -17,7 +17,9 @@ from pcp_jax.cli.report import report
 from pcp_jax.cli.solve import solve
 from pcp_jax.common.errors import InputError, InputNote
 
-BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+BAD_INPUT = 2
+FAILED = 1
+INTERRUPTED = 130
 
 
 @click.group(

@@ -54,7 +54,8 @@ def pick(
     from pcp_jax.analysis.usage import rule_usage
 
     result = load_result(folder)
-    knapsack, names = result.knapsack, result.run["objective_names"]
+    knapsack = result.knapsack
+    names = result.run["objective_names"]
     target = folder / "pick.csv" if out is None else free_path(out, overwrite)
     bounds = _bounds("--at-least", at_least), _bounds("--at-most", at_most)
     row = choice.pick(result, _weights(weights, names), *bounds)

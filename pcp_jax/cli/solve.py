@@ -141,7 +141,8 @@ def solve(
         ),
         **taken(*RUN_OPTIONS),
     )
-    scheduler, settings = options.pop("scheduler"), taken(*list(options))
+    scheduler = options.pop("scheduler")
+    settings = taken(*list(options))
     if algorithm is None and out is None and run.resume:
         earlier = _default_folder(knapsack.name, "pcp-core", run)
         algorithm = "pcp-core" if (earlier / "checkpoint.npz").exists() else None
@@ -176,11 +177,13 @@ def _devices(
     knapsack: Any, name: str, settings: dict[str, Any], devices: int | None, cluster: Cluster
 ) -> int:
     """Start JAX, and return how many devices to use. More workers may be set to fill them."""
-    k, spreads = max(len(knapsack.profits), 2), name.startswith("pcp")
+    k = max(len(knapsack.profits), 2)
+    spreads = name.startswith("pcp")
     directed = name == "pcp-directions"
     sizes = SETTINGS | {"population": 250, "workers": k}
     sizes |= (DIRECTION_SETTINGS | direction_sizes(k)) if directed else {}
-    usual, sizes = sizes["workers"], sizes | settings
+    usual = sizes["workers"]
+    sizes = sizes | settings
     workers = sizes["workers"]
     work = len(knapsack.rows.items) * sizes["population"] * sizes["period"] * workers // k
     spare = cpu_devices_for(workers) if spreads and work < MOST_WORK_TO_SPREAD else 1

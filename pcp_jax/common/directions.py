@@ -43,7 +43,8 @@ def nearest_directions(objectives: int, count: int, neighbours: int) -> np.ndarr
     """[count, neighbours] for each of `spread_directions`; of equally near ones, the first."""
     from scipy.spatial import KDTree  # Slow to import.
 
-    directions, neighbours = spread_directions(objectives, count), min(neighbours, count)
+    directions = spread_directions(objectives, count)
+    neighbours = min(neighbours, count)
     tree = KDTree(directions)
     radii = tree.query(directions, [neighbours])[0][:, 0] * 1.001
     nearest = []
@@ -62,8 +63,10 @@ def even_directions(objectives: int, count: int) -> np.ndarray:
     """
     divisions = next(d for d in itertools.count(1) if _size(objectives, d) >= count)
     lattice = simplex_lattice(objectives, _size(objectives, divisions))
-    axes, spare = lattice.max(1) == 1, len(lattice) - count
-    distances, chosen = 1 + np.square(lattice).sum(1) - 2 * lattice.max(1), np.zeros_like(axes)
+    axes = lattice.max(1) == 1
+    spare = len(lattice) - count
+    distances = 1 + np.square(lattice).sum(1) - 2 * lattice.max(1)
+    chosen = np.zeros_like(axes)
     for _ in range(min(spare, count - objectives)):
         chosen[row := distances.round(12).argmax()] = True
         distances = np.minimum(distances, np.square(lattice - lattice[row]).sum(1))

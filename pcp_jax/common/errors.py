@@ -59,7 +59,8 @@ class Names:
     """Finds names, ignoring case and stray spaces where that leaves one match."""
 
     def __init__(self, names: Iterable[str], kind: str) -> None:
-        self._names, self._kind = list(names), kind
+        self._names = list(names)
+        self._kind = kind
         self._places: dict[str, list[int]] = {}
         for place, name in enumerate(self._names):
             self._places.setdefault(fold_name(name), []).append(place)
@@ -68,7 +69,9 @@ class Names:
         return fold_name(str(wanted)) in self._places
 
     def find(self, wanted: str) -> int:
-        folded, names, kind = fold_name(wanted), self._names, self._kind
+        folded = fold_name(wanted)
+        names = self._names
+        kind = self._kind
         matches = self._places.get(folded, [])
         matches = [i for i in matches if names[i] == wanted] or matches
         if len(matches) == 1:

@@ -18,7 +18,8 @@ def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 
 def batches(lengths: np.ndarray, total: int) -> Iterator[slice]:
     """Consecutive slices whose lengths add up to about `total` each."""
-    ends, first = lengths.cumsum(), 0
+    ends = lengths.cumsum()
+    first = 0
     while first < len(ends):
         last = int(ends.searchsorted(ends[first] + total, "right"))
         yield slice(first, last)

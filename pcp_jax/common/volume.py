@@ -18,7 +18,8 @@ def is_exact(points: np.ndarray) -> bool:
 
 def _by_boxes(shares: np.ndarray, samples: int) -> tuple[float, float, float]:
     """Karp and Luby's estimate for a union of boxes, its standard error, and their mean overlap."""
-    rng, sizes = np.random.default_rng(0), shares.prod(1)
+    rng = np.random.default_rng(0)
+    sizes = shares.prod(1)
     draws = shares[rng.choice(len(shares), samples, p=sizes / sizes.sum())]
     draws *= rng.random(draws.shape)
     counts = []
@@ -40,7 +41,8 @@ def measure(points: np.ndarray, reference: np.ndarray, rough: bool = False) -> t
     beyond = beyond[(beyond > 0).all(1)]
     if len(beyond) == 0:
         return 0.0, 0.0
-    extent, origin = beyond.max(0), np.zeros(beyond.shape[1])
+    extent = beyond.max(0)
+    origin = np.zeros(beyond.shape[1])
     if len(origin) == 1:
         return float(extent[0]), 0.0
     if len(origin) <= 3 or (is_exact(points) and not rough):
@@ -57,7 +59,8 @@ def measure(points: np.ndarray, reference: np.ndarray, rough: bool = False) -> t
     def by_rays(columns: np.ndarray, count: int) -> float:
         return moocore.hv_approx(shares[:, columns], ref=origin, maximise=True, nsamples=count)
 
-    share, error = by_rays(np.arange(len(origin)), samples), np.inf
+    share = by_rays(np.arange(len(origin)), samples)
+    error = np.inf
     if not rough:
         # The same rays meet the front elsewhere once its axes are shuffled.
         orders = np.random.default_rng(0).permuted(np.tile(np.arange(len(origin)), (6, 1)), axis=1)

@@ -29,7 +29,8 @@ def _is_header(row: Row) -> bool:
 
 def _is_remark(row: Row, used: list[int], apart: bool) -> bool:
     """Whether a row that lacks numbers is no item. After an empty row, less will show that."""
-    texts, numbers = _texts(row), [_is_number(row.cell(column)) for column in used]
+    texts = _texts(row)
+    numbers = [_is_number(row.cell(column)) for column in used]
     worded = bool(REMARK.match(texts[0]))
     if not any(numbers):
         return apart or (len(texts) == 1 and (worded or len(texts[0].split()) > 5))
@@ -51,7 +52,8 @@ def table_length(grid: Grid, used: list[int]) -> int:
     if not any(whole):
         return len(rows)
     titles = {fold_name(str(grid.header.cells[column])) for column in used}
-    end, first = len(rows), whole.index(True)
+    end = len(rows)
+    first = whole.index(True)
     for place in range(first + 1, len(rows)):
         if whole[place] or not _is_header(rows[place]):
             continue
@@ -64,7 +66,8 @@ def table_length(grid: Grid, used: list[int]) -> int:
             end = place - titled
             break
     last = end - 1 - whole[:end][::-1].index(True)
-    start, apart = end, False
+    start = end
+    apart = False
     for place in range(last + 1, end):
         apart |= rows[place].number > rows[place - 1].number + 1
         start = min(start, place) if _is_remark(rows[place], used, apart) else end

@@ -12,7 +12,8 @@ from pcp_jax.knapsack.model import MAX_ITEMS
 from pcp_jax.tables.table import Table, label
 
 # A header is looked for closely in the first rows, and by its exact names further down.
-HEADER_SEARCH_ROWS, DEEP_SEARCH_ROWS = 50, 2000
+HEADER_SEARCH_ROWS = 50
+DEEP_SEARCH_ROWS = 2000
 MAX_COLUMNS = 16_384
 MAX_CELLS = 20_000_000
 
@@ -85,7 +86,9 @@ def header_fit(rows: Iterator[Row], wanted: Sequence[str], span: range | None) -
 
     With a span, the header is the last one at or above its first row, or else one within it.
     """
-    best, names, first = (0.0, 0), [fold_name(name) for name in wanted], span.start if span else 0
+    best = (0.0, 0)
+    names = [fold_name(name) for name in wanted]
+    first = span.start if span else 0
     seen = 0
     for row in rows:
         seen += row.number > first
@@ -109,7 +112,9 @@ def header_fit(rows: Iterator[Row], wanted: Sequence[str], span: range | None) -
 
 def make_grid(rows: Iterator[Row], header: int, delimiter: str | None, span: range | None) -> Grid:
     kept: list[Row] = []
-    above, cells, fault = [], 0, ""
+    above = []
+    cells = 0
+    fault = ""
     try:
         for row in itertools.takewhile(lambda row: not span or row.number < span.stop, rows):
             if row.number < header:

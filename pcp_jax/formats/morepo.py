@@ -55,7 +55,8 @@ def parse_morepo(text: str) -> Knapsack:
             limits[f"w{i}"] = side
         else:
             rules.append(parse_rule(f"w{i} {SENSES[sign]} {side:f}"))
-    lower, upper = _bounds(tokens, n, "lower"), _bounds(tokens, n, "upper")
+    lower = _bounds(tokens, n, "lower")
+    upper = _bounds(tokens, n, "upper")
     tokens.end("the upper bounds")
     knapsack = knapsack_of_decimals(table, Request(goals, limits, rules))
     return dataclasses.replace(knapsack, required=np.array(lower), excluded=np.logical_not(upper))

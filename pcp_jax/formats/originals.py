@@ -49,7 +49,8 @@ def fetch(name: str, source: str = SOURCE) -> bool:
     from http.client import HTTPException
     from urllib.request import urlopen
 
-    target, url = cache_folder() / "instances" / name, f"{source.rstrip('/')}/{name}"
+    target = cache_folder() / "instances" / name
+    url = f"{source.rstrip('/')}/{name}"
     if target.is_file() and hashlib.sha256(target.read_bytes()).hexdigest() == CHECKSUMS[name]:
         return False
     try:

@@ -22,7 +22,9 @@ class Line(NamedTuple):
 
 def _lines(text: str) -> Iterator[Line]:
     """Lines of numbers. A title may come first, and `#` starts a comment."""
-    titles, begun, commented = 0, False, False
+    titles = 0
+    begun = False
+    commented = False
     for number, line in enumerate(text.split("\n"), 1):
         content, comment, _ = line.partition("#")
         matches = [(WHOLE.fullmatch(word), word) for word in content.split()]
@@ -34,7 +36,8 @@ def _lines(text: str) -> Iterator[Line]:
                 return
         elif matches:
             yield Line(number, [int(match[1]) for match, _ in matches if match], commented)
-            begun, commented = True, False
+            begun = True
+            commented = False
         commented |= bool(comment)
 
 
@@ -103,7 +106,8 @@ def _mobkp(lines: list[Line]) -> Knapsack:
     check_sizes(items, objectives, 1, f"line {lines[0].number}: ")
     if len(lines[1].values) != 1:
         raise InputError(f"line {lines[1].number}: expected the capacity alone")
-    rows, end = _rows(lines, 2, items, objectives + 1, "items"), 2 + items
+    rows = _rows(lines, 2, items, objectives + 1, "items")
+    end = 2 + items
     # A known front may follow. Only its shape is checked, which shows a truncated file.
     if len(lines) > end:
         if len(lines[end].values) != 1 or lines[end].values[0] < 0:
@@ -154,7 +158,8 @@ def _capacities_alternate(lines: list[Line], starts: np.ndarray, n: int, p: int)
 
 
 def voptlib_text(knapsack: Knapsack) -> str:
-    (k, n), p = knapsack.profits.shape, len(knapsack.weights)
+    k, n = knapsack.profits.shape
+    p = len(knapsack.weights)
     blocks = [("Items", [n]), ("Objectives", [k]), ("Constraints", [p])]
     blocks += [(f"Objective {i}", row) for i, row in enumerate(knapsack.profits, 1)]
     blocks += [(f"Constraint {i}", row) for i, row in enumerate(knapsack.weights, 1)]

@@ -23,7 +23,8 @@ from pcp_jax.tables.columns import add_rules, with_fixed_items
 from pcp_jax.tables.request import Request, as_names, measure_of
 from pcp_jax.tables.rules.grammar import rule_lines
 
-ZIP_MARK, OLD_EXCEL_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+ZIP_MARK = b"PK\x03\x04"
+OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 NAME_THE_COLUMNS = "for a table, name its columns with --maximize, --minimize and --limit"
 
 
@@ -52,7 +53,8 @@ def read_knapsack(
     `decimal` ("point" or "comma"), `encoding`, `sheet` and `rows` ("FIRST:LAST" or a pair) settle
     what a file leaves open.
     """
-    path, span = locate(Path(path)), row_range(rows)
+    path = locate(Path(path))
+    span = row_range(rows)
     others = {"require": require, "exclude": exclude, "quantity": quantity, "lists": lists}
     request = Request.of(maximize, minimize, limits, rules, needs=needs, missing=missing, **others)
     if decimal is not None:

@@ -103,7 +103,8 @@ def read_table(grid: Grid, request: Request, name: str | None, decimal: str | No
     _check_header(grid, [*request.headings(Names(titles, "column")), *([name] if name else [])])
     used, texts = request.columns(titles)
     grid = _items_only(grid, used)
-    table, needs = grid.table(decimal), None if request.needs is None else texts[0]
+    table = grid.table(decimal)
+    needs = None if request.needs is None else texts[0]
     _check_formulas(grid, [*used, *texts])
     if name is None:
         naming = naming_column(table, used, needs, request.items)

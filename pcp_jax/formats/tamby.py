@@ -13,7 +13,8 @@ SIGNATURE = re.compile(r"^[ \t]*\[\s*\[", re.MULTILINE)
 
 def parse_tamby(text: str) -> Knapsack:
     tokens = Tokens(text)
-    k, n = tokens.count("the number of objectives"), tokens.count("the number of items")
+    k = tokens.count("the number of objectives")
+    n = tokens.count("the number of items")
     check_sizes(n, k, 1, "line 1: ")
     capacity = tokens.number("the capacity")
 

@@ -43,7 +43,8 @@ def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    even = data[:2000:2].count(0)
+    odd = data[1:2000:2].count(0)
     if max(even, odd) > len(data[:2000]) / 5:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None

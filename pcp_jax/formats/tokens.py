@@ -10,7 +10,8 @@ from pcp_jax.common.numbers import read_number
 
 class Tokens:
     def __init__(self, text: str) -> None:
-        self._text, self._position = text, 0
+        self._text = text
+        self._position = 0
         self._words: Iterator[re.Match] = re.finditer(r"#.*|[\[\]]|[^\s,\[\]#]+", text)
 
     def error(self, cause: str) -> InputError:

@@ -81,7 +81,8 @@ class Markup:
         self._arrays = [box for box in self._arrays if box[3] >= number]
         for cell in row:
             column = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else column + 1
-            formula, value = cell.find("{*}f"), (cell.findtext("{*}v") or "").strip()
+            formula = cell.find("{*}f")
+            value = (cell.findtext("{*}v") or "").strip()
             if formula is not None and formula.get("t") == "array" and formula.get("ref"):
                 self._arrays.append(range_boundaries(formula.get("ref")))
             if formula is not None or any(box[0] <= column <= box[2] for box in self._arrays):

@@ -35,7 +35,8 @@ def parse_zitzler(text: str, signature: re.Match) -> Knapsack:
         raise InputError(f"line {header_line}: the header lacks '(K knapsacks, N items)'")
     k, n = map(int, counts.groups())
     check_sizes(n, k, k, f"line {header_line}: ")
-    entries, claim = _entries(body, header_line + 1), f"the header says {k} knapsacks of {n} items"
+    entries = _entries(body, header_line + 1)
+    claim = f"the header says {k} knapsacks of {n} items"
     end = text.rstrip().count("\n") + 1, None
 
     def expect(label: str, number: int | None = None) -> int:

@@ -13,12 +13,12 @@ from jax import Array, lax
 from pcp_jax.kernels.arrays import (
     all_of,
     any_of,
+    barrier,
     by_platform,
     ceil_div,
     indices,
     put,
     repeat,
-    store,
     take,
 )
 from pcp_jax.kernels.orders.dominance import covered_by, equal_to
@@ -93,7 +93,7 @@ def _covering_rows(archive: Archive, points: Array, blocks: Array) -> Array:
     def visit(number: Array, found: Array) -> Array:
         rows = jnp.minimum(number * size, archive.size - size) + indices(size)
         rows = jnp.where(_block(archive.mask, number, size), rows, -1)
-        rows, columns = store((rows, list(_block(archive.objectives, number, size).T)))
+        rows, columns = barrier((rows, list(_block(archive.objectives, number, size).T)))
         covers = all_of(
             column >= own[:, None] for column, own in zip(columns, points.T, strict=True)
         )
@@ -176,7 +176,8 @@ def merge(archive: Archive, migrants: Archive) -> tuple[Archive, Array, Array]:
         chunk = take(migrants, migrant_rows.find(ranks))
         enters, _, displaced = compare(archive, chunk.objectives, ranks < migrant_rows.total)
         archive = archive.with_mask(archive.mask & ~displaced)
-        holes, turn = TrueRows(~archive.mask), running_counts(enters)
+        holes = TrueRows(~archive.mask)
+        turn = running_counts(enters)
         placed = enters & (turn < holes.total)
         slots = jnp.where(placed, holes.find(turn), archive.size)
         archive = put(archive, slots, chunk.with_mask(placed))

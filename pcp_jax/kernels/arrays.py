@@ -60,13 +60,13 @@ def pack(bits: Array) -> Array:
     """[..., n] booleans to [..., W] words; item i is bit i % 32 of word i // 32."""
     width = ceil_div(bits.shape[-1], WORD)
     if bits.shape[-1] % WORD:  # Fused with its neighbours, padding would keep them scalar.
-        bits = pad_to(store(bits), width * WORD, -1)
-    return pack_word(store(bits).reshape(*bits.shape[:-1], width, WORD))
+        bits = pad_to(barrier(bits), width * WORD, -1)
+    return pack_word(barrier(bits).reshape(*bits.shape[:-1], width, WORD))
 
 
 def unpack(words: Array, length: int) -> Array:
     bits = (words[..., None] >> jnp.arange(WORD, dtype=jnp.uint32)) & 1 > 0
-    return store(bits).reshape(*words.shape[:-1], words.shape[-1] * WORD)[..., :length]
+    return barrier(bits).reshape(*words.shape[:-1], words.shape[-1] * WORD)[..., :length]
 
 
 def low_bits(count: Array) -> Array:
@@ -102,7 +102,7 @@ def choose(mask: Array, where_true: Tree, where_false: Tree) -> Tree:
     return jax.tree.map(leaf, where_true, where_false)
 
 
-def store(values: Tree) -> Tree:
+def barrier(values: Tree) -> Tree:
     """Have XLA write values to memory, where it would compute them again for every reader."""
     return lax.optimization_barrier(values)
 

@@ -15,6 +15,7 @@ from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.arrays import (
     WORD,
     all_of,
+    barrier,
     by_platform,
     ceil_div,
     highest,
@@ -24,7 +25,6 @@ from pcp_jax.kernels.arrays import (
     pad_to,
     put,
     repeat,
-    store,
     sum_of,
     take,
 )
@@ -40,7 +40,9 @@ from pcp_jax.kernels.reductions import (
 
 # Migrants in a chunk. Each costs a CPU two passes over all rows, so larger archives take more. An
 # accelerator compares every pair, and waits for the host once a chunk.
-LEAST_CHUNK, ROWS_TO_A_MIGRANT, DENSE_CHUNK = 256, 2048, 8192
+LEAST_CHUNK = 256
+ROWS_TO_A_MIGRANT = 2048
+DENSE_CHUNK = 8192
 NEAR_AT_ONCE = 256
 CURVE_BITS = 10  # for each objective: a thousand cells along an axis are finer than any chunk
 
@@ -67,7 +69,7 @@ def _each_near(near: Array, visit: Callable, carry: Array, goes_on: Callable) ->
     def block(state: tuple) -> tuple:
         first, carry, _ = state
         ranks = first + indices(NEAR_AT_ONCE)
-        carry = visit(*store((found.find(ranks), ranks < found.total)), carry)
+        carry = visit(*barrier((found.find(ranks), ranks < found.total)), carry)
         return first + NEAR_AT_ONCE, carry, unfinished(first + NEAR_AT_ONCE, carry)
 
     start = jnp.int32(0), carry, unfinished(jnp.int32(0), carry)
@@ -79,15 +81,19 @@ def _standing(points: Array, mask: Array, first: int, count: Array, dense: bool)
     size = DENSE_CHUNK if dense else max(LEAST_CHUNK, len(mask) // ROWS_TO_A_MIGRANT)
     size = min(size, len(mask) - first)
     length = WORD * ceil_div(first + size * ceil_div(len(mask) - first, size), WORD)
-    columns, rows = store(list(pad_to(points, length).T)), indices(length)
-    top, bottom = highest(points.dtype), lowest(points.dtype)
+    columns = barrier(list(pad_to(points, length).T))
+    rows = indices(length)
+    top = highest(points.dtype)
+    bottom = lowest(points.dtype)
 
     def compare(own: list[Array], others: list[Array], relation: Callable) -> Array:
         return all_of(relation(b, a[:, None]) for a, b in zip(own, others, strict=True))
 
     def settle(number: Array, alive: Array) -> Array:
         start = first + number * size
-        *own, enters = store([lax.dynamic_slice_in_dim(x, start, size) for x in (*columns, alive)])
+        *own, enters = barrier(
+            [lax.dynamic_slice_in_dim(x, start, size) for x in (*columns, alive)]
+        )
         before = alive & (rows < start)
 
         def uncovered(others: list[Array], real: Array, enters: Array) -> Array:
@@ -102,20 +108,20 @@ def _standing(points: Array, mask: Array, first: int, count: Array, dense: bool)
             low = [reduce_min(jnp.where(enters, values, top)) for values in own]
             enters = _each_near(
                 before & all_of(map(jnp.greater_equal, columns, low)),
-                lambda near, real, enters: uncovered(store(take(columns, near)), real, enters),
+                lambda near, real, enters: uncovered(barrier(take(columns, near)), real, enters),
                 enters,
                 any_true,
             )
         # Of equal migrants the first stays.
         ahead = ~compare(own, own, jnp.equal) | earlier(size)
-        enters = store(uncovered(own, enters & ahead, enters))
+        enters = barrier(uncovered(own, enters & ahead, enters))
         if dense:
             alive &= ~(before & displaced(columns))
         else:
             high = [reduce_max(jnp.where(enters, values, bottom)) for values in own]
 
             def remove(near: Array, real: Array, alive: Array) -> Array:
-                gone = real & displaced(store(take(columns, near)))
+                gone = real & displaced(barrier(take(columns, near)))
                 return put(alive, jnp.where(gone, near, length), jnp.zeros_like(gone))
 
             below = before & all_of(map(jnp.less_equal, columns, high))
@@ -129,15 +135,17 @@ def merge_in_bulk(archive: Archive, migrants: Archive) -> tuple[Archive, Array, 
     """As `merge`, but with the entrants placed only once all are known, in their own order."""
     sent = count_true(migrants.mask)
     ranks = indices(migrants.size)
-    rows = store(
+    rows = barrier(
         put(ranks, jnp.where(migrants.mask, running_counts(migrants.mask), len(ranks)), ranks)
     )
     points = jnp.concatenate([archive.objectives, take(migrants.objectives, rows)])
     given = points, jnp.concatenate([archive.mask, ranks < sent]), archive.size, sent
     alive = by_platform(lambda: _standing(*given, False), lambda: _standing(*given, True))
-    stays, enters = alive[: archive.size], alive[archive.size :]
+    stays = alive[: archive.size]
+    enters = alive[archive.size :]
 
-    holes, turn = TrueRows(~stays), running_counts(enters)
+    holes = TrueRows(~stays)
+    turn = running_counts(enters)
     placed = enters & (turn < holes.total)
     slots = jnp.where(placed, holes.find(turn), archive.size)
     archive = put(

@@ -10,12 +10,12 @@ from jax import Array, lax
 from pcp_jax.kernels.arrays import (
     BIT_VALUES,
     WORD,
+    barrier,
     by_platform,
     highest,
     indices,
     lowest,
     pack,
-    store,
     take,
 )
 
@@ -27,7 +27,7 @@ def _reduce(operation: Callable, neutral: Any, values: Array, axis: int | None) 
     """A reduction in one pass, fused with what makes its input.
 
     On a CPU XLA splits a long reduction into a tree, and writes out the whole input first. It
-    leaves one with two results alone, so there is a second, which `store` keeps alive. The flag
+    leaves one with two results alone, so there is a second, which `barrier` keeps alive. The flag
     that turns the splitting off would change the sums in a user's code too.
     """
     values = jnp.asarray(values)
@@ -42,7 +42,7 @@ def _reduce(operation: Callable, neutral: Any, values: Array, axis: int | None) 
             return operation(one[0], other[0]), lax.bitwise_or(one[1], other[1])
 
         unused = lax.full(values.shape, False)
-        return store(lax.reduce((values, unused), (neutral, np.False_), both, axes))[0]
+        return barrier(lax.reduce((values, unused), (neutral, np.False_), both, axes))[0]
 
     short = all(values.shape[each] <= UNSPLIT_LENGTH for each in axes)
     if short:
@@ -86,7 +86,7 @@ class TrueRows:
     def __init__(self, mask: Array) -> None:
         self._words = pack(mask)
         counts = lax.population_count(self._words).astype(jnp.int32)
-        self._before = store(jnp.cumsum(counts, dtype=jnp.int32) - counts)
+        self._before = barrier(jnp.cumsum(counts, dtype=jnp.int32) - counts)
         self.total = self._before[-1] + counts[-1]
 
     def find(self, ranks: Array) -> Array:

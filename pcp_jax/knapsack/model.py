@@ -159,10 +159,8 @@ class Knapsack(_Fields):
         indicators: Indicators | None = None,
         source: Source | None = None,
     ) -> None:
-        profits, capacities = (
-            _integers("profits", profits, 2),
-            _integers("capacities", capacities, 1),
-        )
+        profits = _integers("profits", profits, 2)
+        capacities = _integers("capacities", capacities, 1)
         if (
             hasattr(weights, "tocsr")
             and rules is None
@@ -170,12 +168,15 @@ class Knapsack(_Fields):
         ):
             rules = _matrix_rules(weights, capacities, limit_names, n := profits.shape[1])
             units = n if quantity is None else checked_quantity(quantity, n).sum()
-            weights, capacities = np.ones((1, n), int), np.array([units])
-            limit_names, weight_decimals = (STAND_IN,), ()
+            weights = np.ones((1, n), int)
+            capacities = np.array([units])
+            limit_names = (STAND_IN,)
+            weight_decimals = ()
         weights = _integers(
             "weights", weights.toarray() if hasattr(weights, "tocsr") else weights, 2
         )
-        (k, n), p = profits.shape, len(weights)
+        k, n = profits.shape
+        p = len(weights)
         check_sizes(n, k, p, fewest_objectives=1)
         if weights.shape[1] != n or len(capacities) != p:
             raise InputError(
@@ -228,7 +229,8 @@ class Knapsack(_Fields):
             )
         over = (self.capacities >= 0) & (self.room < 0) & (self.weights.min() >= 0)
         for limit in np.flatnonzero(over)[:1]:
-            row, capacity = self.weights[limit], self.capacities[limit]
+            row = self.weights[limit]
+            capacity = self.capacities[limit]
             heaviest = sorted(np.flatnonzero(self.required).tolist(), key=lambda item: -row[item])
             enough = heaviest[: 1 + int((row[heaviest].cumsum() <= capacity).sum())]
             raise InputError(

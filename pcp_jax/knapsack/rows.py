@@ -82,7 +82,8 @@ class Rows(NamedTuple):
         found = np.full(self.size, -1)
         unpaired: dict[tuple[bytes, bytes], int] = {}
         for row, (start, end) in enumerate(itertools.pairwise(self.starts.tolist())):
-            items, values = self.items[start:end].tobytes(), self.values[start:end]
+            items = self.items[start:end].tobytes()
+            values = self.values[start:end]
             if (other := unpaired.pop((items, (-values).tobytes()), None)) is None:
                 unpaired[items, values.tobytes()] = row
             else:
@@ -92,7 +93,8 @@ class Rows(NamedTuple):
     def binding(self) -> "Rows":
         """The rows that can be broken, each divided by its greatest common divisor."""
         rows = self.take(self.sums(np.maximum(self.values, 0)) > self.capacities)
-        divisors, filled = np.ones(rows.size, np.int64), rows.lengths > 0
+        divisors = np.ones(rows.size, np.int64)
+        filled = rows.lengths > 0
         divisors[filled] = np.gcd.reduceat(np.abs(rows.values), rows.starts[:-1][filled])
         values = rows.values // rows.spread(divisors)
         least = rows.sums(np.minimum(values, 0)) - 1

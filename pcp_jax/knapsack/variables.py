@@ -31,7 +31,8 @@ class Variables:
             return
         own = list(map(_pieces, model.units.tolist(), model.required.tolist()))
         own += [[1]] * (model.indicators.members.size if model.indicators else 0)
-        self._counts, self._sizes = np.array(list(map(len, own))), np.concatenate(own)
+        self._counts = np.array(list(map(len, own)))
+        self._sizes = np.concatenate(own)
         self._firsts = self._counts.cumsum() - self._counts
         if len(self._sizes) > MAX_ITEMS:
             raise InputError(
@@ -61,7 +62,8 @@ class Variables:
             members = self._spread(model.indicators.members)
             # Without the pieces of no units.
             members = members.over(every := np.ones(len(self._sizes), bool), ~every)
-            own, pairs = self._firsts[len(model.item_names) :], len(members.items)
+            own = self._firsts[len(model.item_names) :]
+            pairs = len(members.items)
             items = np.insert(members.items, members.starts[:-1], own)
             values = np.insert(np.full(pairs, -1), members.starts[:-1], 1)
             # It needs one of its members, and each of them needs it.
@@ -72,13 +74,16 @@ class Variables:
         return Rules(Rows.joined(parts), tuple(stated)) if parts else None
 
     def _expanded(self) -> Knapsack:
-        model, (k, n) = self.model, self.model.profits.shape
-        owners, more = np.arange(len(self._counts)).repeat(self._counts), len(self._counts) - n
+        model = self.model
+        k, n = self.model.profits.shape
+        owners = np.arange(len(self._counts)).repeat(self._counts)
+        more = len(self._counts) - n
         profits = (
             np.c_[model.profits, model.indicators.profits] if model.indicators else model.profits
         )
         required = np.zeros(len(owners), bool)
-        required[self._firsts[:n]], lone = model.required, int(k == 1)
+        required[self._firsts[:n]] = model.required
+        lone = int(k == 1)
         return Knapsack(
             np.pad(profits[:, owners] * self._sizes, ((0, lone), (0, 0))),
             np.pad(model.weights, ((0, 0), (0, more)))[:, owners] * self._sizes,

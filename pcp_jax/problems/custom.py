@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.common.errors import InputError, InputNote, check_choice
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.population import Population, evaluated
 from pcp_jax.kernels.promotion import callers_promotion, usual_promotion
 from pcp_jax.kernels.pytree import normalise, pytree, static
@@ -121,7 +121,8 @@ class CustomProblem(Problem):
             return getattr(self, role)(*row, *(() if self.data is None else (self.data,)))
 
     def _map(self, role: str, *batches: Any, form: Callable = jnp.asarray) -> Any:
-        function, data = getattr(self, role), () if self.data is None else (self.data,)
+        function = getattr(self, role)
+        data = () if self.data is None else (self.data,)
         try:
             return jax.vmap(lambda *row: form(self._call(role, *row)))(*batches)
         except NOT_TRACEABLE as error:
@@ -150,18 +151,19 @@ class CustomProblem(Problem):
     def first_population(self, key: Array, count: int) -> Array:
         if self.sample is None:
             return super().first_population(key, count)
-        return self._genomes("sample", noise.jax_keys(key, count))
+        return self._genomes("sample", rng.jax_keys(key, count))
 
     def evaluate(self, genomes: Array) -> Population:
         return self.evaluate_with(jnp.zeros(2, jnp.uint32), genomes)
 
     @usual_promotion
     def evaluate_with(self, key: Array, genomes: Array) -> Population:
-        solutions, count = self.decode(genomes), len(genomes)
+        solutions = self.decode(genomes)
+        count = len(genomes)
         if self.objectives is None:
             values = jnp.zeros((count, self.num_objectives), float)
         else:
-            keys = [noise.jax_keys(key, count)] if self.noisy else []
+            keys = [rng.jax_keys(key, count)] if self.noisy else []
             values = self._map("objectives", solutions, *keys, form=_as_values)
         if values.shape[1:] != (self.num_objectives,):
             raise InputError(
@@ -182,7 +184,7 @@ class CustomProblem(Problem):
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
         if self.variation is None:
             return super().vary(key, mothers, fathers, operators)
-        keys = noise.jax_keys(key, len(mothers))
+        keys = rng.jax_keys(key, len(mothers))
         return self._genomes("variation", keys, self.decode(mothers), self.decode(fathers))
 
     def known_violation(self, genomes: Array) -> Array:

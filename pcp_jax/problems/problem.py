@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.common.errors import InputError
-from pcp_jax.kernels.noise import is_typed_key
 from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.rng import is_typed_key
 from pcp_jax.problems.spaces.space import Operators, Space
 
 

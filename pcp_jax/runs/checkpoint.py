@@ -17,7 +17,8 @@ class Checkpoint:
     """`identity` holds all that decides a run's course, which is everything but its budget."""
 
     def __init__(self, path: Path, identity: dict[str, Any], seconds: float = 0.0) -> None:
-        self.path, self.seconds = path, seconds
+        self.path = path
+        self.seconds = seconds
         self._identity = json.loads(json.dumps(identity))
 
     def save(self, arrays: dict[str, Any], tally: Tally, **more: Any) -> None:
@@ -27,7 +28,8 @@ class Checkpoint:
     def open(self) -> tuple[dict[str, np.ndarray], Tally]:
         arrays, header = read_versioned(self.path, "checkpoint", FORMAT_VERSION)
         try:
-            stored, tally = dict(header["identity"]), Tally.from_stored(header["tally"])
+            stored = dict(header["identity"])
+            tally = Tally.from_stored(header["tally"])
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{self.path} is damaged") from None
         for name, value in self._identity.items():

@@ -119,7 +119,8 @@ def make_result(
     if task.knapsack is not None and len(points) and nothing_fits(task.knapsack):
         note("no item fits within the limits and rules; check their numbers and units")
         run["nothing_fits"] = True
-    objectives, rows = task.shown(points[order]), solutions(order)
+    objectives = task.shown(points[order])
+    rows = solutions(order)
     if task.variables is not None:
         return Result(objectives, task.as_items(rows), run, task.variables.model)
     if task.problem.space.variables is None:

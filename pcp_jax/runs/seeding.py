@@ -22,7 +22,8 @@ MEMORY = 1e9
 
 def _first_front(knapsack: Knapsack, seconds: float) -> np.ndarray:
     """The solutions of the exact engine's dives and first round."""
-    program, clock = presolve(knapsack), Stopwatch()
+    program = presolve(knapsack)
+    clock = Stopwatch()
     proof = Proof(program, MEMORY, 1, countdown(min(seconds, SECONDS)))
     proof.uses_solver = False
     with suppress(TimeoutError), closing(proof.steps()) as steps:
@@ -50,7 +51,8 @@ def feasible_seeds(
     solutions = _first_front(knapsack, seconds) if known is None else known
     if len(solutions) == 0:
         return np.zeros((SEEDS, len(knapsack.item_names)), bool)
-    points, k = np.einsum("mn,kn->mk", solutions, knapsack.gains), len(knapsack.gains)
+    points = np.einsum("mn,kn->mk", solutions, knapsack.gains)
+    k = len(knapsack.gains)
     directions = np.concatenate([np.eye(k), np.ones((1, k)), spread_directions(k, SEEDS - k - 1)])
     scaled = (points - points.min(0)) / np.maximum(np.ptp(points, axis=0), 1)
     return solutions[(scaled @ directions.T).argmax(0)]

@@ -86,7 +86,8 @@ def _check_roles(objectives: list[str], limited: list[str]) -> None:
 
 def _quantity(request: Request, table: Table, columns: dict[int, list], kept: list[int]) -> Any:
     """[n] the most units of each item that is kept, or None."""
-    lookup, given = Names(table.titles, "column"), request.quantity
+    lookup = Names(table.titles, "column")
+    given = request.quantity
     if given is None:
         return None
     for place in map(lookup.find, request.quantity_column(lookup)):
@@ -112,23 +113,28 @@ def build_knapsack(
     names: Sequence[str] | None,
 ) -> Knapsack:
     """`columns` and `notation` are what `read_columns` gives for the request's numbers."""
-    titles, lookup, items = table.titles, Names(table.titles, "column"), len(table.rows)
+    titles = table.titles
+    lookup = Names(table.titles, "column")
+    items = len(table.rows)
     measures = {name: measure_of(name, lookup) for name in request.named}
     places = {name: lookup.find(column) for name, (_, column) in measures.items() if column}
 
     def title(name: str) -> str:
-        kind, own = measures[name][0], titles[places[name]] if name in places else ""
+        kind = measures[name][0]
+        own = titles[places[name]] if name in places else ""
         return own if kind == "sum" else f"{kind} {own}".strip()
 
     scored = [name for _, name in request.goals]
-    objectives, limited = list(map(title, scored)), list(map(title, request.limits))
+    objectives = list(map(title, scored))
+    limited = list(map(title, request.limits))
     _check_roles(objectives, limited)
     check_sizes(items, len(objectives), max(len(limited), 1), fewest_objectives=1)
     if names is not None and len(names) != items:
         raise InputError(f"names needs {items} entries, not {len(names)}")
     names = _distinct([str(i + 1) for i in range(items)] if names is None else names, table.rows)
     columns, kept = _without_gaps(columns, table.rows, request.missing)
-    names, quantity = [names[place] for place in kept], _quantity(request, table, columns, kept)
+    names = [names[place] for place in kept]
+    quantity = _quantity(request, table, columns, kept)
     units = np.ones(len(kept), int) if quantity is None else quantity
     ones = Scaled(np.ones(len(kept), object), 0, units.astype(object))
 
@@ -260,7 +266,8 @@ def add_rules(knapsack: Knapsack, rules: Sequence[Statement], quantity: Any) -> 
     """Rules and quantities on a benchmark file, whose columns are its objectives and limits."""
     titles = (*knapsack.objective_names, *knapsack.limit_names)
     decimals = (*knapsack.profit_decimals, *knapsack.weight_decimals)
-    columns, items = (*knapsack.profits, *knapsack.weights), range(len(knapsack.item_names))
+    columns = (*knapsack.profits, *knapsack.weights)
+    items = range(len(knapsack.item_names))
 
     if quantity is not None:
         given = exact_number(quantity, "the quantity") if isinstance(quantity, str) else quantity

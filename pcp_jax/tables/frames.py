@@ -109,7 +109,8 @@ class Frame:
     def __init__(self, source: Any) -> None:
         source = _in_memory(source)
         named = [(title, _in_memory(column)) for title, column in _named_columns(source)]
-        self.titles, self._columns = [str(key) for key, _ in named], [each for _, each in named]
+        self.titles = [str(key) for key, _ in named]
+        self._columns = [each for _, each in named]
         index: Any = source.index if hasattr(source, "iloc") else None
         # A named index is a column like any other.
         for level, name in enumerate(getattr(index, "names", ())):
@@ -123,7 +124,9 @@ class Frame:
         """In the order of the table's items."""
         if not _is_column(column):
             raise InputError(f"{what} must hold one value for each item, in order")
-        cells, keys, order = _cells(column), _keys(column), self._order
+        cells = _cells(column)
+        keys = _keys(column)
+        order = self._order
         if keys is None or order is None or keys == order:
             return cells
         places = {key: place for place, key in enumerate(keys)}

@@ -81,7 +81,8 @@ def _text_column(table: Table, others: Iterable[int], wanted: set) -> int | None
             heading = _heading(table.titles[column])
             headed = next((worth for form, worth in HEADINGS if re.fullmatch(form, heading)), 0)
             prose = sum(map(len, names)) > 100 * len(names)
-            filled, distinct = len(own) / len(cells), len(keys) / len(cells)
+            filled = len(own) / len(cells)
+            distinct = len(keys) / len(cells)
             scores[column] = 4 * referred + 2 * distinct + filled + headed - prose / 2
     return max(scores, key=lambda column: round(scores[column], 1), default=None)
 
@@ -118,7 +119,8 @@ def naming_column(
     if not wanted and not table.is_file:
         return None
     others = [column for column in range(len(table.titles)) if column not in (*numeric, needs)]
-    text, numbers = _text_column(table, others, wanted), {x for x in wanted if type(x) is Decimal}
+    text = _text_column(table, others, wanted)
+    numbers = {x for x in wanted if type(x) is Decimal}
     if text is not None and not numbers - set(_keys(table, text)):
         return text
 

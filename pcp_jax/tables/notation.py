@@ -101,7 +101,8 @@ class Notation(NamedTuple):
         if (reading.unit and self.mark is None) or (summed and column.decimals == 0):
             return False
         # Decimals that the column lacks are suspect, unless thousands are out of its reach.
-        sizes, unit = np.abs(column.most if summed else column.whole), 10**column.decimals
+        sizes = np.abs(column.most if summed else column.whole)
+        unit = 10**column.decimals
         if not summed:
             return column.decimals >= GROUP_DIGITS or sizes.max() < 1000 * unit
         return column.decimals >= GROUP_DIGITS or sizes.sum() < abs(reading.values["comma"]) * unit
@@ -110,8 +111,10 @@ class Notation(NamedTuple):
         self, text: str, title: str, column: Scaled, summed: bool = True
     ) -> tuple[Decimal, bool]:
         """A typed bound on a column's sum or mean, and whether it is a percentage of its total."""
-        reading, own = read_number(text), self.units.get(title, "")
-        values, percent = reading.values, reading.unit == "%"
+        reading = read_number(text)
+        own = self.units.get(title, "")
+        values = reading.values
+        percent = reading.unit == "%"
         unclear = f"{quoted(text)} is not a number with one clear reading"
         if not values:
             raise InputError(f"{unclear}; write it like 250000, 0.25 or 40%")

@@ -44,7 +44,8 @@ class Scaled(NamedTuple):
     @classmethod
     def of(cls, numbers: list[Decimal]) -> "Scaled":
         ratios = [number.as_integer_ratio() for number in numbers]
-        common, decimals = math.lcm(*{below for _, below in ratios}), 0
+        common = math.lcm(*{below for _, below in ratios})
+        decimals = 0
         while 10**decimals % common:
             decimals += 1
         scale = 10**decimals

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import over_rows
 from pcp_jax.kernels.reductions import TrueRows
 
@@ -18,8 +18,8 @@ def test_every_true_entry_is_found_by_either_kernel(kernels, monkeypatch):
 
 
 def test_streams_of_noise_are_uniform_and_unrelated():
-    keys = [noise.fold(np.uint32([0, seed]), number) for seed in (0, 1) for number in range(4)]
-    draws = np.array([noise.uniform(key, (50_000,)) for key in keys])
+    keys = [rng.fold(np.uint32([0, seed]), number) for seed in (0, 1) for number in range(4)]
+    draws = np.array([rng.uniform(key, (50_000,)) for key in keys])
     assert draws.min() > 0 and draws.max() < 1
     assert np.abs(np.histogram(draws, 10)[0] / 40_000 - 1).max() < 0.02
     assert np.abs(np.corrcoef([*draws[:, 1:], draws[0, :-1]]) - np.eye(9)).max() < 0.02

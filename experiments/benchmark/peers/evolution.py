@@ -66,7 +66,8 @@ class _GreedyRepair(Repair):
                 fits &= row <= left[:, None]
             first = fits.argmax(1)
             found = fits[np.arange(len(active)), first]
-            active, first = active[found], first[found]
+            active = active[found]
+            first = first[found]
             chosen[active, first] = True
             room[active] -= self.weights[:, first].T
         return chosen.take(self.place, axis=1)
@@ -99,7 +100,8 @@ def _algorithm(name: str, knapsack: Knapsack) -> Any:
 
 
 def run_pymoo(name: str, knapsack: Knapsack, evaluations: int, seed: int = 0) -> PeerRun:
-    problem, algorithm = _Problem(knapsack), _algorithm(name, knapsack)
+    problem = _Problem(knapsack)
+    algorithm = _algorithm(name, knapsack)
     algorithm.setup(problem, termination=("n_eval", evaluations), seed=seed)
     seconds = 0.0
     while (searching := algorithm.has_next()) or len(problem.log) > 1:

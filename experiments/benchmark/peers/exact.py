@@ -30,7 +30,8 @@ PLAIN_BRANCHING = {
 
 
 def highs(knapsack: Knapsack) -> Solver:
-    rows, n = knapsack.rows, len(knapsack.item_names)
+    rows = knapsack.rows
+    n = len(knapsack.item_names)
     matrix = csr_array((rows.values.astype(float), rows.items, rows.starts), (rows.size, n))
 
     def solve(row: np.ndarray, floor: int) -> np.ndarray | None:
@@ -69,8 +70,10 @@ def cp_sat(knapsack: Knapsack, by_lp: bool) -> Solver:
     items, values = (np.split(each, rows.starts[1:-1]) for each in (rows.items, rows.values))
 
     def solve(row: np.ndarray, floor: int) -> np.ndarray | None:
-        model, solver = cp_model.CpModel(), cp_model.CpSolver()
-        x, total = [model.new_bool_var("") for _ in row], cp_model.LinearExpr.weighted_sum
+        model = cp_model.CpModel()
+        solver = cp_model.CpSolver()
+        x = [model.new_bool_var("") for _ in row]
+        total = cp_model.LinearExpr.weighted_sum
         for members, weights, capacity in zip(items, values, rows.capacities, strict=True):
             model.add(total([x[item] for item in members], weights.tolist()) <= int(capacity))
         model.add(total(x, knapsack.gains[1].tolist()) >= int(floor))
@@ -111,9 +114,14 @@ def cp_sat_loop(knapsack: Knapsack, by_lp: bool, augmented: bool, seconds: float
     """
     from ortools.sat.python import cp_model
 
-    end, gains, rows = time.perf_counter() + seconds, knapsack.gains, knapsack.rows
-    model, solver, total = cp_model.CpModel(), cp_model.CpSolver(), cp_model.LinearExpr.weighted_sum
-    x, opposites = [model.new_bool_var("") for _ in gains[0]], rows.opposites()
+    end = time.perf_counter() + seconds
+    gains = knapsack.gains
+    rows = knapsack.rows
+    model = cp_model.CpModel()
+    solver = cp_model.CpSolver()
+    total = cp_model.LinearExpr.weighted_sum
+    x = [model.new_bool_var("") for _ in gains[0]]
+    opposites = rows.opposites()
     for row in np.setdiff1d(np.arange(rows.size), opposites).tolist():
         _, items, values, (most,) = (part.tolist() for part in rows.take(np.array([row])))
         least = cp_model.INT_MIN if opposites[row] < 0 else -int(rows.capacities[opposites[row]])
@@ -123,7 +131,9 @@ def cp_sat_loop(knapsack: Knapsack, by_lp: bool, augmented: bool, seconds: float
     model.maximize(total(x, ((np.abs(others).sum() + 1) * gains[0] + others.sum(0)).tolist()))
     for name, value in _settings(by_lp).items():
         setattr(solver.parameters, name, value)
-    corners, empty, points = np.minimum(gains, 0).sum(1)[None], [], []
+    corners = np.minimum(gains, 0).sum(1)[None]
+    empty = []
+    points = []
     while len(corners):
         corner = corners[corners[:, 1:].sum(1).argmin()].copy()
         for domain, floor in zip(floors, corner[1:].tolist(), strict=True):
@@ -131,7 +141,8 @@ def cp_sat_loop(knapsack: Knapsack, by_lp: bool, augmented: bool, seconds: float
         solver.parameters.max_time_in_seconds = max(end - time.perf_counter(), 0)
         if (status := solver.solve(model)) == cp_model.OPTIMAL:
             points.append(point := gains @ np.array(list(solver.response_proto.solution)))
-            corner[0], corners = point[0] + 1, _split(corners, point)
+            corner[0] = point[0] + 1
+            corners = _split(corners, point)
         elif status != cp_model.INFEASIBLE:
             return None
         empty.append(corner)

@@ -31,7 +31,8 @@ def nk(n: int, links: int, k: int) -> CustomProblem:
 
 def covering(sets: int, elements: int, k: int = 2) -> CustomProblem:
     rng = np.random.default_rng(sets)
-    covers, costs = rng.random((elements, sets)) < 0.08, rng.integers(1, 101, (k, sets))
+    covers = rng.random((elements, sets)) < 0.08
+    costs = rng.integers(1, 101, (k, sets))
     covers[np.arange(elements), rng.integers(sets, size=elements)] = True
     return constrained(Bits(sets), k, lambda x: ((costs * x).sum(1), (~(covers & x).any(1)).sum()))
 
@@ -83,7 +84,8 @@ def assignment(n: int) -> CustomProblem:
 def redundancy(n: int) -> CustomProblem:
     """Parallel parts in series: unreliability and cost, under a limit on weight."""
     rng = np.random.default_rng(n)
-    failure, (cost, weight) = rng.uniform(0.05, 0.35, n), rng.integers(1, 10, (2, n))
+    failure = rng.uniform(0.05, 0.35, n)
+    cost, weight = rng.integers(1, 10, (2, n))
 
     def scores(x: Array) -> tuple:
         return [1 - (1 - failure**x).prod(), cost @ x], weight @ x - 4 * weight.sum()

@@ -30,7 +30,8 @@ def whole_processes(runs: int = 5) -> dict[str, float]:
     for _ in range(runs):
         with empty_cache() as environment:
             for name, times in seconds.items():
-                began, code = time.perf_counter(), PYMOO if name == "pymoo" else OURS
+                began = time.perf_counter()
+                code = PYMOO if name == "pymoo" else OURS
                 subprocess.run([sys.executable, "-c", code], check=True, env=environment)
                 times.append(time.perf_counter() - began)
     return {name: float(np.median(times)) for name, times in seconds.items()}

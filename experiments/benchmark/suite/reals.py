@@ -19,7 +19,9 @@ def constrained(space: Any, k: int, both: Callable[[Any], tuple]) -> CustomProbl
 
 def _mw(number: int, x: Array) -> tuple:
     """Ma and Wang (2019), with two objectives."""
-    n, places, root = len(x), np.arange(1, len(x)), np.sqrt(2)
+    n = len(x)
+    places = np.arange(1, len(x))
+    root = np.sqrt(2)
     if number == 1:
         g = 1 + (1 - jnp.exp(-10 * (x[1:] ** (n - 2) - 0.5 - places / (2 * n)) ** 2)).sum()
     elif number == 2:
@@ -28,10 +30,13 @@ def _mw(number: int, x: Array) -> tuple:
     else:
         g = 1 + 2 * ((x[1:] + (x[:-1] - 0.5) ** 2 - 1) ** 2).sum()
     if number == 7:
-        a, b = g * x[0], g * jnp.sqrt(1 - x[0] ** 2)
-        wave, square = jnp.sin(4 * jnp.arctan2(b, a)), a**2 + b**2
+        a = g * x[0]
+        b = g * jnp.sqrt(1 - x[0] ** 2)
+        wave = jnp.sin(4 * jnp.arctan2(b, a))
+        square = a**2 + b**2
         return [a, b], [square - (1.2 + 0.4 * wave**16) ** 2, (1.15 - 0.2 * wave**8) ** 2 - square]
-    a, b = x[0], g - (0.85 if number == 1 else 1) * x[0]
+    a = x[0]
+    b = g - (0.85 if number == 1 else 1) * x[0]
     along = np.pi * root * (b - a)
     if number == 3:
         wave = jnp.sin(0.75 * along)
@@ -55,7 +60,8 @@ def _welded_beam(x: Array) -> tuple:
     weld, length, height, width = x
     radius = jnp.sqrt((length**2 + (weld + height) ** 2) / 4)
     inertia = 2**0.5 * weld * length * (length**2 / 12 + (weld + height) ** 2 / 4)
-    direct, twist = 6000 / (2**0.5 * weld * length), 6000 * (14 + length / 2) * radius / inertia
+    direct = 6000 / (2**0.5 * weld * length)
+    twist = 6000 * (14 + length / 2) * radius / inertia
     shear = jnp.sqrt(direct**2 + twist**2 + direct * twist * length / radius)
     buckling = 64746.022 * (1 - 0.0282346 * height) * height * width**3
     cost = 1.10471 * weld**2 * length + 0.04811 * height * width * (14 + length)
@@ -106,12 +112,15 @@ def _wfg(number: int, k: int, z: Array) -> Array:
         apart = jnp.abs(groups[:, None] - groups[:, :, None]).sum((1, 2))
         return (groups.sum(1) + apart) / (-(-size // 2) * (1 + 2 * size - 2 * -(-size // 2)))
 
-    place, distance = y[:4].reshape(k - 1, -1).mean(1), y[4:].mean()
+    place = y[:4].reshape(k - 1, -1).mean(1)
+    distance = y[4:].mean()
     if number == 2:
         distance = tied(y[4:].reshape(-1, 2)).mean()
     if number == 6:
-        place, distance = tied(y[:4].reshape(k - 1, -1)), tied(y[None, 4:])[0]
-    along, off = jnp.sin(place * np.pi / 2), jnp.cos(place * np.pi / 2)
+        place = tied(y[:4].reshape(k - 1, -1))
+        distance = tied(y[None, 4:])[0]
+    along = jnp.sin(place * np.pi / 2)
+    off = jnp.cos(place * np.pi / 2)
     if number == 2:
         along, off = (
             1 - off,

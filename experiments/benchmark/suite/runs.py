@@ -12,7 +12,8 @@ from experiments.benchmark.suite.discrete import DISCRETE
 from experiments.benchmark.suite.reals import REALS
 
 SUITE = REALS | DISCRETE
-EVALUATIONS, SEEDS = 25_000, 5
+EVALUATIONS = 25_000
+SEEDS = 5
 
 
 def our_fronts(name: str, algorithm: str | None = None, **settings: Any) -> dict[str, Any]:
@@ -77,8 +78,10 @@ def pymoo_fronts(name: str, algorithm: str) -> dict[str, Any]:
     from pymoo.core.problem import Problem
     from pymoo.optimize import minimize
 
-    ours, seen = SUITE[name], []
-    space, k = ours.space, len(ours.goals)
+    ours = SUITE[name]
+    seen = []
+    space = ours.space
+    k = len(ours.goals)
     evaluate = jax.jit(lambda rows: ours.evaluate(space.encode(rows)))
     form = {
         "n_var": space.length,
@@ -109,7 +112,8 @@ def pymoo_fronts(name: str, algorithm: str) -> dict[str, Any]:
 def mean_volumes(*sides: list) -> list[float]:
     """Of each side's fronts, with objectives scaled to the range of the front of them all."""
     best = moocore.filter_dominated(np.concatenate([f for side in sides for f in side if len(f)]))
-    low, span = best.min(0), np.maximum(np.ptp(best, axis=0), 1e-300)
+    low = best.min(0)
+    span = np.maximum(np.ptp(best, axis=0), 1e-300)
 
     def volume(front: list) -> float:
         return moocore.hypervolume((np.array(front) - low) / span, ref=1.1) if len(front) else 0

@@ -9,7 +9,8 @@ def defaults(measure: Measure) -> Table:
     """Mean hypervolume of five seeds at 25,000 evaluations, ÷ that of pymoo's better algorithm."""
     from experiments.benchmark.suite.runs import SUITE, mean_volumes
 
-    table, ratios = [["problem", "objectives", "default", "pcp-directions"]], []
+    table = [["problem", "objectives", "default", "pcp-directions"]]
+    ratios = []
     for name, problem in SUITE.items():
         k = len(problem.goals)
         names = ("nsga2", "nsga3")[: 1 if hasattr(problem.space, "parts") else k - 1]

@@ -18,7 +18,8 @@ def workers(measure: Measure) -> Table:
 
 def populations(measure: Measure) -> Table:
     """Milliseconds a generation on DTLZ2, and the peak MB of our NSGA-II."""
-    ours, theirs = ("nsga2", "nsga3", "pcp", "pcp-directions"), ("nsga2", "nsga3")
+    ours = ("nsga2", "nsga3", "pcp", "pcp-directions")
+    theirs = ("nsga2", "nsga3")
     peers = ["pymoo NSGA-II", "pymoo NSGA-III", "EvoX NSGA-II"]
     table = [["objectives", "children", *ours, *peers, "pymoo ÷ our NSGA-II", "peak MB"]]
     for k, size in [(k, size) for k in (2, 3) for size in (100, 1000, 10_000, 100_000)]:

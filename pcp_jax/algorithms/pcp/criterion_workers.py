@@ -10,7 +10,7 @@ from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.algorithms.pcp import worker
 from pcp_jax.algorithms.state import Context, State
 from pcp_jax.common.errors import check_count
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.orders.selection import Criterion
 from pcp_jax.kernels.population import Population
@@ -57,7 +57,8 @@ class CriterionWorkers(Algorithm):
 
     def mate(self, key: Array, memory: Memory, problem: Problem) -> tuple[Population, Array]:
         """The mothers, and their offspring by the problem's variation."""
-        size, (parent_key, vary_key) = self.population, noise.split(key, 2)
+        size = self.population
+        parent_key, vary_key = rng.split(key, 2)
         parents = worker.select_parents(parent_key, memory.archive.rows, memory.dominated, 2 * size)
         mothers = jax.tree.map(lambda leaf: leaf[:size], parents)
         fathers = parents.genomes[size:]

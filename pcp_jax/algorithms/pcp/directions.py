@@ -15,7 +15,7 @@ from pcp_jax.common.defaults import DIRECTION_SETTINGS, SCALARISATIONS, directio
 from pcp_jax.common.directions import even_directions
 from pcp_jax.common.errors import check_choice, check_count
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import lowest, store, sum_of, take
+from pcp_jax.kernels.arrays import barrier, lowest, sum_of, take
 from pcp_jax.kernels.bulk_merge import merge_in_bulk
 from pcp_jax.kernels.orders.selection import Criterion
 from pcp_jax.kernels.population import Population
@@ -24,7 +24,8 @@ from pcp_jax.kernels.reductions import any_true, reduce_max
 from pcp_jax.problems.problem import Problem
 
 # In Tchebycheff's criterion: the least weight, and the share of the sum that breaks its ties.
-LEAST_WEIGHT, AUGMENTATION = 1e-3, 1e-2
+LEAST_WEIGHT = 1e-3
+AUGMENTATION = 1e-2
 
 
 class Scale(NamedTuple):
@@ -55,7 +56,8 @@ class PCPDirections(CriterionWorkers):
             check_choice("scalarisation", self.scalarisation, SCALARISATIONS)
 
     def with_defaults(self, problem: Problem) -> Self:
-        k, linear = problem.num_objectives, problem.objective_scales is not None
+        k = problem.num_objectives
+        linear = problem.objective_scales is not None
         check_count("workers", self.workers, k)
         chosen: dict[str, Any] = {"scalarisation": SCALARISATIONS[not linear]}
         chosen |= direction_sizes(k, linear)
@@ -81,13 +83,14 @@ class PCPDirections(CriterionWorkers):
         return Memory(own, population, problem.guide(own if self.repair == "guided" else None))
 
     def _scale(self, state: State) -> Scale:
-        values, mask = state.archive.objectives.T, state.archive.mask
+        values = state.archive.objectives.T
+        mask = state.archive.mask
         ideal = reduce_max(jnp.where(mask, values, lowest(values.dtype)), 1)
         ideal = jnp.where(any_true(mask), ideal, 0)
         if state.shared is not None:
-            return store(Scale(ideal, state.shared))
+            return barrier(Scale(ideal, state.shared))
         span = reduce_max(jnp.where(mask, _below(ideal[:, None], values), 0), 1)
-        return store(Scale(ideal, jnp.where(span > 1e-30, 1 / span, 0)))
+        return barrier(Scale(ideal, jnp.where(span > 1e-30, 1 / span, 0)))
 
     def broadcast(self, state: State, problem: Problem) -> Scale:
         return self._scale(state)

@@ -17,9 +17,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive, compare
-from pcp_jax.kernels.arrays import WORD, ceil_div, choose, pad_to, put, store, take
+from pcp_jax.kernels.arrays import WORD, barrier, ceil_div, choose, pad_to, put, take
 from pcp_jax.kernels.orders.selection import Criterion, best_of_three
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.reductions import TrueRows, count_true, running_counts
@@ -44,8 +44,8 @@ def receive(part: Archive, end: Array, room: int) -> LocalArchive:
 def select_parents(key: Array, archive: Archive, dominated: Population, count: int) -> Population:
     """Every individual of the archive and of the dominated set is equally likely."""
     members = TrueRows(archive.mask)
-    ranks = store(noise.below(key, (count,), members.total + count_true(dominated.mask)))
-    elite = take(archive, store(members.find(ranks)))
+    ranks = barrier(rng.below(key, (count,), members.total + count_true(dominated.mask)))
+    elite = take(archive, barrier(members.find(ranks)))
     # The occupied rows of the dominated set come first.
     other = take(dominated, ranks - members.total)
     return choose(ranks < members.total, elite.as_population(), other)

@@ -16,7 +16,7 @@ from pcp_jax.algorithms.pcp_core.screen import build_staircase, empty_memo, reme
 from pcp_jax.algorithms.state import Context, State
 from pcp_jax.common.defaults import CORE_SETTINGS
 from pcp_jax.common.errors import InputError
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import WORD, ceil_div, choose, indices
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
@@ -32,10 +32,11 @@ PATIENCE = 10
 
 def _perturb(key: Array, genomes: Array, space: Bits, width: Array) -> Array:
     """Flip bits in a share of the genomes, from one to half of all: nothing is out of reach."""
-    share_key, bit_key = noise.split(key, 2)
-    perturbed = noise.uniform(share_key, (len(genomes), 1)) < width / 2
+    share_key, bit_key = rng.split(key, 2)
+    perturbed = rng.uniform(share_key, (len(genomes), 1)) < width / 2
     # Each further word in the conjunction halves the chance of a flip.
-    most, depths = int(space.length).bit_length(), WORD - lax.clz(jnp.int32(space.used))
+    most = int(space.length).bit_length()
+    depths = WORD - lax.clz(jnp.int32(space.used))
     words = space.random_words(bit_key, most, len(genomes))
     used = indices(most)[:, None, None] <= indices(len(genomes))[:, None] % depths
     flips = jnp.bitwise_and.reduce(jnp.where(used, words, ~np.uint32(0)))
@@ -87,19 +88,20 @@ class PCPCore(PCP):
     def breed(self, key: Array, memory: Memory, context: Context) -> tuple[Memory, Array]:
         """Put what the joins find in the place of ordinary offspring."""
         problem: Any = context.problem
-        broadcast, joins = context.broadcast, self.joins
+        broadcast = context.broadcast
+        joins = self.joins
         mothers, offspring = self.mate(key, memory, problem)
-        join_key, perturb_key = noise.split(noise.split(key, 3)[2], 2)
+        join_key, perturb_key = rng.split(rng.split(key, 3)[2], 2)
 
         def join(key: Array, parent: Array, objectives: Array) -> Neighbours:
-            plan_key, search_key = noise.split(key, 2)
+            plan_key, search_key = rng.split(key, 2)
             plan = plan_search(plan_key, parent, objectives, problem, broadcast)
             return search(
                 search_key, plan, problem, broadcast.staircase, memory.memo, NEIGHBOURS_PER_JOIN
             )
 
         found = jax.vmap(join)(
-            noise.split(join_key, joins), mothers.genomes[:joins], mothers.objectives[:joins]
+            rng.split(join_key, joins), mothers.genomes[:joins], mothers.objectives[:joins]
         )
         found = jax.tree.map(
             lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[: self.population], found

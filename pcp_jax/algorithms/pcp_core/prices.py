@@ -29,7 +29,8 @@ class Prices(NamedTuple):
 
 
 def price_directions(problem: KnapsackProblem) -> np.ndarray:
-    k, (p, n) = problem.num_objectives, problem.weights.shape
+    k = problem.num_objectives
+    p, n = problem.weights.shape
     wanted = 256 if k == 2 else 861
     lattice = simplex_lattice(k, min(wanted, max(64, WORK_LIMIT // (n * (p + 2)))))
     return lattice.astype(np.float32)

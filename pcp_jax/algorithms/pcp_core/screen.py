@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import by_platform, highest, put, store, sum_of, take
+from pcp_jax.kernels.arrays import barrier, by_platform, highest, put, sum_of, take
 from pcp_jax.kernels.reductions import any_true, reduce_max, reduce_min
 
 MEMO_BITS = 18
@@ -44,7 +44,8 @@ def _flat(position: list[Array], cells: int) -> Array:
 
 def build_staircase(front: Archive) -> Staircase:
     *columns, last = front.objectives.T
-    cells, top = _cells_per_axis(len(columns) + 1), highest(last.dtype) // 2
+    cells = _cells_per_axis(len(columns) + 1)
+    top = highest(last.dtype) // 2
     leading = front.objectives.T[:-1]
     origin = jnp.where(any_true(front.mask), reduce_min(jnp.where(front.mask, leading, top), 1), 0)
     span = reduce_max(jnp.where(front.mask, leading, origin[:, None]), 1) - origin
@@ -81,7 +82,7 @@ def rises_above(staircase: Staircase, columns: list[Array]) -> Array:
     """False only for points that some member of the front covers."""
     cells = _cells_per_axis(len(columns))
     position = _cells(staircase.origin, staircase.density, columns[:-1], cells)
-    return columns[-1] > store(take(staircase.best, store(_flat(position, cells))))
+    return columns[-1] > barrier(take(staircase.best, barrier(_flat(position, cells))))
 
 
 def empty_memo() -> Array:
@@ -94,13 +95,13 @@ def _fingerprint(columns: list[Array]) -> tuple[Array, Array]:
     words += [(column >> 32).astype(jnp.uint32) for column in columns if column.itemsize == 8]
     factors = np.random.default_rng(0).integers(2**32, size=(2, len(words)), dtype=np.uint32) | 1
     slot, tag = (sum_of(map(jnp.multiply, words, row)) for row in factors)
-    return (noise.scramble(slot) >> (32 - MEMO_BITS)).astype(jnp.int32), ~tag
+    return (rng.scramble(slot) >> (32 - MEMO_BITS)).astype(jnp.int32), ~tag
 
 
 def is_new(memo: Array, columns: list[Array], wanted: Array) -> Array:
     slot, tag = _fingerprint(columns)
     # Unwanted rows all read slot 0, which spares the cache.
-    return wanted & (store(take(memo, store(jnp.where(wanted, slot, 0)))) != tag)
+    return wanted & (barrier(take(memo, barrier(jnp.where(wanted, slot, 0)))) != tag)
 
 
 def remember(memo: Array, columns: list[Array], mask: Array) -> Array:

@@ -10,7 +10,7 @@ from jax import Array
 from pcp_jax.algorithms.rivals.rival import Rival
 from pcp_jax.common.directions import nearest_directions, spread_directions
 from pcp_jax.common.errors import check_count
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.pytree import static
 from pcp_jax.problems.problem import Problem
 
@@ -32,7 +32,7 @@ class DirectedRival(Rival):
     def draw_neighbours(self, key: Array, problem: Problem) -> Array:
         """One random neighbour for each individual."""
         near = jnp.asarray(self.neighbourhoods(problem))
-        return jnp.take_along_axis(near, noise.below(key, (len(near), 1), near.shape[1]), 1)[:, 0]
+        return jnp.take_along_axis(near, rng.below(key, (len(near), 1), near.shape[1]), 1)[:, 0]
 
     def guides(self, problem: Problem) -> Any:
         if self.repair == "neutral":

@@ -11,7 +11,7 @@ from pcp_jax.algorithms.rivals.decomposition import DirectedRival
 from pcp_jax.algorithms.state import Context
 from pcp_jax.common.defaults import SCALARISATIONS
 from pcp_jax.common.errors import check_choice
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import choose, indices, join, take
 from pcp_jax.kernels.orders.ranking import unit_scaled
 from pcp_jax.kernels.population import Population
@@ -30,7 +30,8 @@ class Subproblems(NamedTuple):
 
 
 def _values(pool: Population, offers: Array, directions: np.ndarray, scalarisation: str) -> Array:
-    points, weights = take(unit_scaled(pool), offers), directions[:, None, :]
+    points = take(unit_scaled(pool), offers)
+    weights = directions[:, None, :]
     if scalarisation == "weighted-sum":
         return (weights * points).sum(2)
     # The pool's best values stand for the ideal point.
@@ -49,7 +50,8 @@ def best_offer(
 
 def _clamped(pool: Population, parents: Population) -> Population:
     """With no value much worse than the parents' worst, so that no stray child sets the scale."""
-    values, known = jnp.float32(pool.objectives), parents.mask[:, None]
+    values = jnp.float32(pool.objectives)
+    known = parents.mask[:, None]
     low = reduce_min(jnp.where(known, jnp.float32(parents.objectives), jnp.inf), 0)
     span = reduce_max(jnp.where(pool.mask[:, None], values, -jnp.inf), 0) - low
     floor = jnp.where(any_true(known) & (span > 0), low - span / 10, -jnp.inf)
@@ -67,16 +69,14 @@ def limited_offers(
     size = len(near)
     own = size + indices(size)[:, None]
     offers = jnp.concatenate([near, own], 1)
-    value, violation = (
-        _values(pool, offers, directions, scalarisation),
-        take(pool.violation, offers),
-    )
+    value = _values(pool, offers, directions, scalarisation)
+    violation = take(pool.violation, offers)
     improves = jnp.where(
         violation == violation[:, -1:], value > value[:, -1:], violation < violation[:, -1:]
     )[:, :-1]
     # Distinct, and shuffled anew in every generation.
-    luck = noise.scramble(
-        jnp.arange(near.size, dtype=jnp.uint32) + noise.scramble(jnp.uint32(turn))
+    luck = rng.scramble(
+        jnp.arange(near.size, dtype=jnp.uint32) + rng.scramble(jnp.uint32(turn))
     ).reshape(near.shape)
     taken = jnp.zeros_like(improves)
     for _ in range(REPLACEMENTS):
@@ -108,21 +108,24 @@ class MOEAD(DirectedRival):
         return Subproblems(population, self.guides(problem))
 
     def breed(self, key: Array, memory: Subproblems, context: Context) -> tuple[Subproblems, Array]:
-        problem, genomes = context.problem, memory.population.genomes
-        mother_key, father_key, vary_key = noise.split(key, 3)
+        problem = context.problem
+        genomes = memory.population.genomes
+        mother_key, father_key, vary_key = rng.split(key, 3)
         mothers = take(genomes, self.draw_neighbours(mother_key, problem))
         fathers = take(genomes, self.draw_neighbours(father_key, problem))
         if not isinstance(problem.space, Bits):
-            far_key, pick_key = noise.split(noise.split(key, 4)[3], 2)
-            anyone = take(genomes, noise.below(pick_key, (len(genomes),), len(genomes)))
-            fathers = choose(noise.uniform(far_key, (len(genomes),)) < FAR_MATING, anyone, fathers)
+            far_key, pick_key = rng.split(rng.split(key, 4)[3], 2)
+            anyone = take(genomes, rng.below(pick_key, (len(genomes),), len(genomes)))
+            fathers = choose(rng.uniform(far_key, (len(genomes),)) < FAR_MATING, anyone, fathers)
         return memory, problem.vary(vary_key, mothers, fathers, self.operators)
 
     def survive(self, memory: Subproblems, offspring: Population, context: Context) -> Subproblems:
-        problem, size = context.problem, len(offspring.violation)
+        problem = context.problem
+        size = len(offspring.violation)
         pool = join(offspring, memory.population)
         near: Any = self.neighbourhoods(problem)
-        directions, judged = self.directions(problem), pool
+        directions = self.directions(problem)
+        judged = pool
         if not isinstance(problem.space, Bits):
             judged = _clamped(pool, memory.population)
             near = limited_offers(judged, near, directions, self.scalarisation, context.generation)

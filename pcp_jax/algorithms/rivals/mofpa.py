@@ -17,8 +17,8 @@ from pcp_jax.algorithms.rivals.decomposition import DirectedRival
 from pcp_jax.algorithms.rivals.moead import best_offer
 from pcp_jax.algorithms.state import Context
 from pcp_jax.common.errors import InputError
-from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import choose, indices, join, store, take
+from pcp_jax.kernels import rng
+from pcp_jax.kernels.arrays import barrier, choose, indices, join, take
 from pcp_jax.kernels.orders.dominance import dominated_by, equal_to
 from pcp_jax.kernels.orders.ranking import unit_scaled
 from pcp_jax.kernels.orders.sorting import best_first, in_row_blocks
@@ -55,9 +55,9 @@ def _position(space: Any, genomes: Array) -> Array:
 
 def _genomes(key: Array, space: Any, position: Array, randomness: Any) -> Array:
     """Bits by the tanh transfer, steep enough that about `randomness` settled bits flip."""
-    chance = 2 * noise.uniform(key, position.shape) - 1
+    chance = 2 * rng.uniform(key, position.shape) - 1
     if isinstance(space, Bits):
-        steepness = store(0.5 * jnp.log(space.length / (jnp.float32(randomness) + 1e-6) + 1))
+        steepness = barrier(0.5 * jnp.log(space.length / (jnp.float32(randomness) + 1e-6) + 1))
         return space.encode(chance < jnp.tanh(steepness * position))
     # An odd power keeps most of the random steps small.
     position += 0.2 * randomness * chance**31
@@ -67,21 +67,24 @@ def _genomes(key: Array, space: Any, position: Array, randomness: Any) -> Array:
 def epsilon_archive(pool: Population, count: int) -> Population:
     """One point from each non-dominated box, with ε such that about `count` boxes remain."""
     pool = pool.only(pool.feasible)
-    feasible, rows = pool.mask, indices(len(pool.violation))
+    feasible = pool.mask
+    rows = indices(len(pool.violation))
 
     def dominated(own: Array) -> Array:
         return any_true(dominated_by(own, pool.objectives) & feasible, 1)
 
     pool = pool.only(~in_row_blocks(dominated, pool.objectives))
     points = unit_scaled(pool) * (count ** (1 / (pool.objectives.shape[1] - 1)))
-    boxes, depth = store((jnp.floor(points), points.sum(1)))
+    boxes, depth = barrier((jnp.floor(points), points.sum(1)))
 
     def ousted(some: tuple[Array, Array, Array]) -> Array:
-        box, own, row = some[0], some[1][:, None], some[2][:, None]
+        box = some[0]
+        own = some[1][:, None]
+        row = some[2][:, None]
         deeper = (depth > own) | ((depth == own) & (rows < row))
         return any_true((dominated_by(box, boxes) | (equal_to(box, boxes) & deeper)) & pool.mask, 1)
 
-    pool = store(pool.only(~in_row_blocks(ousted, (boxes, depth, rows))))
+    pool = barrier(pool.only(~in_row_blocks(ousted, (boxes, depth, rows))))
     return take(pool, best_first(pool.violation, -depth, count))
 
 
@@ -104,35 +107,38 @@ class MOFPA(DirectedRival):
         return Swarm(population, velocity, population, population, self.guides(problem))
 
     def breed(self, key: Array, memory: Swarm, context: Context) -> tuple[Swarm, Array]:
-        problem, space, size = context.problem, context.problem.space, len(memory.velocity)
-        partner_key, leader_key, pull_key, transfer_key = noise.split(key, 4)
+        problem = context.problem
+        space = context.problem.space
+        size = len(memory.velocity)
+        partner_key, leader_key, pull_key, transfer_key = rng.split(key, 4)
         partners = take(memory.best, self.draw_neighbours(partner_key, problem))
         own = memory.best.objectives
         dominates = (own >= partners.objectives).all(1) & (own > partners.objectives).any(1)
         alike = memory.best.violation == partners.violation
         dominates = jnp.where(alike, dominates, memory.best.violation < partners.violation)
-        draws = noise.below(leader_key, (size, LEADER_DRAWS), count_true(memory.leaders.mask))
+        draws = rng.below(leader_key, (size, LEADER_DRAWS), count_true(memory.leaders.mask))
         leaders = best_offer(memory.leaders, draws, self.directions(problem), "weighted-sum")
 
-        dominates, leaders = store((dominates, leaders))
+        dominates, leaders = barrier((dominates, leaders))
         guides = choose(dominates, take(memory.leaders.genomes, leaders), partners.genomes)
         here, best, target = (
             _position(space, genomes)
-            for genomes in store((memory.current.genomes, memory.best.genomes, guides))
+            for genomes in barrier((memory.current.genomes, memory.best.genomes, guides))
         )
-        pulls = store(ACCELERATION * noise.uniform(pull_key, (2, size, 1)))
+        pulls = barrier(ACCELERATION * rng.uniform(pull_key, (2, size, 1)))
         velocity = INERTIA * memory.velocity + pulls[0] * (best - here) + pulls[1] * (target - here)
         distance = jnp.square(target - best).mean(1, keepdims=True)
-        attraction = store(pulls[1] * jnp.exp(-ABSORPTION * distance))
+        attraction = barrier(pulls[1] * jnp.exp(-ABSORPTION * distance))
         position = choose(
             dominates, jnp.clip(here + velocity, -1, 1), best + attraction * (target - best)
         )
-        position = store(position)
+        position = barrier(position)
         genomes = _genomes(transfer_key, space, position, self.mutation_rate)
         return memory._replace(velocity=position - here), genomes
 
     def survive(self, memory: Swarm, offspring: Population, context: Context) -> Swarm:
-        problem, size = context.problem, len(memory.velocity)
+        problem = context.problem
+        size = len(memory.velocity)
         pool = join(offspring, memory.best)
         offers = indices(size)[:, None] + np.array([0, size], np.int32)
         scalarisation = "weighted-sum" if isinstance(problem.space, Bits) else "tchebycheff"

@@ -5,7 +5,7 @@ from typing import ClassVar
 from jax import Array
 
 from pcp_jax.algorithms.rivals.rival import RankingRival
-from pcp_jax.kernels.arrays import store
+from pcp_jax.kernels.arrays import barrier
 from pcp_jax.kernels.orders.ranking import crowding_distance, non_dominated_ranks
 from pcp_jax.kernels.orders.sorting import best_first
 from pcp_jax.kernels.population import Population
@@ -18,4 +18,4 @@ class NSGA2(RankingRival):
 
     def rank(self, pool: Population, count: int) -> Array:
         fronts = non_dominated_ranks(pool, count)
-        return best_first(fronts, store(-crowding_distance(pool, fronts)), count)
+        return best_first(fronts, barrier(-crowding_distance(pool, fronts)), count)

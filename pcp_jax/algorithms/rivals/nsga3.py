@@ -10,8 +10,8 @@ from jax import Array
 from pcp_jax.algorithms.rivals.rival import Undirected
 from pcp_jax.algorithms.state import Context
 from pcp_jax.common.directions import reference_directions
-from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import indices, join, store, sum_of, take
+from pcp_jax.kernels import rng
+from pcp_jax.kernels.arrays import barrier, indices, join, sum_of, take
 from pcp_jax.kernels.orders.dominance import first_copies
 from pcp_jax.kernels.orders.ranking import non_dominated_ranks
 from pcp_jax.kernels.orders.sorting import best_first, in_row_blocks, places_in_group
@@ -49,7 +49,8 @@ def normalised(
     def losses(rows: Population) -> Array:
         return jnp.float32(jnp.where(rows.mask[:, None], ideal - rows.objectives, 0))
 
-    own, known = losses(pool), join(extremes, pool.only((ranks == 0) & pool.feasible))
+    own = losses(pool)
+    known = join(extremes, pool.only((ranks == 0) & pool.feasible))
     worst = reduce_max(jnp.where((ranks == 0)[:, None], own, 0), 0)
     worst = jnp.where(worst > 1e-6 * reduce_max(own, 0), worst, reduce_max(own, 0)) + TINY
     # Values next to nothing count as on the axis, or a far outlier would be the extreme for ever.
@@ -78,18 +79,18 @@ def niche_order(key: Array, points: Array, ranks: Array, directions: np.ndarray)
     units = (directions / np.linalg.norm(directions, axis=1, keepdims=True)).astype(np.float32)
 
     def nearest_line(some: Array) -> tuple[Array, Array]:
-        along = store(sum_of(x[:, None] * unit for x, unit in zip(some.T, units.T, strict=True)))
-        longest = store(reduce_max(along, 1))
+        along = barrier(sum_of(x[:, None] * unit for x, unit in zip(some.T, units.T, strict=True)))
+        longest = barrier(reduce_max(along, 1))
         # As `argmax`, which does not vectorise.
         lines = jnp.where(along == longest[:, None], indices(len(units)), len(units) - 1)
         return reduce_min(lines, 1), longest
 
-    niche, longest = store(in_row_blocks(nearest_line, points))
-    distance = store(jnp.square(points - longest[:, None] * take(units, niche)).sum(1))
-    luck, turn = noise.uniform(key, (2, len(points)))
-    before = store(places_in_group((niche,), ranks, ties=False))
+    niche, longest = barrier(in_row_blocks(nearest_line, points))
+    distance = barrier(jnp.square(points - longest[:, None] * take(units, niche)).sum(1))
+    luck, turn = rng.uniform(key, (2, len(points)))
+    before = barrier(places_in_group((niche,), ranks, ties=False))
     nearest = (before == 0) & (places_in_group((niche, ranks), distance) == 0)
-    return before + places_in_group((niche, ranks), store(jnp.where(nearest, -1, luck))) + turn
+    return before + places_in_group((niche, ranks), barrier(jnp.where(nearest, -1, luck))) + turn
 
 
 class NSGA3(Undirected):
@@ -111,26 +112,28 @@ class NSGA3(Undirected):
 
     def breed(self, key: Array, memory: Niches, context: Context) -> tuple[Niches, Array]:
         """Parents are drawn at random; of two, the one with less violation."""
-        rows, (draw_key, vary_key) = memory.population, noise.split(key, 2)
-        one, other = noise.below(draw_key, (2, 2, self.population), count_true(rows.mask))
+        rows = memory.population
+        draw_key, vary_key = rng.split(key, 2)
+        one, other = rng.below(draw_key, (2, 2, self.population), count_true(rows.mask))
         winners = jnp.where(take(rows.violation, other) < take(rows.violation, one), other, one)
         mothers, fathers = take(rows.genomes, winners)
         return memory, context.problem.vary(vary_key, mothers, fathers, self.operators)
 
     def survive(self, memory: Niches, offspring: Population, context: Context) -> Niches:
-        pool, size = join(offspring, memory.population), self.population
-        pool = store(pool.only(first_copies(pool.objectives, pool.feasible) | ~pool.feasible))
+        pool = join(offspring, memory.population)
+        size = self.population
+        pool = barrier(pool.only(first_copies(pool.objectives, pool.feasible) | ~pool.feasible))
         ranks = non_dominated_ranks(pool, size)
         counted = jnp.where(any_true(pool.feasible), pool.feasible, pool.mask)[:, None]
         ideal = reduce_max(jnp.where(counted, pool.objectives, reduce_min(pool.objectives, 0)), 0)
         ideal = jnp.where(memory.extremes.mask.any(), jnp.maximum(ideal, memory.ideal), ideal)
         points, extremes = normalised(pool, ranks, memory.extremes, ideal)
         # Survival gets no key, and the offspring are random enough to make one.
-        salt = (noise.scramble(offspring.objectives.astype(jnp.float32).view(jnp.uint32))).sum(
+        salt = (rng.scramble(offspring.objectives.astype(jnp.float32).view(jnp.uint32))).sum(
             dtype=jnp.uint32
         )
         key = jnp.stack([salt, jnp.uint32(context.generation)])
-        turns = niche_order(key, store(points), ranks, reference_directions(len(ideal), size))
+        turns = niche_order(key, barrier(points), ranks, reference_directions(len(ideal), size))
         return Niches(
-            take(pool, best_first(ranks, store(turns), size)), extremes, ideal, memory.guide
+            take(pool, best_first(ranks, barrier(turns), size)), extremes, ideal, memory.guide
         )

@@ -8,7 +8,7 @@ from jax import Array
 from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.algorithms.state import Context
 from pcp_jax.common.errors import InputError
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import join, take
 from pcp_jax.kernels.orders.dominance import first_copies
 from pcp_jax.kernels.population import Population
@@ -48,9 +48,10 @@ class RankingRival(Undirected):
         return Ranked(population, problem.guide(None))
 
     def breed(self, key: Array, memory: Ranked, context: Context) -> tuple[Ranked, Array]:
-        genomes, (draw_key, vary_key) = memory.population.genomes, noise.split(key, 2)
+        genomes = memory.population.genomes
+        draw_key, vary_key = rng.split(key, 2)
         occupied = count_true(memory.population.mask)
-        winners = noise.below(draw_key, (2, 2, len(genomes)), occupied).min(0)
+        winners = rng.below(draw_key, (2, 2, len(genomes)), occupied).min(0)
         mothers, fathers = take(genomes, winners)
         return memory, context.problem.vary(vary_key, mothers, fathers, self.operators)
 

@@ -11,10 +11,10 @@ from pcp_jax.common.errors import check_count
 from pcp_jax.kernels.arrays import (
     INFINITY,
     as_ordered_ints,
+    barrier,
     by_platform,
     indices,
     lockstep,
-    store,
     sum_of,
 )
 from pcp_jax.kernels.orders.ranking import beaten_by, unit_scaled
@@ -27,15 +27,15 @@ MAX_POPULATION = 20_000  # its definition needs the distance of every pair: 15 G
 
 def raw_fitness(pool: Population) -> Array:
     """The summed strengths of all that beat a row; a strength is how many a row beats."""
-    beaten = store(beaten_by(pool) & pool.mask[:, None])
-    return reduce_sum(jnp.where(beaten, store(count_true(beaten, axis=0)), 0), 1)
+    beaten = barrier(beaten_by(pool) & pool.mask[:, None])
+    return reduce_sum(jnp.where(beaten, barrier(count_true(beaten, axis=0)), 0), 1)
 
 
 def squared_distances(points: Array, mask: Array) -> Array:
     """As ordered integers; infinite to a row itself and to empty rows."""
-    squares = sum_of(jnp.square(value - value[:, None]) for value in store(points.T))
+    squares = sum_of(jnp.square(value - value[:, None]) for value in barrier(points.T))
     rows = indices(len(mask))
-    return store(jnp.where(mask & (rows != rows[:, None]), as_ordered_ints(squares), INFINITY))
+    return barrier(jnp.where(mask & (rows != rows[:, None]), as_ordered_ints(squares), INFINITY))
 
 
 def kth_least(distances: Array, k: int) -> Array:
@@ -44,7 +44,7 @@ def kth_least(distances: Array, k: int) -> Array:
     On a CPU, taking the next minimum k times is several times faster than `top_k`.
     """
     low = (1 << len(distances).bit_length()) - 1
-    distinct = store((distances & ~low) | indices(len(distances)))
+    distinct = barrier((distances & ~low) | indices(len(distances)))
 
     def next_least(least: Array, _: None) -> tuple[Array, None]:
         return reduce_min(jnp.where(distinct > least[:, None], distinct, INFINITY | low), 1), None
@@ -66,7 +66,8 @@ def truncate(distances: Array, kept: Array, count: int) -> Array:
         kept, nearest, _ = carry
         one = jnp.where(kept, nearest, INFINITY).argmin()
         from_one = jnp.where(kept, distances[one], INFINITY)
-        other, closest = from_one.argmin(), reduce_min(from_one)
+        other = from_one.argmin()
+        closest = reduce_min(from_one)
         third = kept & (rows != one) & (rows != other)
         next_nearest = reduce_min(jnp.where(third, distances[jnp.stack([one, other])], INFINITY), 1)
         going = jnp.where(next_nearest[0] <= next_nearest[1], one, other)
@@ -98,4 +99,4 @@ class SPEA2(RankingRival):
         best = pool.mask & (raw == 0)
         out = ~pool.mask | (best & ~truncate(distances, best, count))
         # Density is below 1 and falls with distance, so this is the order of raw + density.
-        return best_first(*store((jnp.where(out, 2**31 - 1, raw), -kth_neighbour)), count)
+        return best_first(*barrier((jnp.where(out, 2**31 - 1, raw), -kth_neighbour)), count)

@@ -76,7 +76,8 @@ def compare_fronts(
         raise InputError(f"the inputs differ in their number of objectives: {sorted(widths)}")
     if widths == {1}:
         raise InputError("with one objective there is one best plan, and no front to compare")
-    signs, warnings = _signs(fronts, minimized, widths.pop()), []
+    signs = _signs(fronts, minimized, widths.pop())
+    warnings = []
     if reference is not None and (len(reference) != len(signs) or not np.isfinite(reference).all()):
         raise InputError(f"the reference point needs {len(signs)} finite numbers")
     corner = _default_reference(fronts, signs) if reference is None else np.array(reference) * signs
@@ -90,10 +91,12 @@ def compare_fronts(
         warnings.append("the results come from different instances")
     elif knapsack is None and results:
         knapsack = results[0].knapsack
-    ideal, source = np.maximum(pooled.max(0), target.max(0)), "the best values seen, not proved"
+    ideal = np.maximum(pooled.max(0), target.max(0))
+    source = "the best values seen, not proved"
     if knapsack is not None:
         try:
-            ideal, source = indicators.ideal_point(knapsack, IDEAL_SECONDS) * signs, "exact"
+            ideal = indicators.ideal_point(knapsack, IDEAL_SECONDS) * signs
+            source = "exact"
         except InputError as error:
             warnings.append(str(error))
 

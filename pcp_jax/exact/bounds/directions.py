@@ -37,7 +37,8 @@ class Directions(NamedTuple):
     def gap_for(self, length: float) -> np.ndarray:
         """[D] about the gap that lists of this length would close."""
         place = min(np.log2(length) / 2, len(LOG_LENGTHS) - 2)
-        low, high = self.gap_by_length[:, int(place)], self.gap_by_length[:, int(place) + 1]
+        low = self.gap_by_length[:, int(place)]
+        high = self.gap_by_length[:, int(place) + 1]
         return low + (high - low) * (place % 1)
 
     def length_for(self, direction: int, gap: float) -> float:
@@ -50,7 +51,8 @@ class Directions(NamedTuple):
 
 
 def reduced_profits(program: Program, weights: np.ndarray, prices: np.ndarray) -> np.ndarray:
-    (p, n), block_rows = program.weights.shape, program.block_rows
+    p, n = program.weights.shape
+    block_rows = program.block_rows
     reduced = weights @ program.profits - prices[:p] @ program.weights
     if block_rows.size:
         reduced -= np.bincount(
@@ -93,14 +95,16 @@ def priced(program: Program, weights: np.ndarray, prices: np.ndarray) -> Directi
     dual bound that includes it is a true one.
     """
     prices = np.where((prices > 0) & (prices < 1e30), prices, 0)
-    block_rows, (k, n) = program.block_rows, program.profits.shape
+    block_rows = program.block_rows
+    k, n = program.profits.shape
     room = np.concatenate([program.capacities, block_rows.capacities]).astype(float)
     sizes = np.concatenate(
         [np.abs(program.weights).sum(1), block_rows.sums(np.abs(block_rows.values))]
     )
     magnitudes = weights @ (np.abs(program.profits).sum(1) + 1) + prices @ (sizes + np.abs(room))
     tolerances = ROUNDING * (n + k + len(room) + 16) * magnitudes
-    dual_bounds, costs = prices @ room + tolerances, np.zeros((len(weights), CHEAPEST + 1))
+    dual_bounds = prices @ room + tolerances
+    costs = np.zeros((len(weights), CHEAPEST + 1))
     for row, own in enumerate(prices):
         reduced = reduced_profits(program, weights[row], own)
         dual_bounds[row] += np.maximum(reduced, 0).sum()
@@ -133,13 +137,15 @@ def price(pricer: Pricer, weightings: np.ndarray) -> Directions:
 
 def unpriced(program: Program) -> Directions:
     """Each objective alone with all rows free, which bounds it at no cost."""
-    k, rows = len(program.profits), len(program.weights) + program.block_rows.size
+    k = len(program.profits)
+    rows = len(program.weights) + program.block_rows.size
     return priced(program, np.diag(1 / program.scales), np.zeros((k, rows)))
 
 
 def most_directions(program: Program) -> int:
     """About as many as can be priced in a second or two."""
-    (p, n), block_rows = program.weights.shape, program.block_rows
+    p, n = program.weights.shape
+    block_rows = program.block_rows
     work = n * (p + 1) * (1 + p / 4) + (
         40 * (len(block_rows.items) + n * p + 1000) if block_rows.size else 0
     )

@@ -11,7 +11,8 @@ def greedy_solutions(program: Program, directions: Directions) -> np.ndarray:
 
     Rules may forbid some of them.
     """
-    (p, n), sizes = program.weights.shape, np.abs(program.weights)
+    p, n = program.weights.shape
+    sizes = np.abs(program.weights)
     solutions = np.zeros((1 + len(directions.weights), n), bool)
     even = 1e-6 / (sizes.sum(1) + 1)
     for solution, weights, prices in zip(solutions[1:], *directions[:2], strict=True):

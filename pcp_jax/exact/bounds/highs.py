@@ -47,7 +47,8 @@ class PlainRelaxation:
 
 def best_solution(rows: Rows, gains: np.ndarray, seconds: float) -> np.ndarray:
     """The optimum. An error's message ends a sentence that says it could not be proved."""
-    solution, status = np.zeros(len(gains), bool), 0
+    solution = np.zeros(len(gains), bool)
+    status = 0
     if len(gains):
         matrix = _matrix(rows, rows.values, len(gains))
         limits = LinearConstraint(matrix, ub=rows.capacities.astype(float))
@@ -59,7 +60,8 @@ def best_solution(rows: Rows, gains: np.ndarray, seconds: float) -> np.ndarray:
                 constraints=limits,
                 options={"mip_rel_gap": 0, "time_limit": seconds},
             )
-        solution, status = solution if solved.x is None else solved.x > 0.5, solved.status
+        solution = solution if solved.x is None else solved.x > 0.5
+        status = solved.status
     if status == 1:
         raise InputError(f" within {seconds:g} s")
     if status == 0 and rows.allow(solution[None])[0] and np.abs(gains).sum() < 2**53:

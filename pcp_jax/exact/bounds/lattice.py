@@ -10,7 +10,8 @@ from pcp_jax.exact.bounds.directions import Directions
 
 # An edge is halved if that should tighten the bound by this many times the gap that lists of
 # QUICK_LENGTH close: such a search costs about as much as pricing a direction.
-WORTHWHILE_GAIN, QUICK_LENGTH = 1.5, 4096
+WORTHWHILE_GAIN = 1.5
+QUICK_LENGTH = 4096
 FINEST = 2**30  # weights are whole multiples of one over this, so that midpoints compare exactly
 
 
@@ -36,7 +37,8 @@ def adapted_lattice(k: int, pricer: Callable[[np.ndarray], Directions], most: in
     coarse = simplex_lattice(k, min(most, max(k * (k + 1) // 2, 5 if k == 2 else 15)))
     divisions = round(1 / coarse[coarse > 0].min())
     points = list(map(tuple, ((coarse * divisions).round().astype(int) * FINEST).tolist()))
-    known, step = {point: place for place, point in enumerate(points)}, FINEST
+    known = {point: place for place, point in enumerate(points)}
+    step = FINEST
     directions = pricer(coarse)
     while step > 1 and 0 < len(middles := _edges(known, points, step)) <= most - len(known):
         ends = np.array(list(middles.values()))
@@ -52,8 +54,6 @@ def adapted_lattice(k: int, pricer: Callable[[np.ndarray], Directions], most: in
                 middles, refinement_gains > WORTHWHILE_GAIN * new.gap_for(QUICK_LENGTH)
             )
         )
-        directions, step = (
-            directions.joined(new._replace(refinement_gains=refinement_gains)),
-            step // 2,
-        )
+        directions = directions.joined(new._replace(refinement_gains=refinement_gains))
+        step = step // 2
     return directions

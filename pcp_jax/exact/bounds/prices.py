@@ -24,14 +24,17 @@ def _dual_simplex(gains: np.ndarray, rows: np.ndarray, room: np.ndarray, poll: P
     the most infeasible basic variable out, and flips other items for as long as that mends it.
     Stopping early leaves prices that are valid and only less good.
     """
-    (count, n), p = gains.shape, len(rows)
+    count, n = gains.shape
+    p = len(rows)
     matrix = np.concatenate([rows, np.eye(p)], axis=1)
     upper = np.concatenate([np.ones(n), 2 * np.abs(rows).sum(1) + np.abs(room) + 1])
     # Uneven by a hair, so that ties cannot make it cycle.
     gains = gains + 1e-10 * np.sin(np.arange(1, n + 1) ** 2.0)
     reduced = np.concatenate([gains, np.zeros((count, p))], axis=1)
-    taken, basis = (reduced > 0) * upper, np.tile(n + np.arange(p), (count, 1))
-    inverse, active = np.tile(np.eye(p), (count, 1, 1)), np.arange(count)
+    taken = (reduced > 0) * upper
+    basis = np.tile(n + np.arange(p), (count, 1))
+    inverse = np.tile(np.eye(p), (count, 1, 1))
+    active = np.arange(count)
     prices = np.zeros((count, p))
     for _ in range(40 + 10 * p):
         poll()
@@ -40,7 +43,8 @@ def _dual_simplex(gains: np.ndarray, rows: np.ndarray, room: np.ndarray, poll: P
         excess = np.maximum(-levels, levels - upper[basis])
         leaving = (excess / np.linalg.norm(inverse, axis=2)).argmax(1)
         own = np.arange(len(active))
-        excess, above = excess[own, leaving], levels[own, leaving] > 0
+        excess = excess[own, leaving]
+        above = levels[own, leaving] > 0
         pivots = inverse[own, leaving] @ matrix
         pivots[own[:, None], basis] = 0
         helps = np.where((taken > 0) == above[:, None], -pivots, pivots)
@@ -62,11 +66,13 @@ def _dual_simplex(gains: np.ndarray, rows: np.ndarray, room: np.ndarray, poll: P
         left = basis[own, leaving]
         pivots[own, left] = 1
         reduced -= (reduced[own, entering] / pivots[own, entering])[:, None] * pivots
-        taken[own, entering], taken[own, left] = 0, above * upper[left]
+        taken[own, entering] = 0
+        taken[own, left] = above * upper[left]
         column = np.einsum("dij,jd->di", inverse, matrix[:, entering])
         pivot_row = inverse[own, leaving] / column[own, leaving, None]
         inverse -= column[:, :, None] * pivot_row[:, None]
-        inverse[own, leaving], basis[own, leaving] = pivot_row, entering
+        inverse[own, leaving] = pivot_row
+        basis[own, leaving] = entering
     return prices
 
 
@@ -74,20 +80,24 @@ class Pricer:
     """Few rows that only cap are priced in NumPy, many directions at once. Others go to GLOP."""
 
     def __init__(self, program: Program, poll: Poll, dives: bool = False) -> None:
-        self.program, self._poll, self._dives = program, poll, dives
+        self.program = program
+        self._poll = poll
+        self._dives = dives
         self._relaxation: Relaxation | PlainRelaxation | None = None
 
     def prices(self, directions: np.ndarray) -> np.ndarray:
         """[D, rows] for [D, k] directions: the linking rows, and then the block rows."""
         program = self.program
-        (p, n), gains = program.weights.shape, directions @ program.profits
+        p, n = program.weights.shape
+        gains = directions @ program.profits
         if n == 0 or p + program.block_rows.size == 0:
             return np.zeros((len(directions), p + program.block_rows.size))
         if program.block_rows.size or (p > MOST_BATCHED_ROWS and not program.only_packs):
             self._relaxation = self._relaxation or self._new_relaxation()
             return self._relaxation.prices(gains, self._poll)
         scales = np.maximum(np.abs(program.weights).mean(1), 1e-9)
-        rows, room = program.weights / scales[:, None], program.capacities / scales
+        rows = program.weights / scales[:, None]
+        room = program.capacities / scales
         parts = np.array_split(gains, min(len(gains), 1 + gains.size // BATCH_ENTRIES))
         with np.errstate(all="ignore"):
             found = [_dual_simplex(part, rows, room, self._poll) for part in parts]

@@ -10,7 +10,9 @@ from pcp_jax.exact.presolve.program import Program
 
 # Its presolve would discard the basis, and its check of residuals a solution that serves us well.
 SETTINGS = "use_preprocessing:false change_status_to_imprecise:false use_dual_simplex:{}"
-SLICE_SECONDS, MOST_SLICES = 0.5, 20  # it cannot be interrupted, but goes on where it stopped
+# it cannot be interrupted, but goes on where it stopped
+SLICE_SECONDS = 0.5
+MOST_SLICES = 20
 WHOLE = 1e-6  # how near to 0 or 1 counts as there
 MOST_ROUNDED = 8  # fractions whose every rounding is tried
 MOST_FIXED = 300  # steps of one dive
@@ -23,7 +25,9 @@ class Relaxation:
     """Feasible solutions that it comes upon are added to `found`."""
 
     def __init__(self, program: Program, dives: bool) -> None:
-        self._program, self._ranged, self._dives = program, program.ranged_rows, dives
+        self._program = program
+        self._ranged = program.ranged_rows
+        self._dives = dives
         self.found: list[np.ndarray] = []
         self._directions = self._dive_solves = 0
         rows, least = self._ranged[:2]
@@ -32,7 +36,8 @@ class Relaxation:
         model = linear_solver_pb2.MPModelProto(maximize=True)
         for _ in range(program.profits.shape[1]):
             model.variable.add(lower_bound=0, upper_bound=1)
-        items, values = rows.items.tolist(), (rows.values / rows.spread(self._scales)).tolist()
+        items = rows.items.tolist()
+        values = (rows.values / rows.spread(self._scales)).tolist()
         lows = np.where(self._ranged.lower < 0, -np.inf, least) / self._scales
         bounds = zip(lows.tolist(), (rows.capacities / self._scales).tolist(), strict=True)
         for (a, b), (low, high) in zip(
@@ -66,7 +71,8 @@ class Relaxation:
 
     def _round(self, x: np.ndarray, fractions: np.ndarray, gains: np.ndarray) -> bool:
         """Keep the best feasible rounding: of all if the fractions are few, else down or up."""
-        solution, count = x > 1 - WHOLE, len(fractions)
+        solution = x > 1 - WHOLE
+        count = len(fractions)
         ways = np.array([[False], [True]]).repeat(count, 1)
         if count <= MOST_ROUNDED:
             ways = (np.arange(2**count)[:, None] >> np.arange(count) & 1).astype(bool)
@@ -103,7 +109,9 @@ class Relaxation:
 
     def prices(self, gains: np.ndarray, poll: Poll) -> np.ndarray:
         """[D, rows] the duals for each of [D, n] gains; zero where it is not solved."""
-        program, ranged, first = self._program, self._ranged, self._directions == 0
+        program = self._program
+        ranged = self._ranged
+        first = self._directions == 0
         # One column more, for the rows that have no opposite.
         prices = np.zeros((len(gains), len(program.weights) + program.block_rows.size + 1))
         objective = self._solver.Objective()
@@ -115,7 +123,8 @@ class Relaxation:
             if (solved := self._solve(True, poll)) is None:
                 continue
             duals = solved[1] / self._scales
-            prices[row, ranged.upper], prices[row, ranged.lower] = duals, -duals
+            prices[row, ranged.upper] = duals
+            prices[row, ranged.lower] = -duals
             if self._dives:
                 due = first or self._dive_solves < SOLVES_A_DIRECTION * self._directions
                 self._dive(solved[0], gains[row], MOST_FIXED * due, poll)

@@ -45,7 +45,9 @@ def _changes(program: Program, relaxed: np.ndarray, items: np.ndarray) -> np.nda
 def _undominated(states: np.ndarray) -> np.ndarray:
     """The rows left when those go that another equals, or beats only in the last two columns."""
     # Sorted by key and falling first column, a row stays if it raises the running best second one.
-    keys, first, second = states[:, :-2], states[:, -2], states[:, -1]
+    keys = states[:, :-2]
+    first = states[:, -2]
+    second = states[:, -1]
     factors = np.cumprod(np.full(keys.shape[1], GOLDEN))
     ranks = second - second.min()
     if ranks.max() >= 2**32:
@@ -61,9 +63,13 @@ class BlockList:
     """Lists one block's sets of flips, item by item, with a column for each row under way."""
 
     def __init__(self, slack: Slack, entries: dict, gap_left: float, most: int, poll: Poll) -> None:
-        self._most_slack, self._prices = slack.most.tolist(), slack.prices.tolist()
-        self._span, self._entries = slack.span.tolist(), entries
-        self.gap_left, self._most, self._poll = gap_left, most, poll
+        self._most_slack = slack.most.tolist()
+        self._prices = slack.prices.tolist()
+        self._span = slack.span.tolist()
+        self._entries = entries
+        self.gap_left = gap_left
+        self._most = most
+        self._poll = poll
         self.longest = 0
 
     def _columns(self, block: list[int]) -> tuple[dict[int, int], int]:
@@ -92,8 +98,10 @@ class BlockList:
         columns, width = self._columns(block)
         most = max(LEAST_STATES, 8 * self._most // (width + len(changes) + len(block) // 8))
         # A row's column holds how much slack it has lost, so a fresh column is zero.
-        states, spent = np.zeros((1, width + len(changes)), np.int64), np.zeros(1)
-        trail, next_merge = [], 64
+        states = np.zeros((1, width + len(changes)), np.int64)
+        spent = np.zeros(1)
+        trail = []
+        next_merge = 64
         for place, item in enumerate(block):
             if (count := len(spent)) > LEAST_STATES or place % 16 == 0:
                 self._poll()
@@ -104,7 +112,8 @@ class BlockList:
                 lost = states[:, columns[row]]
                 lost[slice(count, None) if load > 0 else slice(count)] += abs(load)
                 self._span[row] -= abs(load)
-                slack, span = self._most_slack[row] - lost, self._span[row]
+                slack = self._most_slack[row] - lost
+                span = self._span[row]
                 spent[slack < 0] = np.inf
                 if self._prices[row]:
                     spent += self._prices[row] * np.maximum(slack - span, 0)
@@ -116,7 +125,8 @@ class BlockList:
             if len(kept) > most:
                 self.gap_left = np.nextafter(np.partition(spent[kept], most // 2)[most // 2], -1)
                 kept = kept[spent[kept] <= self.gap_left]
-            states, spent = states.take(kept, axis=0), spent.take(kept)
+            states = states.take(kept, axis=0)
+            spent = spent.take(kept)
             trail.append((count, kept))
             self.longest = max(self.longest, len(kept) * self._most // most // 8)
         rows = _undominated(states) if len(spent) > 16 else np.arange(len(spent))
@@ -131,16 +141,22 @@ def list_options(
     program: Program, reduced: np.ndarray, prices: np.ndarray, gap: float, most: int, poll: Poll
 ) -> Options:
     """Every option within the gap, or within a smaller one if a block has over `most` states."""
-    relaxed, costs = reduced > 0, np.abs(reduced)
-    is_open, gap_left, tied, longest = costs <= gap, gap, [], 0
+    relaxed = reduced > 0
+    costs = np.abs(reduced)
+    is_open = costs <= gap
+    gap_left = gap
+    tied = []
+    longest = 0
     if program.block_rows.size:
         block_prices = prices[len(program.weights) :]
         is_open, gap_left, slack = propagate(program.block_rows, block_prices, costs, relaxed, gap)
         blocks, entries = tied_items(slack.rows) if gap_left >= 0 else ([], {})
-        lister, lost = BlockList(slack, entries, gap_left, most, poll), 0.0
+        lister = BlockList(slack, entries, gap_left, most, poll)
+        lost = 0.0
         for block in blocks:
             poll()
-            members, before = np.array(block), lister.gap_left
+            members = np.array(block)
+            before = lister.gap_left
             spent, changes, flips = lister.options(
                 block, costs[members], _changes(program, relaxed, members)
             )
@@ -153,7 +169,9 @@ def list_options(
             is_open[members] = False
             lister.gap_left -= spent[0]
             tied.append((members, spent - spent[0], changes - changes[:, :1], flips ^ flips[0]))
-        gap, gap_left, longest = gap - lost, lister.gap_left, lister.longest
+        gap = gap - lost
+        gap_left = lister.gap_left
+        longest = lister.longest
 
     items = (is_open & (costs <= gap_left)).nonzero()[0]
     ones = np.ones(len(items), np.int64)
@@ -165,5 +183,6 @@ def list_options(
     sizes, spent, changes, counts, items = (
         np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)
     )
-    blocks_at, items_at = np.append(0, sizes.cumsum()), np.append(0, counts.cumsum())
+    blocks_at = np.append(0, sizes.cumsum())
+    items_at = np.append(0, counts.cumsum())
     return Options(relaxed, gap, gap_left, blocks_at, spent, changes, items_at, items, longest)

@@ -16,7 +16,8 @@ class DominanceFilter:
         m, k = points.shape
         self._points = points[points[:, 0].argsort()]
         if m == 0 or k == 2:
-            self._first, self._second = self._points[:, 0].copy(), self._points[:, 1]
+            self._first = self._points[:, 0].copy()
+            self._second = self._points[:, 1]
             self._second = np.append(self._second, np.iinfo(np.int64).min)
             return
         # Over a grid of all objectives but the last, the best last one that covers a whole cell.
@@ -57,7 +58,8 @@ class DominanceFilter:
 
 def _bitsets(points: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each objective its sorted values, and the set of points from each place upward."""
-    m, tables = len(points), []
+    m = len(points)
+    tables = []
     for column in points.T:
         order = column.argsort()
         sets = np.zeros((m + 1, (m + 63) // 64), np.int64)

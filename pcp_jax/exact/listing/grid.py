@@ -14,7 +14,9 @@ from pcp_jax.exact.listing.lists import Moves, StateList
 
 COST_BITS = 24  # a list's costs are whole numbers below 2²⁴, which float32 holds exactly
 # One 63-bit key sorts a state by its cell, then by the top bits of its cost, and holds its row.
-CELL_BITS, KEY_COST_BITS, INDEX_BITS = 24, 11, 27
+CELL_BITS = 24
+KEY_COST_BITS = 11
+INDEX_BITS = 27
 DROPPED_BITS = COST_BITS - KEY_COST_BITS
 MOST_AXES = 8  # each needs three cells at least, and most states would be alone in theirs
 FINEST = 10  # cells to a window: finer ones exclude hardly more, and each must be looked up
@@ -36,10 +38,13 @@ class Grid:
     def __init__(
         self, moves: Moves, states: StateList, rows: np.ndarray | None, axes: list[Axis]
     ) -> None:
-        self._moves, self._axes = moves, axes
-        words, costs = states.words, states.costs
+        self._moves = moves
+        self._axes = axes
+        words = states.words
+        costs = states.costs
         if rows is not None:
-            words, costs = [word.take(rows) for word in words], costs.take(rows)
+            words = [word.take(rows) for word in words]
+            costs = costs.take(rows)
         keys = (costs >> DROPPED_BITS).astype(np.int64)
         keys <<= INDEX_BITS
         stride = 1 << (KEY_COST_BITS + INDEX_BITS)
@@ -54,7 +59,8 @@ class Grid:
         cells = keys >> KEY_COST_BITS
         firsts = np.append(0, (cells[1:] != cells[:-1]).nonzero()[0] + 1)
         count = int(np.prod([axis.cells for axis in axes]))
-        self._firsts, least = np.empty(count, np.int32), np.full(count, np.inf, np.float32)
+        self._firsts = np.empty(count, np.int32)
+        least = np.full(count, np.inf, np.float32)
         cells = cells.take(firsts)
         self._firsts[cells] = firsts
         least[cells] = (keys.take(firsts) & (2**KEY_COST_BITS - 1)) << DROPPED_BITS
@@ -79,8 +85,10 @@ class Grid:
         each would leave, and gives up where that no longer buys the cheapest state below. Costs
         and slack are only ever rounded down, so no partner within the budget is lost.
         """
-        packing, start = self._moves.packing, self._moves.start
-        owners, cells = np.arange(len(budgets)), np.zeros(len(budgets), np.int64)
+        packing = self._moves.packing
+        start = self._moves.start
+        owners = np.arange(len(budgets))
+        cells = np.zeros(len(budgets), np.int64)
         budgets = budgets + 1.0  # More than the rounding below can take.
         for axis, least in zip(self._axes, self._least, strict=False):
             relaxed = packing.column(list(start[:, None]), axis.column)
@@ -95,11 +103,9 @@ class Grid:
             budgets = budgets.take(source) - (wasted * (cell > 0)) * axis.price
             cells = (cells * axis.cells).take(source) + cell
             alive = (least.take(cells) <= budgets).nonzero()[0]
-            owners, cells, budgets = (
-                owners.take(source.take(alive)),
-                cells.take(alive),
-                budgets.take(alive),
-            )
+            owners = owners.take(source.take(alive))
+            cells = cells.take(alive)
+            budgets = budgets.take(alive)
         dearest = np.minimum(budgets, 2**COST_BITS - 1).astype(np.int64) >> DROPPED_BITS
         firsts = self._firsts.take(cells)
         ends = self._keys.searchsorted((cells << KEY_COST_BITS) | dearest, "right")
@@ -117,9 +123,11 @@ def grid_axes(
     sample = [word[:: 1 + states.size // SAMPLE] for word in states.words]
     found = []
     for column, (price, width) in enumerate(zip(prices.tolist(), most_slack.tolist(), strict=True)):
-        price, width = max(price, 1e-30), min(max(width, 0), 2.0**61)
+        price = max(price, 1e-30)
+        width = min(max(width, 0), 2.0**61)
         slack = np.sort(moves.packing.column(sample, column))
-        low, high = int(slack[len(slack) // 50]), int(slack[-1 - len(slack) // 50])
+        low = int(slack[len(slack) // 50])
+        high = int(slack[-1 - len(slack) // 50])
         window = min((bound + 1) / price, width) + 1
         if high - low + 1 > window / 2:
             found.append((window / (high - low + 1), column, price, width, low, high, window))
@@ -134,4 +142,5 @@ def grid_axes(
             return axes
         fineness /= 1.25
         if fineness < 1 and len(found) > 1:
-            found, fineness = found[:-1], 2.0
+            found = found[:-1]
+            fineness = 2.0

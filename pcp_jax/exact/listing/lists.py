@@ -33,11 +33,16 @@ class StateList:
     """The states reached from the relaxed solution: all up to `bound` but dominated ones."""
 
     def __init__(self, moves: Moves, bound: int, most: int) -> None:
-        self._moves, self.bound, self._most = moves, bound, most
-        self.size, self._next_merge = 1, FIRST_MERGE
-        self._next_sweep, self._merging = 0, False
+        self._moves = moves
+        self.bound = bound
+        self._most = most
+        self.size = 1
+        self._next_merge = FIRST_MERGE
+        self._next_sweep = 0
+        self._merging = False
         # Each state that was ever made is a node, with the node it came from and its last option.
-        self._parents, self._options = [np.zeros(1, np.int32)], [np.full(1, -1, np.int32)]
+        self._parents = [np.zeros(1, np.int32)]
+        self._options = [np.full(1, -1, np.int32)]
         self._made = 1
         # The nodes of the first rows, once some were dropped. Later rows are the newest nodes.
         self._kept = np.zeros(0, np.int32)
@@ -90,12 +95,14 @@ class StateList:
             return
         if self.size + count > len(self._columns[0]):
             self._reserve(2 * count + self.size)
-        new, moves = slice(self.size, self.size + count), self._moves
+        new = slice(self.size, self.size + count)
+        moves = self._moves
         for column, changes in zip(self._columns, (moves.costs, *moves.changes), strict=True):
             np.add(column.take(rows), changes.take(chosen), out=column[new])
         self._parents.append(self._nodes(rows))
         self._options.append(chosen)
-        self.size, self._made = new.stop, self._made + count
+        self.size = new.stop
+        self._made = self._made + count
         if self.size > min(self._next_merge, self._most):
             self._merge()
         if self.size > self._most:
@@ -109,8 +116,11 @@ class StateList:
 
     def _merge(self) -> None:
         """Drop states that another is as good as in every column: dynamic programming."""
-        packing, words, before = self._moves.packing, self.words, self.size
-        self._next_merge, self._merging = 2 * before, False
+        packing = self._moves.packing
+        words = self.words
+        before = self.size
+        self._next_merge = 2 * before
+        self._merging = False
         keys = packing.without_last(words)
         if packing.columns <= 3 and before >= self._next_sweep:
             table = np.stack([packing.column(words, c) for c in range(packing.columns)], axis=1)
@@ -119,7 +129,8 @@ class StateList:
         elif _repeats(keys) > 0.25:
             self._keep(best_of_equals(keys, words[-1]))
         if self.size < 0.8 * before:
-            self._next_merge, self._merging = max(FIRST_MERGE, 2 * self.size), True
+            self._next_merge = max(FIRST_MERGE, 2 * self.size)
+            self._merging = True
 
     def finish(self) -> None:
         """Merge once more, if that has been paying."""
@@ -130,9 +141,11 @@ class StateList:
         """Places in `rows`, and an option that each of those states took, until all are told."""
         ends = np.cumsum([len(step) for step in self._parents])
         lengths = np.array([len(step) for step in self._options])
-        parents, options = np.concatenate(self._parents), np.concatenate(self._options)
+        parents = np.concatenate(self._parents)
+        options = np.concatenate(self._options)
         last_options = lengths.cumsum() - 1
-        places, nodes = np.arange(len(rows)), self._nodes(rows)
+        places = np.arange(len(rows))
+        nodes = self._nodes(rows)
         while len(places := places[nodes > 0]):
             nodes = nodes[nodes > 0]
             steps = ends.searchsorted(nodes, "right")

@@ -10,14 +10,18 @@ class Packing:
 
     def __init__(self, extents: np.ndarray, guarded: int) -> None:
         """Column c stays within ±extents[c], and the first `guarded` must end at zero or more."""
-        self._fields, word, used = [], 0, 0
+        self._fields = []
+        word = 0
+        used = 0
         for extent in extents.tolist():
             bits = extent.bit_length() + 1
             if used + bits > 63:
-                word, used = word + 1, 0
+                word = word + 1
+                used = 0
             self._fields.append((word, used, bits))
             used += bits
-        self.words, self.columns = word + 1, len(extents)
+        self.words = word + 1
+        self.columns = len(extents)
         self._places = np.zeros((self.words, self.columns), np.int64)
         self.guards = [0] * self.words
         for column, (word, shift, bits) in enumerate(self._fields):

@@ -13,7 +13,8 @@ from pcp_jax.exact.listing.grid import SAMPLE, Grid, grid_axes
 from pcp_jax.exact.listing.lists import Moves, StateList
 
 # Batches whose arrays stay in the cache.
-PROBES_AT_ONCE, PAIRS_AT_ONCE = 4096, 65_536
+PROBES_AT_ONCE = 4096
+PAIRS_AT_ONCE = 65_536
 
 
 class Pairing:
@@ -31,7 +32,8 @@ class Pairing:
         most_slack: np.ndarray,
         bound: int,
     ) -> None:
-        self._moves, self._lists = moves, lists
+        self._moves = moves
+        self._lists = lists
         first, second = lists
         axes = grid_axes(moves, max(lists, key=lambda each: each.size), prices, most_slack, bound)
         half = bound // 2

@@ -29,7 +29,9 @@ def propagate(
     out if it breaks a row whatever the other items do, or if its cost and the price of the slack
     that it leaves for certain exceed the gap.
     """
-    is_open, spent, n = costs <= gap, 0.0, len(costs)
+    is_open = costs <= gap
+    spent = 0.0
+    n = len(costs)
     for passes_left in range(PROPAGATION_PASSES, -1, -1):
         loads = (
             np.where(relaxed[block_rows.items], -block_rows.values, block_rows.values)
@@ -74,16 +76,19 @@ def propagate(
 def tied_items(rows: Rows) -> tuple[list[list[int]], dict[int, list[tuple[int, int]]]]:
     """The items of each block in an order that closes rows early, and each item's entries."""
     entries: dict[int, list[tuple[int, int]]] = {}
-    items, starts = rows.items.tolist(), rows.starts.tolist()
+    items = rows.items.tolist()
+    starts = rows.starts.tolist()
     numbers = rows.spread(np.arange(rows.size)).tolist()
     for item, row, load in zip(items, numbers, rows.values.tolist(), strict=True):
         entries.setdefault(item, []).append((row, load))
     left = rows.lengths.tolist()
     # Placing an item opens some rows and closes others. The balance decides, and then recency.
     balance = {item: sum(left[row] > 1 for row, _ in own) for item, own in entries.items()}
-    blocks, clock = [], itertools.count(0, -1)
+    blocks = []
+    clock = itertools.count(0, -1)
     for root in sorted(entries, key=balance.__getitem__):
-        block, queue = [], [(0, 0, root)]
+        block = []
+        queue = [(0, 0, root)]
         while queue:
             if balance.pop(item := heapq.heappop(queue)[2], None) is None:
                 continue

@@ -25,11 +25,14 @@ from pcp_jax.exact.region.state import Region
 
 # Lengths of lists: for the first front, which takes milliseconds a direction, and for the first
 # round. They grow so fast that all earlier rounds cost a quarter of the last.
-START_LENGTH, FIRST_LENGTH, LENGTH_GROWTH = 2048, 14_000, 5
+START_LENGTH = 2048
+FIRST_LENGTH = 14_000
+LENGTH_GROWTH = 5
 # Shorter lists spend their time in Python, where threads only get in each other's way.
 THREADED_LENGTH = 16_000
 # Estimates of length are this far off, so a list is cut only when it is this much too long.
-OVERRUN, LEAST_LENGTH = 6, 64
+OVERRUN = 6
+LEAST_LENGTH = 64
 # A search that would close its corners with lists this much longer goes all the way.
 STRETCH = 2
 SPREAD_GROWTH = 1.05  # searches at distant corners go on while the front grows by this much
@@ -41,13 +44,18 @@ class Rounds:
     def __init__(
         self, region: Region, memory: float, threads: int, executor: Executor | None, poll: Poll
     ) -> None:
-        self.region, self._program, self._poll = region, region.program, poll
+        self.region = region
+        self._program = region.program
+        self._poll = poll
         self._pricer = Pricer(region.program, poll, dives=True)
         self.jobs: deque[Job] = deque()
         self.count = self.work = self.spread_at = 0
-        self.work_left, self.out_of_memory = np.inf, False
+        self.work_left = np.inf
+        self.out_of_memory = False
         self.gate = Event()  # While it is shut, the searches' threads stand still.
-        self._threads, self._executor, self._advanced = threads, executor, True
+        self._threads = threads
+        self._executor = executor
+        self._advanced = True
         self._states = int(0.8 * memory / state_bytes(region.program))
 
     def lengths(self, planned: int) -> tuple[int, int]:
@@ -72,7 +80,8 @@ class Rounds:
 
     def begin(self) -> None:
         """The first directions, and a first front from their relaxations."""
-        program, region = self._program, self.region
+        program = self._program
+        region = self.region
         region.directions = unpriced(program)
         region.add(greedy_solutions(program, region.directions))
 
@@ -84,11 +93,14 @@ class Rounds:
         k, n = program.profits.shape
         most = min(most_directions(program), 1000 if k < 4 else 200, max(n * n // 16, 9))
         known = adapted_lattice(k, pricer, most)
-        self.jobs, region.directions, self.count = self._short_jobs(known, 0), known, 1
+        self.jobs = self._short_jobs(known, 0)
+        region.directions = known
+        self.count = 1
 
     def plan(self) -> None:
         """Find the open corners, and the searches that would close them."""
-        region, poll = self.region, self._poll
+        region = self.region
+        poll = self._poll
         if len(unproven := region.open_corners(poll)) == 0:
             self.jobs.clear()
             return
@@ -97,7 +109,8 @@ class Rounds:
         length, most = self.lengths(planned)
         known, choice = refined(self._pricer, region.directions, unproven, length, poll)
         region.add(self._pricer.take_solutions())
-        wanted, region.directions = plan.cover(unproven, known, choice, poll), known
+        wanted = plan.cover(unproven, known, choice, poll)
+        region.directions = known
         self.work_left = sum(known.length_for(d, gap) for d, gap in wanted.items())
         # Short lists add points near distant corners, for as long as that pays, before long ones.
         distant = distant_weightings(self._program, known, unproven, choice, region.open_share)
@@ -113,10 +126,12 @@ class Rounds:
             return Job(d, tried, gap, length, most, planned)
 
         self.jobs = deque(map(job, wanted, wanted.values()))
-        self.count, self.spread_at = count, 0
+        self.count = count
+        self.spread_at = 0
 
     def _finish(self, outcome: Outcome) -> None:
-        job, known = self.jobs.popleft(), self.region.directions
+        job = self.jobs.popleft()
+        known = self.region.directions
         before = known.closed_gaps[job.direction]
         self.region.take(outcome.found)
         known.closed_gaps[job.direction] = max(before, outcome.gap)

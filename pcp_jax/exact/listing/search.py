@@ -60,8 +60,10 @@ def state_bytes(program: Program) -> int:
 
 def _halves(options: Options, costs: np.ndarray) -> list[list[np.ndarray]]:
     """Blocks dealt so that the halves get about equally many cheap options, cheapest first."""
-    starts, ends = options.blocks[:-1], options.blocks[1:]
-    order, every = costs[starts].argsort(kind="stable"), np.arange(len(costs), dtype=np.int32)
+    starts = options.blocks[:-1]
+    ends = options.blocks[1:]
+    order = costs[starts].argsort(kind="stable")
+    every = np.arange(len(costs), dtype=np.int32)
     halves: list[list[np.ndarray]] = [[], []]
     shares = np.log1p(np.add.reduceat(np.exp(-6 / FULL * costs), starts)) if len(starts) else starts
     lead = 0.0
@@ -77,12 +79,15 @@ def _listing(program: Program, options: Options, most: int, poll: Poll) -> Listi
     """Both halves' lists, with a column for each objective and each row that could be broken."""
     unit = max(options.gap_left, 1e-300) / (FULL - 1)
     costs = (options.costs / unit).astype(np.int32)
-    p, starts = len(program.weights), options.blocks[:-1]
+    p = len(program.weights)
+    starts = options.blocks[:-1]
     start = np.concatenate(
         [program.capacities - program.weights @ options.relaxed, program.profits @ options.relaxed]
     )
-    totals, start[p:] = start[p:].copy(), 0
-    low, high = start, start
+    totals = start[p:].copy()
+    start[p:] = 0
+    low = start
+    high = start
     if len(starts):
         low = start + np.minimum(np.minimum.reduceat(options.changes, starts, axis=1), 0).sum(1)
         high = start + np.maximum(np.maximum.reduceat(options.changes, starts, axis=1), 0).sum(1)
@@ -103,8 +108,12 @@ def _new_points(
     listing: Listing, pairing: Pairing, bound: int, known_front: DominanceFilter, poll: Poll
 ) -> np.ndarray:
     """[m, k + 2] the non-dominated totals that may be new, each with its rows in the two lists."""
-    packing, first, k = listing.moves.packing, len(listing.binding), len(listing.totals)
-    pending, count, most = [np.zeros((0, k + 2), np.int64)], 0, PENDING_POINTS
+    packing = listing.moves.packing
+    first = len(listing.binding)
+    k = len(listing.totals)
+    pending = [np.zeros((0, k + 2), np.int64)]
+    count = 0
+    most = PENDING_POINTS
 
     def best() -> np.ndarray:
         table = np.concatenate(pending)
@@ -117,7 +126,8 @@ def _new_points(
         pending.append(np.stack([column.take(new) for column in (*columns, *rows)], axis=1))
         if (count := count + len(new)) > most:
             pending = [best()]
-            count, most = len(pending[0]), max(most, 2 * len(pending[0]))
+            count = len(pending[0])
+            most = max(most, 2 * len(pending[0]))
     return best()
 
 
@@ -138,9 +148,11 @@ def _longest_lists(
     Returns the lists, or None if no solution has so small a gap; the gap for which the blocks'
     options are whole; and the number of states listed.
     """
-    prices, tolerance = directions.prices[job.direction], directions.tolerances[job.direction]
+    prices = directions.prices[job.direction]
+    tolerance = directions.tolerances[job.direction]
     reduced = reduced_profits(program, directions.weights[job.direction], prices)
-    gap, work = job.first, 0
+    gap = job.first
+    work = 0
     while True:
         options = list_options(program, reduced, prices, gap + tolerance, job.most, poll)
         listing = _listing(program, options, job.most, poll) if options.gap_left >= 0 else None
@@ -165,16 +177,19 @@ def search(
     """
     poll()
     listing, closed, work = _longest_lists(program, directions, job, poll)
-    k, nothing = len(program.profits), Front.empty(*program.profits.shape)
+    k = len(program.profits)
+    nothing = Front.empty(*program.profits.shape)
     if listing is None:
         return Outcome(closed, nothing, work, True)
-    bound, binding = max(listing.bound, 0), listing.binding
+    bound = max(listing.bound, 0)
+    binding = listing.binding
     with np.errstate(over="ignore"):
         slack_prices = np.minimum(directions.prices[job.direction, binding] / listing.unit, 1e30)
     pairing = Pairing(
         listing.moves, listing.lists, slack_prices, program.most_slack[binding], bound
     )
-    proven, allowed = listing.bound, PAIRS_PER_STATE * job.planned
+    proven = listing.bound
+    allowed = PAIRS_PER_STATE * job.planned
     pairs = listing.lists[0].size * listing.lists[1].size
     while pairs > allowed and (pairs := pairing.estimate(bound)) > allowed:
         poll()

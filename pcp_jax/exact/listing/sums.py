@@ -16,7 +16,8 @@ MOST_PASSES = 12  # of joining labels; a block that needs more is too large to l
 
 
 def _is_separable(program: Program) -> bool:
-    rows, labels = program.rows, np.arange(n := program.profits.shape[1])
+    rows = program.rows
+    labels = np.arange(n := program.profits.shape[1])
     if n < 2 or rows.lengths.max(initial=0) == n or rows.lengths.min(initial=1) == 0:
         return False
     for _ in range(MOST_PASSES):
@@ -33,7 +34,9 @@ def _is_separable(program: Program) -> bool:
 
 def _best_sums(points: np.ndarray, changes: np.ndarray, poll: Poll) -> np.ndarray:
     """The non-dominated sums, each as its point's row × the options + its option."""
-    found, k, step = [], points.shape[1], max(1, SUMS_AT_ONCE // len(changes))
+    found = []
+    k = points.shape[1]
+    step = max(1, SUMS_AT_ONCE // len(changes))
     for first in range(0, len(points), step):
         poll()
         sums = (points[first : first + step, None] + changes).reshape(-1, k)
@@ -50,7 +53,8 @@ def summed_front(program: Program, most_points: int, poll: Poll) -> Front | None
     """
     if not _is_separable(program):
         return None
-    n, rows = program.profits.shape[1], program.rows
+    n = program.profits.shape[1]
+    rows = program.rows
     blocks = dataclasses.replace(
         program, weights=program.weights[:0], capacities=program.capacities[:0], block_rows=rows
     )
@@ -58,7 +62,9 @@ def summed_front(program: Program, most_points: int, poll: Poll) -> Front | None
     options = list_options(blocks, np.zeros(n), np.zeros(rows.size), 1.0, MOST_STATES, poll)
     if options.gap < 1 or options.gap_left < 0:
         return None
-    points, trail, work = program.totals(options.relaxed[None]), [], 0
+    points = program.totals(options.relaxed[None])
+    trail = []
+    work = 0
     for number, (first, end) in enumerate(zip(options.blocks, options.blocks[1:], strict=False)):
         changes = np.concatenate([0 * points[:1], options.changes[:, first:end].T])
         useful = non_dominated(changes)
@@ -70,7 +76,8 @@ def summed_front(program: Program, most_points: int, poll: Poll) -> Front | None
         trail.append((parents, np.where(useful > 0, first - 1 + useful, -1)[taken]))
         if len(points) > most_points:
             return None
-    packed, places = np.tile(np.packbits(options.relaxed), (len(points), 1)), np.arange(len(points))
+    packed = np.tile(np.packbits(options.relaxed), (len(points), 1))
+    places = np.arange(len(points))
     for parents, taken in reversed(trail):
         flipping = np.flatnonzero(taken[places] >= 0)
         options.apply(packed, flipping, taken[places[flipping]])

@@ -20,7 +20,9 @@ from pcp_jax.exact.listing.search import Job, Outcome, search
 from pcp_jax.exact.presolve.program import Program
 
 PATIENCE_SECONDS = 0.04  # between pauses, in which the caller reports, saves and runs CP-SAT
-AHEAD, REMOTE_AHEAD = 8, 256  # searches submitted for each thread, and to an executor
+# searches submitted for each thread, and to an executor
+AHEAD = 8
+REMOTE_AHEAD = 256
 KEPT_ROUNDS = 4  # on a worker, which several proofs may share
 RETRY_SECONDS = 0.01  # a worker that lacks a round waits so long, or it would refuse all its jobs
 
@@ -43,7 +45,8 @@ def in_threads(
     given: Round, jobs: Sequence[Job], threads: int, gate: Event, poll: Poll
 ) -> Outcomes:
     """The searches stand still while the gate is shut."""
-    known_front, abandoned = DominanceFilter(given.points), False
+    known_front = DominanceFilter(given.points)
+    abandoned = False
 
     def check() -> None:
         while not (abandoned or gate.wait(PATIENCE_SECONDS)):
@@ -67,7 +70,8 @@ def in_threads(
 
 
 _ROUNDS: dict[str, tuple[Round, DominanceFilter]] = {}
-_LOCK, _HOST = Lock(), uuid.uuid4().hex
+_LOCK = Lock()
+_HOST = uuid.uuid4().hex
 
 
 def remote_search(name: str, packed: bytes | None, job: Job, seconds: float) -> Outcome | str:
@@ -96,7 +100,9 @@ def on_executor(
 
     If the executor fails a search for good, the rest of the round runs `locally`.
     """
-    name, packed, taken = uuid.uuid4().hex, pickle.dumps(given), 0
+    name = uuid.uuid4().hex
+    packed = pickle.dumps(given)
+    taken = 0
     futures: dict[int, Future] = {}
     supplying: dict[str, Future] = {}
 

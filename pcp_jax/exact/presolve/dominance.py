@@ -16,7 +16,8 @@ MOST_KEPT = 4096  # of one class, which bounds the work where few items dominate
 def _most_chosen(rows: Rows, items: int) -> np.ndarray:
     """For each item, the least capacity of the rows that count it among others."""
     counts = (rows.sums(rows.values == 1) == rows.lengths) & (rows.capacities > 0)
-    most, own = np.full(items, items), rows.take(counts)
+    most = np.full(items, items)
+    own = rows.take(counts)
     np.minimum.at(most, own.items, own.spread(own.capacities))
     return most
 
@@ -38,7 +39,9 @@ def _dominated(merits: np.ndarray, most: int) -> list[tuple[int, np.ndarray]]:
     In falling lexicographic order only earlier columns count, which also breaks ties. An item
     that a dominated one covers is covered by all that cover that one, so those that stay suffice.
     """
-    order, kept, found = np.lexsort(-merits), np.zeros(0, int), []
+    order = np.lexsort(-merits)
+    kept = np.zeros(0, int)
+    found = []
     for first in range(0, len(order), AT_ONCE):
         own = order[first : first + AT_ONCE]
         others = np.concatenate([kept, own])
@@ -60,7 +63,8 @@ def dominated_items(rows: Rows, gains: np.ndarray) -> list[tuple[int, np.ndarray
     weighted = np.flatnonzero(rows.sums(np.abs(rows.values) != 1))
     compared = np.zeros(rows.size, bool)
     compared[weighted[np.argsort(-rows.lengths[weighted], kind="stable")[:MOST_COMPARED]]] = True
-    merits, found = np.concatenate([gains, -rows.take(compared).dense(n)]), []
+    merits = np.concatenate([gains, -rows.take(compared).dense(n)])
+    found = []
     for members in _classes(rows.take(~compared), counted):
         if len(members) > most[members[0]]:
             own = np.array(members)

@@ -17,7 +17,8 @@ class RangedRows(NamedTuple):
     def of(cls, rows: Rows) -> "RangedRows":
         opposites = rows.opposites()
         upper = np.setdiff1d(np.arange(rows.size), opposites)
-        lower, own = opposites[upper], rows.take(upper)
+        lower = opposites[upper]
+        own = rows.take(upper)
         least = np.where(lower < 0, own.sums(np.minimum(own.values, 0)), -rows.capacities[lower])
         return cls(own, least, upper, lower)
 

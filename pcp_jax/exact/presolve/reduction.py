@@ -61,7 +61,8 @@ def presolve(knapsack: Knapsack) -> Program:
 
 def make_program(gains: np.ndarray, rows: Rows, free: np.ndarray, chosen: np.ndarray) -> Program:
     """For [k, n] gains, with only the `free` items left to decide and the `chosen` ones taken."""
-    free, chosen = free.copy(), chosen.copy()
+    free = free.copy()
+    chosen = chosen.copy()
     rows = rows.over(free, chosen).binding()
     substitutes: list[tuple[int, np.ndarray]] = []
     for _ in range(PRESOLVE_PASSES):
@@ -73,12 +74,14 @@ def make_program(gains: np.ndarray, rows: Rows, free: np.ndarray, chosen: np.nda
                 substitutes.append((places[item], places[others]))
         if (left := ~never & ~always).all():
             break
-        chosen[places], free[places] = always, left
+        chosen[places] = always
+        free[places] = left
         rows = rows.over(left, always).binding()
     profits = np.ascontiguousarray(gains[:, free])
     divisors = np.maximum(np.gcd.reduce(np.abs(profits), axis=1), 1)
     wide = linking_rows(rows, profits.shape[1])
-    weights, capacities = rows.take(wide).dense(profits.shape[1]), rows.capacities[wide]
+    weights = rows.take(wide).dense(profits.shape[1])
+    capacities = rows.capacities[wide]
     return Program(
         profits=profits // divisors[:, None],
         weights=weights,

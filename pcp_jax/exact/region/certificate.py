@@ -47,7 +47,8 @@ def volume_under(
     """The volume above the reference and under all half-spaces λ·z ≤ h, and its corners."""
     from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
-    k, directions = len(reference), known.weights / program.divisors
+    k = len(reference)
+    directions = known.weights / program.divisors
     dual_bounds = known.dual_bounds + directions @ (program.offset - reference)
     dual_bounds += SAFETY * 1e-3 * directions @ (np.abs(program.offset) + np.abs(reference))
     with np.errstate(divide="ignore", invalid="ignore"):

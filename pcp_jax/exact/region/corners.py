@@ -29,19 +29,25 @@ def corners_of(
     if k == 2 or m == 0:
         return _staircase_corners(points, lower_bounds) if m else lower_bounds[None]
     points = points[np.random.default_rng(0).permutation(m)]
-    order, axes = points.argsort(0, kind="stable").T, np.arange(k)
+    order = points.argsort(0, kind="stable").T
+    axes = np.arange(k)
     # Ranks break all ties. Point m + j stands for the lower bound of objective j.
     ranks = np.full((k, m + k), m, np.int32)
-    ranks[axes[:, None], order], ranks[axes, m + axes] = np.arange(m), -1
+    ranks[axes[:, None], order] = np.arange(m)
+    ranks[axes, m + axes] = -1
     defining = (m + axes[:, None]).astype(np.int32)  # [k, corners]
-    covering, counts = np.arange(m, dtype=np.int32), np.array([m])
-    done, named = [], 0
+    covering = np.arange(m, dtype=np.int32)
+    counts = np.array([m])
+    done = []
+    named = 0
     while len(counts) and (named + k * len(counts)) * k + len(covering) < MOST_ENTRIES:
         poll()
         starts = counts.cumsum() - counts
-        pivots, children = covering[starts], []
+        pivots = covering[starts]
+        children = []
         for axis, rank in enumerate(ranks):
-            pivot, others = rank.take(pivots), rank.take(defining)
+            pivot = rank.take(pivots)
+            others = rank.take(defining)
             others[axis] = m
             needed = pivot < others.min(0)
             stays = rank.take(covering) > np.where(needed, pivot, np.int32(m)).repeat(counts)

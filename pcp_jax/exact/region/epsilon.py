@@ -19,7 +19,8 @@ def corner_distances(
     corners: np.ndarray, steps: np.ndarray, weights: np.ndarray, cutoffs: np.ndarray
 ) -> np.ndarray:
     """How far each corner must move, in its own `steps`, to reach some direction's cutoff."""
-    distances, size = np.zeros(len(corners)), max(1, CHUNK_ENTRIES // len(cutoffs))
+    distances = np.zeros(len(corners))
+    size = max(1, CHUNK_ENTRIES // len(cutoffs))
     for first in range(0, len(corners), size):
         part = slice(first, first + size)
         gaps = np.maximum(cutoffs - corners[part].astype(float) @ weights.T, 0)
@@ -49,14 +50,13 @@ def epsilon_bound(
     stride = math.ceil(len(points) / MOST_POINTS.get(points.shape[1], 40))
     corners = corners_of(points[np.lexsort(points.T)][::stride], program.lower_bounds)
     corners = corners if empty is None else outside(empty, corners)
-    (unit, steps), weights, cutoffs = (
-        corner_steps(program, points, corners),
-        known.weights,
-        known.cutoffs,
-    )
+    unit, steps = corner_steps(program, points, corners)
+    weights = known.weights
+    cutoffs = known.cutoffs
     # A few directions overrate each distance, so most corners need not meet all the others.
     few = slice(None, None, 1 + len(cutoffs) // 64)
-    rough, farthest = corner_distances(corners, steps, weights[few], cutoffs[few]), 0.0
+    rough = corner_distances(corners, steps, weights[few], cutoffs[few])
+    farthest = 0.0
     order = (-rough).argsort()
     for rows in np.array_split(order, 1 + len(order) // 1024):
         if len(rows) and rough[rows[0]] > farthest:
@@ -74,8 +74,10 @@ def thinning_loss(points: np.ndarray, kept: np.ndarray) -> list[int]:
     """Amounts by which the `kept` rows cover all the points."""
     from scipy.spatial import KDTree
 
-    unit, remaining = np.maximum(np.abs(points).max(0), 1), points[kept]
-    lost, loss = np.delete(points, kept, axis=0), np.zeros(points.shape[1], np.int64)
+    unit = np.maximum(np.abs(points).max(0), 1)
+    remaining = points[kept]
+    lost = np.delete(points, kept, axis=0)
+    loss = np.zeros(points.shape[1], np.int64)
     tree = KDTree(remaining / unit, balanced_tree=False)
     for part in np.array_split(lost, 1 + len(lost) // 20_000):
         near = tree.query(part / unit, k=range(1, min(len(kept), 6) + 1), eps=0.5)[1]

@@ -44,11 +44,13 @@ def best_of_equals(keys: Sequence[np.ndarray], last: np.ndarray) -> np.ndarray:
         ordered = key.take(order)
         begins[1:] |= ordered[1:] != ordered[:-1]
     begins[0] = True
-    last, run = last.take(order), begins.cumsum() - 1
+    last = last.take(order)
+    run = begins.cumsum() - 1
     best = np.full(run[-1] + 1, np.iinfo(np.int64).min)
     np.maximum.at(best, run, last)
     tops = (last == best.take(run)).nonzero()[0]
-    run, kept = run.take(tops), np.zeros(len(last), bool)
+    run = run.take(tops)
+    kept = np.zeros(len(last), bool)
     kept[order.take(tops[np.append(True, run[1:] != run[:-1])])] = True
     return kept.nonzero()[0]
 

@@ -58,9 +58,11 @@ def best_directions(corners: np.ndarray, known: Directions, length: int, poll: P
     units = known.gap_for(length)
     # Ties make the estimate zero, though merging equal states often deals with them.
     units = np.maximum(units, 0.1 * np.median(units))
-    found, dual_bounds = [], known.dual_bounds / units + known.penalties
+    found = []
+    dual_bounds = known.dual_bounds / units + known.penalties
     for gaps in scaled_gaps(corners, known.weights / units[:, None], dual_bounds, poll):
-        rows, best = np.arange(len(gaps)), gaps.argmin(1)
+        rows = np.arange(len(gaps))
+        best = gaps.argmin(1)
         least = gaps[rows, best] - known.penalties[best]
         gaps[rows, best] = np.inf
         found.append((best, gaps.argmin(1), least))
@@ -73,17 +75,22 @@ def cover(corners: np.ndarray, known: Directions, choice: Choice, poll: Poll) ->
     A greedy set cover: the hardest corner left names the next direction, and every corner that
     is hardly worse off there than in its own best one joins it.
     """
-    order, free = (-choice.least).argsort(kind="stable"), known.gap_for(FREE_LENGTH)
+    order = (-choice.least).argsort(kind="stable")
+    free = known.gap_for(FREE_LENGTH)
     columns = np.ascontiguousarray(corners[order].T, float)
-    best, least = choice.best[order], choice.least[order]
+    best = choice.best[order]
+    least = choice.least[order]
     tolerated = least + SHARING * np.minimum(least, 1)
     wanted: dict[int, float] = {}
     while len(best):
         poll()
         own = int(best[0])
-        unit, gaps = choice.units[own], known.dual_bounds[own] - known.weights[own] @ columns
+        unit = choice.units[own]
+        gaps = known.dual_bounds[own] - known.weights[own] @ columns
         joins = (gaps <= np.maximum(tolerated * unit, free[own])) | (best == own)
         wanted[own] = gap = float(gaps[joins].max() + known.tolerances[own])
         left = (~joins & (gaps > min(gap, unit))).nonzero()[0]
-        columns, best, tolerated = columns.take(left, 1), best.take(left), tolerated.take(left)
+        columns = columns.take(left, 1)
+        best = best.take(left)
+        tolerated = tolerated.take(left)
     return wanted

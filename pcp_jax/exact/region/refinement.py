@@ -20,10 +20,12 @@ def refined(
     pricer: Pricer, known: Directions, corners: np.ndarray, length: int, poll: Poll
 ) -> tuple[Directions, Choice]:
     """With new directions between the best two of each hard corner, and the corners' choice."""
-    program, choice = pricer.program, best_directions(corners, known, length, poll)
+    program = pricer.program
+    choice = best_directions(corners, known, length, poll)
     for _ in range(REFINEMENTS):
         units, best, second, least = choice
-        count, gaps = len(units), least * units[best]
+        count = len(units)
+        gaps = least * units[best]
         worth = np.minimum(
             known.refinement_gains[best], known.refinement_gains[second]
         ) > WORTHWHILE_SHARE * np.minimum(gaps, units[best])

@@ -19,13 +19,15 @@ class Region:
         self._pending: list[Front] = []
         self.directions: Directions = unpriced(program)
         self.empty = self._front.points  # [e, k] by CP-SAT, no solution is at or above any
-        self.evaluations, self.complete = 0, False
+        self.evaluations = 0
+        self.complete = False
         self.corners = self.open = 1  # as last counted
 
     @property
     def front(self) -> Front:
         if self._pending:
-            self._front, self._pending = merged(self._front, *self._pending), []
+            self._front = merged(self._front, *self._pending)
+            self._pending = []
         return self._front
 
     @property
@@ -52,6 +54,7 @@ class Region:
         """Above which a solution may still be missing. With none, the front is complete."""
         corners = corners_of(self.front.points, self.program.lower_bounds, poll)
         unproven = outside(self.empty, open_corners(corners, self.directions, poll))
-        self.corners, self.open = len(corners), len(unproven)
+        self.corners = len(corners)
+        self.open = len(unproven)
         self.complete |= len(unproven) == 0
         return unproven

@@ -29,7 +29,8 @@ def fixed_by_prices(
     for d in gaps.argsort()[:FIXING_DIRECTIONS]:
         reduced = reduced_profits(program, known.weights[d], known.prices[d])
         fixed = np.abs(reduced) > gaps[d]
-        free[fixed], solution[fixed] = False, reduced[fixed] > 0
+        free[fixed] = False
+        solution[fixed] = reduced[fixed] > 0
     return free, solution
 
 
@@ -41,7 +42,8 @@ def box_model(
     Where that needs too large numbers, a tie is settled by the next solve instead.
     """
     free, solution = fixed_by_prices(program, known, corner)
-    profits, objective = program.profits, program.profits[axis]
+    profits = program.profits
+    objective = program.profits[axis]
     if breaks_ties:
         others = np.arange(len(profits)) != axis
         tops = np.maximum(profits, 0) @ free + profits @ (solution & ~free)

@@ -71,7 +71,8 @@ def _booleans(count: int) -> Any:
 
 def _state(model: Model, proto: Any) -> None:
     """Straight in the proto, which is several times quicker than by expressions."""
-    chosen, count = model.solution & ~model.free, int(model.free.sum())
+    chosen = model.solution & ~model.free
+    count = int(model.free.sum())
     # Up to OR-Tools 9.14 a proto is a message of Python's protobuf.
     (getattr(proto, "CopyFrom", None) or proto.copy_from)(_booleans(count - count % AT_ONCE).proto)
     for _ in range(count % AT_ONCE):
@@ -84,15 +85,19 @@ def _state(model: Model, proto: Any) -> None:
         linear.domain.extend((least, most) if least <= most else ())
 
     rows, least = model.rows.over(model.free, chosen)[:2]
-    items, values, ends = rows.items.tolist(), rows.values.tolist(), rows.starts.tolist()
+    items = rows.items.tolist()
+    values = rows.values.tolist()
+    ends = rows.starts.tolist()
     for (a, b), *bounds in zip(
         itertools.pairwise(ends), least.tolist(), rows.capacities.tolist(), strict=True
     ):
         add(items[a:b], values[a:b], *bounds)
-    totals, objective = model.totals[:, model.free], model.objective[model.free]
+    totals = model.totals[:, model.free]
+    objective = model.objective[model.free]
     if model.steps is not None:
         proto.variables.add().domain.extend((-model.most_steps, model.most_steps))
-        totals, objective = np.c_[totals, -model.steps], np.append(objective, 1)
+        totals = np.c_[totals, -model.steps]
+        objective = np.append(objective, 1)
     for row, floor in zip(totals, (model.floors - model.totals @ chosen).tolist(), strict=True):
         add(np.flatnonzero(row).tolist(), row[row != 0].tolist(), floor, cp_model.INT_MAX)
     if objective.any():

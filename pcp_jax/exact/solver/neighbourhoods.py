@@ -10,7 +10,9 @@ from pcp_jax.exact.region.state import Region
 from pcp_jax.exact.solver.cp_sat import Model
 
 STEPS = 256  # from a corner to the bound: finer ones would have it chase gains that do not show
-FIRST_SIZE, LEAST_SIZE = 100, 20  # free items
+# free items
+FIRST_SIZE = 100
+LEAST_SIZE = 20
 GROWTH = 1.15  # of that size after a solve that ended, and its inverse after one that did not
 RETRY_SHARE = 0.93  # a corner counts for so much less after each try, so that others get their turn
 NEIGHBOURS = 4  # solutions whose differences are free
@@ -20,12 +22,15 @@ PROFIT_BITS = 40  # profits are rounded to fit, since only the solution is used
 
 class Neighbourhoods:
     def __init__(self, region: Region) -> None:
-        self._region, self._size = region, float(FIRST_SIZE)
-        self._rng, self._tries = np.random.default_rng(0), Counter[bytes]()
+        self._region = region
+        self._size = float(FIRST_SIZE)
+        self._rng = np.random.default_rng(0)
+        self._tries = Counter[bytes]()
 
     def _widest(self, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A corner, the way from it to the bound, and each objective's largest value."""
-        region, known = self._region, self._region.directions
+        region = self._region
+        known = self._region.directions
         if len(corners) > MOST_CORNERS:
             corners = self._rng.choice(corners, MOST_CORNERS)
         unit, steps = corner_steps(region.program, region.front.points, corners)
@@ -41,9 +46,13 @@ class Neighbourhoods:
         Free are the items in which nearby solutions differ, those in which it defies the dual
         prices, and those of least reduced profit, each give or take some noise.
         """
-        region, rng = self._region, self._rng
-        program, known, (points, packed) = region.program, region.directions, region.front
-        (corner, way, unit), n = self._widest(corners), program.profits.shape[1]
+        region = self._region
+        rng = self._rng
+        program = region.program
+        known = region.directions
+        points, packed = region.front
+        corner, way, unit = self._widest(corners)
+        n = program.profits.shape[1]
         misses = (np.abs(corner + way / 2 - points) / unit)[:, way > 0].sum(1)
         near = np.argsort(misses * rng.uniform(1, 1.5, len(misses)))[:NEIGHBOURS]
         solutions = np.unpackbits(packed[near], axis=1, count=n).view(bool)
@@ -61,7 +70,9 @@ class Neighbourhoods:
             np.rint(values[way > 0].T * scales).T.astype(np.int64)
             for values in (program.profits, corner, way / STEPS)
         )
-        rows, objective, steps = program.ranged_rows, np.zeros(n, np.int64), np.maximum(steps, 1)
+        rows = program.ranged_rows
+        objective = np.zeros(n, np.int64)
+        steps = np.maximum(steps, 1)
         return Model(rows, free, solutions[0], objective, totals, floors, steps, 4 * STEPS, True)
 
     def adapt(self, ended: bool) -> None:

@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from pcp_jax.kernels.arrays import (
     all_of,
+    barrier,
     by_platform,
     ceil_div,
     indices,
@@ -21,7 +22,6 @@ from pcp_jax.kernels.arrays import (
     lowest,
     pad_to,
     repeat,
-    store,
     take,
 )
 from pcp_jax.kernels.orders.sorting import earlier
@@ -50,7 +50,7 @@ def _after_earlier(own: list[Array], columns: list[Array], following: Array, don
         size = min(EARLIER_AT_ONCE, len(following))
 
         def visit(part: Array, found: Array) -> Array:
-            return jnp.maximum(found, least(*store(_slice((columns, following), part, size))))
+            return jnp.maximum(found, least(*barrier(_slice((columns, following), part, size))))
 
         return repeat(ceil_div(done, size), visit, jnp.zeros(BLOCK, jnp.int32))
 
@@ -81,17 +81,18 @@ def within_block(beaten: Array, least: Array) -> Array:
 
 def longest_chains(points: Array, counted: Array) -> Array:
     """For each of the sorted [N, k] points, the longest chain of `counted` ones that cover it."""
-    count, size = len(points), BLOCK * ceil_div(len(points), BLOCK)
-    columns, counted = store((list(pad_to(points, size).T[1:]), pad_to(counted, size)))
+    count = len(points)
+    size = BLOCK * ceil_div(len(points), BLOCK)
+    columns, counted = barrier((list(pad_to(points, size).T[1:]), pad_to(counted, size)))
     floor = lowest(points.dtype)
 
     def rank_block(known: Array, number: Array) -> tuple[Array, Array]:
-        own, mask = store(_slice((columns, counted), number, BLOCK))
+        own, mask = barrier(_slice((columns, counted), number, BLOCK))
         if len(own) == 1:  # `known` is each front's best second objective, which falls with rank.
             least = _fronts_above(known, own[0])
         else:  # `known` is one more than each ranked row's rank, and zero for all others.
             least = _after_earlier(own, columns, known, number * BLOCK)
-        ranks = within_block(store(_above(own, own) & earlier(BLOCK) & mask), least)
+        ranks = within_block(barrier(_above(own, own) & earlier(BLOCK) & mask), least)
         if len(own) == 1:
             return known.at[ranks].max(jnp.where(mask, own[0], floor)), ranks
         following = jnp.where(mask, ranks + 1, 0)

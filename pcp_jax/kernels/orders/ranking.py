@@ -10,10 +10,10 @@ from pcp_jax.kernels.arrays import (
     INFINITY,
     as_floats,
     as_ordered_ints,
+    barrier,
     by_platform,
     highest,
     indices,
-    store,
     sum_of,
     take,
 )
@@ -43,7 +43,8 @@ def beaten_by(pool: Population) -> Array:
 
 def unit_scaled(pool: Population) -> Array:
     """Objectives in float32, from 0 at the pool's worst to 1 at its best."""
-    mask, top = pool.mask[:, None], highest(pool.objectives.dtype)
+    mask = pool.mask[:, None]
+    top = highest(pool.objectives.dtype)
     low = reduce_min(jnp.where(mask, pool.objectives, top), 0)
     above = jnp.where(mask, pool.objectives - low, 0).astype(jnp.float32)
     return above / jnp.maximum(reduce_max(above, 0), 1e-30)
@@ -97,15 +98,17 @@ def non_dominated_ranks(pool: Population, wanted: int | None = None) -> Array:
     if size > MOST_PAIRED:
         return _ranks_by_sorting(pool, count)
     return by_platform(
-        lambda: _ranks_by_peeling(store(beaten_by(pool)), pool.mask, count),
+        lambda: _ranks_by_peeling(barrier(beaten_by(pool)), pool.mask, count),
         lambda: (_ranks_in_one_block if size <= ONE_BLOCK else _ranks_by_sorting)(pool, count),
     )
 
 
 def _neighbours_by_pairs(value: Array, fronts: Array) -> tuple[Array, ...]:
-    same, lower = fronts == fronts[:, None], earlier_ties(value)
+    same = fronts == fronts[:, None]
+    lower = earlier_ties(value)
     others = same & (indices(len(fronts)) != indices(len(fronts))[:, None])
-    masks, operations = (same & lower, others & ~lower, same, same), (lax.max, lax.min) * 2
+    masks = (same & lower, others & ~lower, same, same)
+    operations = (lax.max, lax.min) * 2
     ends = tuple(map(np.int32, (-1, INFINITY, 0, INFINITY)))
     # One reduction with four results is one kernel to compile and to launch.
     return lax.reduce(
@@ -118,7 +121,8 @@ def _neighbours_by_pairs(value: Array, fronts: Array) -> tuple[Array, ...]:
 
 def _neighbours_by_sorting(value: Array, fronts: Array) -> tuple[Array, ...]:
     order = order_by(fronts, value)
-    value, first = take(value, order), changes(take(fronts, order))
+    value = take(value, order)
+    first = changes(take(fronts, order))
     last = jnp.roll(first, -1)
     found = (
         jnp.where(first, -1, jnp.roll(value, 1)),
@@ -134,11 +138,11 @@ def crowding(points: Array, fronts: Array) -> Array:
     neighbours = _neighbours_by_sorting if len(fronts) > MOST_PAIRED else _neighbours_by_pairs
 
     def gap(value: Array) -> Array:
-        below, above, top, bottom = store(neighbours(value, fronts))
+        below, above, top, bottom = barrier(neighbours(value, fronts))
         span = jnp.maximum(as_floats(top) - as_floats(bottom), 1e-30)
         return jnp.where(below < 0, jnp.inf, (as_floats(above) - as_floats(below)) / span)
 
-    return sum_of(map(gap, store(as_ordered_ints(points.T))))
+    return sum_of(map(gap, barrier(as_ordered_ints(points.T))))
 
 
 @usual_promotion

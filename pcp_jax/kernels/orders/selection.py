@@ -11,6 +11,7 @@ from jax import Array, lax
 from pcp_jax.kernels.archive import Archive, extent
 from pcp_jax.kernels.arrays import (
     as_ordered_ints,
+    barrier,
     by_platform,
     ceil_div,
     choose,
@@ -20,7 +21,6 @@ from pcp_jax.kernels.arrays import (
     lockstep,
     pad_to,
     repeat,
-    store,
     take,
 )
 from pcp_jax.kernels.orders.sorting import best_first, repeats
@@ -37,9 +37,9 @@ NO_ROW = 2**31 - LOT_ROWS
 
 def best_by(criterion: Criterion, pool: Population, count: int) -> Population:
     """The best `count` distinct rows, in order: least violation, then most of the criterion."""
-    pool = store(pool.only(~repeats(pool.violation, *pool.objectives.T)))
+    pool = barrier(pool.only(~repeats(pool.violation, *pool.objectives.T)))
     return take(
-        pool, best_first(pool.violation, store(_falling(criterion(pool.objectives))), count)
+        pool, best_first(pool.violation, barrier(_falling(criterion(pool.objectives))), count)
     )
 
 
@@ -58,7 +58,8 @@ def best_of_three(
 
     Few of an archive's many rows are occupied, so a CPU takes in a chunk `at_a_time`.
     """
-    occupied, size = TrueRows(displaced.mask), len(kept.violation)
+    occupied = TrueRows(displaced.mask)
+    size = len(kept.violation)
 
     def pool_of(chunk: Array, kept: Population) -> Population:
         ranks = chunk * at_a_time + indices(at_a_time)
@@ -117,18 +118,18 @@ def least_of_lots(loss: Callable[[Any], Array], archive: Archive, lots: int) -> 
     """
     size = LOT_ROWS * lots
     length = size * ceil_div(archive.size, size)
-    columns = store([pad_to(x, length).reshape(-1, lots) for x in archive.objectives.T])
+    columns = barrier([pad_to(x, length).reshape(-1, lots) for x in archive.objectives.T])
     mask = pad_to(archive.mask, length).reshape(-1, lots)
 
     def keys(columns: list[Array], mask: Array) -> Array:
         return jnp.where(mask, as_ordered_ints(jnp.abs(loss(columns))) & -LOT_ROWS, NO_ROW)
 
     def visit(number: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
-        *own, real = store(
+        *own, real = barrier(
             [lax.dynamic_slice_in_dim(x, number * LOT_ROWS, LOT_ROWS) for x in (*columns, mask)]
         )
         places = (keys([x[i] for x in own], real[i]) | i for i in range(LOT_ROWS))
-        least = store(functools.reduce(jnp.minimum, places))
+        least = barrier(functools.reduce(jnp.minimum, places))
         found = least & -LOT_ROWS, number * LOT_ROWS + (least & (LOT_ROWS - 1))
         return choose(found[0] < best[0], found, best)
 
@@ -138,7 +139,7 @@ def least_of_lots(loss: Callable[[Any], Array], archive: Archive, lots: int) -> 
 
     def at_once() -> tuple[Array, Array]:
         """Along the last axis: XLA unrolls a reduction along any other, for minutes."""
-        every = keys(*store(([x.T for x in columns], mask.T)))
+        every = keys(*barrier(([x.T for x in columns], mask.T)))
         return every.min(1), every.argmin(1).astype(jnp.int32)
 
     losses, turns = by_platform(in_blocks, at_once)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from pcp_jax.kernels.arrays import all_of, any_of, ceil_div, indices, pad_to, put, store, take
+from pcp_jax.kernels.arrays import all_of, any_of, barrier, ceil_div, indices, pad_to, put, take
 from pcp_jax.kernels.reductions import any_true, count_true
 
 MOST_PAIRED = 640  # rows, past which sorting is faster
@@ -49,7 +49,7 @@ def best_first(major: Array, minor: Array, count: int) -> Array:
     if len(major) > MOST_PAIRED:
         return order_by(major, minor)[:count]
     ahead = (major < major[:, None]) | ((major == major[:, None]) & earlier_ties(minor))
-    return put(indices(count), store(count_true(ahead, axis=1)), indices(len(major)))
+    return put(indices(count), barrier(count_true(ahead, axis=1)), indices(len(major)))
 
 
 def repeats(*keys: Array) -> Array:

@@ -11,7 +11,8 @@ from pcp_jax.kernels.orders.sorting import earlier
 
 LEAST_ROUNDS = 16
 # XLA sums 16 in one kernel, and takes three more for the groups' totals. Pair by pair takes one.
-SUMMED_AT_ONCE, MOST_GROUPS = 16, 128
+SUMMED_AT_ONCE = 16
+MOST_GROUPS = 128
 
 
 def usual_rounds(rows: int) -> int:
@@ -51,7 +52,8 @@ def _within(loads: Array, room: Array) -> Array:
 
 
 def dense_repair(genomes: Array, guide: Any, capacities: Array, rounds: int) -> Array:
-    weights, places = guide.weights, indices(len(guide.order))
+    weights = guide.weights
+    places = indices(len(guide.order))
     chosen = _bits(genomes, guide.order)
     chosen &= _within(_running_loads(chosen, weights), capacities)
     harmless = _bits(guide.harmless, places)

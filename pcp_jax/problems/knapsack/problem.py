@@ -67,10 +67,12 @@ class KnapsackProblem(Problem):
     def of(cls, knapsack: Knapsack, words: int = 0, reach: int = 0) -> "KnapsackProblem":
         """For a plain knapsack. Given `words`, the shapes do not depend on the number of items."""
         free = knapsack.free
-        profits, weights = knapsack.gains * free, knapsack.weights * free
+        profits = knapsack.gains * free
+        weights = knapsack.weights * free
         reach = max(reach, np.abs(knapsack.gains).sum(1).max(), weights.sum(1).max())
         dtype = np.int64 if reach >= NARROW_TOTAL else np.int32
-        n, padded = len(free), words > 0
+        n = len(free)
+        padded = words > 0
         length = WORD * max(words, ceil_div(n, WORD))
         padding = length - n
 

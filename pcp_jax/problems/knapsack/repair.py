@@ -15,6 +15,7 @@ from pcp_jax.kernels.arrays import (
     BIT_VALUES,
     WORD,
     all_of,
+    barrier,
     by_platform,
     indices,
     lockstep,
@@ -22,7 +23,6 @@ from pcp_jax.kernels.arrays import (
     pack,
     pack_word,
     put,
-    store,
     take,
 )
 from pcp_jax.kernels.reductions import any_true, count_true, reduce_max, reduce_min, reduce_sum
@@ -66,7 +66,7 @@ def _permute(words: Array, source: Array) -> Array:
     """Bit i of the result is bit `source[i]` of the [W, N] words."""
     if words.shape[1] == 1:
         origin = source.reshape(-1, WORD)
-        moved = store((take(words[:, 0], origin >> 5) >> (origin & 31).astype(jnp.uint32)) & 1)
+        moved = barrier((take(words[:, 0], origin >> 5) >> (origin & 31).astype(jnp.uint32)) & 1)
         return pack_word(moved)[:, None]
 
     def add_bit(result: Array, step: tuple[Array, Array]) -> tuple[Array, None]:

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pcp_jax.kernels import noise
-from pcp_jax.kernels.arrays import WORD, ceil_div, choose, join, pack, store, take, unpack
+from pcp_jax.kernels import rng
+from pcp_jax.kernels.arrays import WORD, barrier, ceil_div, choose, join, pack, take, unpack
 from pcp_jax.kernels.pytree import pytree, static
 from pcp_jax.kernels.reductions import reduce_sum
 from pcp_jax.knapsack.model import Knapsack
@@ -34,7 +34,8 @@ NOWHERE = 2**30  # A scatter skips this index at little cost.
 
 def _caps_only(knapsack: Knapsack, rows: Rows) -> Knapsack:
     """With the longest rows that the greedy repair can keep, and no others."""
-    n, free = len(knapsack.item_names), knapsack.free
+    n = len(knapsack.item_names)
+    free = knapsack.free
     plain = (rows.sums(rows.values < 0) == 0) & (rows.capacities >= 0)
     longest = np.argsort(-rows.lengths * plain, kind="stable")[:MOST_CAPS]
     caps = rows.take(longest[plain[longest] & (2 * rows.lengths[longest] >= free.sum())])
@@ -80,7 +81,9 @@ class RuledProblem(KnapsackProblem):
         rows = rows._replace(items=np.flatnonzero(knapsack.free)[rows.items])
         sizes = rows.sums(np.abs(rows.values))
         plain = KnapsackProblem.of(_caps_only(knapsack, rows), words, sizes.max(initial=0))
-        dtype, pairs, unit = plain.weights.dtype, prerequisites(rows), PADDING_UNIT if words else 0
+        dtype = plain.weights.dtype
+        pairs = prerequisites(rows)
+        unit = PADDING_UNIT if words else 0
         defined = knapsack.rules.definitions() if knapsack.rules else pairs[:, :0]
         return cls(
             **vars(plain),
@@ -103,7 +106,7 @@ class RuledProblem(KnapsackProblem):
         return jnp.asarray(self.seeds[: self.num_objectives + 1])
 
     def _columns(self, genomes: Array) -> Array:
-        return store(unpack(genomes, len(self.free)).T)
+        return barrier(unpack(genomes, len(self.free)).T)
 
     def _violation(self, chosen: Array) -> Array:
         loads = jnp.zeros((len(self.row_capacities), chosen.shape[1]), self.entry_values.dtype)
@@ -133,10 +136,11 @@ class RuledProblem(KnapsackProblem):
         """Whole groups of the first layer cross, so that their counts stay right."""
         if len(self.layers.order) == 0:
             return super().vary(key, mothers, fathers, operators)
-        (salt_key, chance_key, key), count = noise.split(key, 3), len(mothers)
+        salt_key, chance_key, key = rng.split(key, 3)
+        count = len(mothers)
         groups = take(self.layers.first[0], self.layers.place[0]).astype(jnp.uint32)
-        from_father = pack(noise.scramble(noise.words(salt_key, (count, 1)) + groups) >> 31 > 0)
-        crosses = noise.uniform(chance_key, (count,)) < operators.crossover_rate
+        from_father = pack(rng.scramble(rng.words(salt_key, (count, 1)) + groups) >> 31 > 0)
+        crosses = rng.uniform(chance_key, (count,)) < operators.crossover_rate
         children = choose(crosses, mothers ^ ((mothers ^ fathers) & from_father), mothers)
         return super().vary(key, children, children, operators)
 
@@ -145,12 +149,14 @@ class RuledProblem(KnapsackProblem):
         count = len(genomes)
         both = join(genomes & pack(self.free), super().repair_genomes(genomes, guide, fill))
         # The repair has no key, so each genome's own hash makes its choices.
-        factors = noise.scramble(jnp.arange(1, both.shape[1] + 1, dtype=jnp.uint32)) | 1
-        salts = noise.scramble((noise.scramble(both) * factors).sum(1, dtype=jnp.uint32))
+        factors = rng.scramble(jnp.arange(1, both.shape[1] + 1, dtype=jnp.uint32)) | 1
+        salts = rng.scramble((rng.scramble(both) * factors).sum(1, dtype=jnp.uint32))
         chosen = self._defined(keep_counts(self._columns(both), self.layers, salts))
-        chosen = store(self._defined(close(chosen, self.pairs, salts >> 31 > 0, self.trips)))
-        violation, both = self._violation(chosen), pack(chosen.T)
-        own, greedy = both[:count], both[count:]
+        chosen = barrier(self._defined(close(chosen, self.pairs, salts >> 31 > 0, self.trips)))
+        violation = self._violation(chosen)
+        both = pack(chosen.T)
+        own = both[:count]
+        greedy = both[count:]
         only_adds = (own & ~greedy == 0).all(1)
         better = (violation[count:] < violation[:count]) | (only_adds & (violation[count:] == 0))
         return choose(better, greedy, own)

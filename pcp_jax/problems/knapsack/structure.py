@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import by_platform, indices, lockstep, take
 from pcp_jax.kernels.reductions import any_true
 from pcp_jax.knapsack.rows import Rows
@@ -47,7 +47,8 @@ def count_layers(rows: Rows, items: int) -> Layers:
     taken = np.zeros((MOST_LAYERS, items), bool)
     for members, least, most in sorted(groups.values(), key=lambda group: len(group[0])):
         for layer in np.flatnonzero(~taken[:, members].any(1))[:1]:
-            taken[layer, members], table[layer][:, members] = True, [[members[0]], [least], [most]]
+            taken[layer, members] = True
+            table[layer][:, members] = [[members[0]], [least], [most]]
     layers = []
     for group, least, most in table[taken.any(1)]:
         order = group.argsort(kind="stable")
@@ -86,12 +87,14 @@ def keep_counts(chosen: Array, layers: Layers, salts: Array) -> Array:
         ordered = take(chosen, layer.order)
         running = lax.associative_scan(jnp.add, ordered.astype(jnp.int32))
         before = running - ordered
-        base, first = take(before, layer.first), layer.first[:, None]
-        count, rank = take(running, layer.last) - base, before - base
+        base = take(before, layer.first)
+        first = layer.first[:, None]
+        count = take(running, layer.last) - base
+        rank = before - base
         # A chosen item takes its turn among the chosen of its group, and any other among the rest.
         among = jnp.where(ordered, count, layer.last[:, None] + 1 - first - count)
         rank = jnp.where(ordered, rank, indices(len(chosen))[:, None] - first - rank)
-        luck = noise.as_uniform(noise.scramble(salts + first.astype(jnp.uint32)))
+        luck = rng.as_uniform(rng.scramble(salts + first.astype(jnp.uint32)))
         turn = rank - (luck * among).astype(jnp.int32)
         turn = jnp.where(turn < 0, turn + among, turn)
         wanted = jnp.where(ordered, layer.most[:, None], layer.least[:, None] - count)

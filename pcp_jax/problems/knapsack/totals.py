@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pcp_jax.kernels.arrays import BIT_VALUES, WORD, by_platform, store
+from pcp_jax.kernels.arrays import BIT_VALUES, WORD, barrier, by_platform
 from pcp_jax.kernels.reductions import reduce_sum
 
 
@@ -14,10 +14,10 @@ def word_totals(values: Array, words: Array) -> Array:
     The bits are unrolled, so that one kernel runs along the population.
     """
     if words.shape[1] == 1:  # A lone genome has no population to run along.
-        bits = store(((words >> np.arange(WORD, dtype=np.uint32)) & 1).astype(values.dtype))
+        bits = barrier(((words >> np.arange(WORD, dtype=np.uint32)) & 1).astype(values.dtype))
         sums = (values.reshape(len(values), -1, WORD) * bits).sum(2, dtype=values.dtype)
-        return store(sums).T[:, :, None]
-    columns, words = store((values.reshape(len(values), -1, WORD).T, words))
+        return barrier(sums).T[:, :, None]
+    columns, words = barrier((values.reshape(len(values), -1, WORD).T, words))
 
     def add_bit(sums: Array, step: tuple[Array, Array]) -> tuple[Array, None]:
         column, bit = step
@@ -25,7 +25,7 @@ def word_totals(values: Array, words: Array) -> Array:
 
     zeros = jnp.zeros((len(words), len(values), words.shape[1]), values.dtype)
     steps = columns, jnp.arange(WORD, dtype=np.uint32)
-    return store(lax.scan(add_bit, zeros, steps, unroll=True)[0])
+    return barrier(lax.scan(add_bit, zeros, steps, unroll=True)[0])
 
 
 def totals(values: Array, genomes: Array) -> Array:

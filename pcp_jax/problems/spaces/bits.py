@@ -8,17 +8,17 @@ from jax import Array, lax
 
 from pcp_jax.common.defaults import SETTINGS
 from pcp_jax.common.errors import check_count
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import (
     WORD,
     as_floats,
     as_ordered_ints,
+    barrier,
     ceil_div,
     choose,
     indices,
     low_bits,
     pack,
-    store,
     unpack,
 )
 from pcp_jax.kernels.promotion import usual_promotion
@@ -48,7 +48,7 @@ class Bits(Space):
         return int(self.length)
 
     def random_words(self, key: Array, *shape: int) -> Array:
-        return noise.padded_words(key, (*shape, self.words), ceil_div(self.used, WORD))
+        return rng.padded_words(key, (*shape, self.words), ceil_div(self.used, WORD))
 
     def _prefix(self, count: Array) -> Array:
         """Genomes whose first `count` bits are set."""
@@ -63,27 +63,25 @@ class Bits(Space):
         This is Jansen and Sudholt's asymmetric mutation (2010). Among sparse solutions, as of a
         covering, even chances would nearly always add an item.
         """
-        chances = noise.as_uniform(noise.padded_words(key, (len(genomes), self.length), self.used))
+        chances = rng.as_uniform(rng.padded_words(key, (len(genomes), self.length), self.used))
         ones = lax.population_count(genomes).astype(jnp.int32).sum(1, dtype=jnp.int32)[:, None]
         alike = jnp.where(unpack(genomes, self.length), ones, self.used - ones)
         turns = jnp.where(indices(self.length) < self.used, 2 * alike * chances, jnp.inf)
-        turns = store(as_ordered_ints(turns.astype(jnp.float32)))
+        turns = barrier(as_ordered_ints(turns.astype(jnp.float32)))
         return pack((as_floats(turns) < 1) | (turns == reduce_min(turns, 1)[:, None]))
 
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
         count = len(mothers)
-        cross_key, flip_key, chance_key = noise.split(key, 3)
+        cross_key, flip_key, chance_key = rng.split(key, 3)
         if operators.crossover == "uniform":
             from_father = self.random_words(cross_key, count)
         else:
-            from_father = ~self._prefix(1 + noise.below(cross_key, (count,), self.used - 1))
-        crosses, mutates = store(noise.uniform(chance_key, (2, count)))
+            from_father = ~self._prefix(1 + rng.below(cross_key, (count,), self.used - 1))
+        crosses, mutates = barrier(rng.uniform(chance_key, (2, count)))
         crossed = mothers ^ ((mothers ^ fathers) & from_father)
         children = choose(crosses < operators.crossover_rate, crossed, mothers)
         if operators.mutation == "per-bit":
-            chances = noise.as_uniform(
-                noise.padded_words(flip_key, (count, self.length), self.used)
-            )
+            chances = rng.as_uniform(rng.padded_words(flip_key, (count, self.length), self.used))
             return children ^ pack(chances < operators.mutation_rate)
         if operators.mutation == "mixed":
             mutants = children ^ self._balanced_flips(flip_key, children)
@@ -91,7 +89,7 @@ class Bits(Space):
             return choose(due, mutants, children)
         mutants = children
         flips = 1 if operators.mutation == "one-bit" else 2
-        for position in store(noise.below(flip_key, (flips, count, 1), self.used)):
+        for position in barrier(rng.below(flip_key, (flips, count, 1), self.used)):
             bit = np.uint32(1) << (position & 31).astype(jnp.uint32)
             mutants ^= jnp.where(indices(mothers.shape[1]) == position >> 5, bit, np.uint32(0))
         return choose(mutates < operators.mutation_rate, mutants, children)

@@ -8,11 +8,13 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.common.errors import InputError
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.pytree import normalise, pytree, static
 from pcp_jax.problems.spaces.space import Operators, Space, array_layout, arrays_for, as_shape
 
-DIFFERENTIAL_SHARE, RESET_SHARE = 0.15, 0.15  # of the children, under "mixed"
+# of the children, under "mixed"
+DIFFERENTIAL_SHARE = 0.15
+RESET_SHARE = 0.15
 
 
 def real_variation(
@@ -22,9 +24,9 @@ def real_variation(
 
     Returns the crossed children, each gene's shift as a share of its range, and where that applies.
     """
-    gene_key, chance_key = noise.split(key, 2)
-    spread, side, step, site = noise.uniform(gene_key, (4, *mothers.shape))
-    crosses, mutates = noise.uniform(chance_key, (2, len(mothers), 1))
+    gene_key, chance_key = rng.split(key, 2)
+    spread, side, step, site = rng.uniform(gene_key, (4, *mothers.shape))
+    crosses, mutates = rng.uniform(chance_key, (2, len(mothers), 1))
     beta = jnp.where(spread < 0.5, 2 * spread, 0.5 / (1 - spread))
     beta **= 1 / (space.crossover_index + 1)
     # Half of the variables cross, landing near either parent with equal chance.
@@ -50,7 +52,8 @@ def vector_bounds(lower: Any, upper: Any, kind: str, dtype: Any) -> tuple[Any, A
 
 def shaped_bounds(lower: Any, upper: Any, shape: Any) -> tuple[Any, Any, tuple | None]:
     """Both bounds spread over a shape and flattened, with that shape's layout."""
-    arrays, shape = arrays_for((lower, upper)), as_shape(shape)
+    arrays = arrays_for((lower, upper))
+    shape = as_shape(shape)
     try:
         flat = [arrays.broadcast_to(arrays.asarray(x), shape).ravel() for x in (lower, upper)]
     except ValueError:
@@ -100,7 +103,9 @@ class Box(Space):
     shape: Any = static(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        lower, upper, layout = self.lower, self.upper, self.layout
+        lower = self.lower
+        upper = self.upper
+        layout = self.layout
         if self.shape is not None:
             lower, upper, layout = shaped_bounds(lower, upper, self.shape)
         elif _is_tree(lower) or _is_tree(upper):
@@ -116,27 +121,28 @@ class Box(Space):
 
     def sample(self, key: Array, count: int) -> Array:
         return self.encode(
-            self.lower + noise.uniform(key, (count, self.length)) * (self.upper - self.lower)
+            self.lower + rng.uniform(key, (count, self.length)) * (self.upper - self.lower)
         )
 
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
         children, shift, mutated = real_variation(key, mothers, fathers, operators, self)
         shift *= self.upper - self.lower
-        nudge_key, turn_key, reset_key = noise.split(key, 5)[2:]  # The first two are taken.
+        nudge_key, turn_key, reset_key = rng.split(key, 5)[2:]  # The first two are taken.
         if operators.mutation == "mixed":
             # SBX moves variables one by one, and so cannot follow a valley or a constraint that
             # ties them. The difference of two parents can (Storn and Price, 1997).
-            turn, length = noise.uniform(turn_key, (2, len(mothers), 1))
+            turn, length = rng.uniform(turn_key, (2, len(mothers), 1))
             # Polynomial steps hardly ever leave a basin, so some are drawn from the whole range.
             anywhere = self.sample(reset_key, len(mothers))
             shift = jnp.where(turn > 1 - RESET_SHARE, anywhere - children, shift)
             moved = mothers + length**2 * (fathers - jnp.roll(fathers, 1, axis=0))
             differential = turn < DIFFERENTIAL_SHARE * operators.mutation_rate
-            children, mutated = jnp.where(differential, moved, children), mutated & ~differential
+            children = jnp.where(differential, moved, children)
+            mutated = mutated & ~differential
         children = jnp.where(mutated, children + shift, children)
         if operators.mutation in ("two-scale", "mixed"):
             # Polynomial steps are too coarse to settle in a narrow basin, so some genes get less.
-            site, size = noise.uniform(nudge_key, (2, *mothers.shape))
+            site, size = rng.uniform(nudge_key, (2, *mothers.shape))
             nudged = (site * self.length < operators.mutation_rate / 2) & ~mutated
             children = jnp.where(nudged, children + shift * jnp.exp2(-2 - 8 * size), children)
         return self.encode(children)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.common.errors import check_count
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.pytree import normalise, pytree, static
 from pcp_jax.problems.spaces.integers import LARGEST
 from pcp_jax.problems.spaces.space import Operators, Space, array_layout, as_shape
@@ -37,14 +37,14 @@ class Choice(Space):
         return array_layout(self.shape)
 
     def sample(self, key: Array, count: int) -> Array:
-        return noise.below(key, (count, self.length), self.count)
+        return rng.below(key, (count, self.length), self.count)
 
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
-        gene_key, chance_key, other_key = noise.split(key, 3)
-        side, site = noise.uniform(gene_key, (2, *mothers.shape))
-        crosses, mutates = noise.uniform(chance_key, (2, len(mothers), 1))
+        gene_key, chance_key, other_key = rng.split(key, 3)
+        side, site = rng.uniform(gene_key, (2, *mothers.shape))
+        crosses, mutates = rng.uniform(chance_key, (2, len(mothers), 1))
         children = jnp.where((crosses < operators.crossover_rate) & (side < 0.5), fathers, mothers)
-        others = (children + 1 + noise.below(other_key, mothers.shape, self.count - 1)) % self.count
+        others = (children + 1 + rng.below(other_key, mothers.shape, self.count - 1)) % self.count
         # One gene at least, or converged parents would have children that are only copies.
         drawn = (site * self.length < 0.5) | (site == site.min(1, keepdims=True))
         return jnp.where((mutates < operators.mutation_rate) & drawn, others, children)

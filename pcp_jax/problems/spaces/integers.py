@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.common.errors import InputError
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import indices
 from pcp_jax.kernels.pytree import normalise, pytree, static
 from pcp_jax.problems.spaces.box import real_variation, shaped_bounds, vector_bounds
@@ -31,7 +31,9 @@ class Integers(Space):
     shape: Any = static(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        lower, upper, layout = self.lower, self.upper, self.layout
+        lower = self.lower
+        upper = self.upper
+        layout = self.layout
         if self.shape is not None:
             lower, upper, layout = shaped_bounds(lower, upper, self.shape)
         lower, upper, known = vector_bounds(lower, upper, "Integers", None)
@@ -43,7 +45,8 @@ class Integers(Space):
                 )
             if (lower > upper).any():
                 raise InputError("Integers needs no lower bound above its upper one")
-        lower, upper = lower.astype(np.int32), upper.astype(np.int32)
+        lower = lower.astype(np.int32)
+        upper = upper.astype(np.int32)
         normalise(self, lower=lower, upper=upper, layout=layout, shape=None)
 
     @property
@@ -51,7 +54,7 @@ class Integers(Space):
         return self.lower.shape[-1]
 
     def sample(self, key: Array, count: int) -> Array:
-        return self.lower + noise.below(key, (count, self.length), self.upper - self.lower + 1)
+        return self.lower + rng.below(key, (count, self.length), self.upper - self.lower + 1)
 
     def _moved(self, genomes: Array, steps: Array) -> Array:
         # Steps are small where precision matters, so they alone pass through floats.
@@ -62,13 +65,13 @@ class Integers(Space):
         apart = jnp.float32(fathers - mothers)
         steps, shift, mutated = real_variation(key, jnp.zeros_like(apart), apart, operators, self)
         # A mutation moves by one at least, and a quarter of them take fine steps in a wide range.
-        fine = noise.uniform(noise.split(key, 3)[2], mothers.shape) < 0.25
+        fine = rng.uniform(rng.split(key, 3)[2], mothers.shape) < 0.25
         reach = jnp.float32(self.upper - self.lower)
         size = jnp.where(fine, (reach + 1) ** jnp.abs(shift), reach * jnp.abs(shift))
         children = self._moved(mothers, steps)
         if operators.mutation == "mixed":
-            one = indices(self.length) == noise.below(
-                noise.split(key, 4)[3], (len(fine), 1), self.length
+            one = indices(self.length) == rng.below(
+                rng.split(key, 4)[3], (len(fine), 1), self.length
             )
             mutated |= one & copies(children, mothers, fathers)[:, None]
         return self._moved(children, jnp.where(mutated, jnp.sign(shift) * jnp.maximum(size, 1), 0))
@@ -78,5 +81,6 @@ class Integers(Space):
         return jnp.clip(whole.astype(jnp.int32), self.lower, self.upper)
 
     def contains(self, rows: np.ndarray) -> np.ndarray:
-        lower, upper = np.asarray(self.lower), np.asarray(self.upper)
+        lower = np.asarray(self.lower)
+        upper = np.asarray(self.upper)
         return ((lower <= rows) & (rows <= upper) & (rows % 1 == 0)).all(1)

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from pcp_jax.common.errors import InputError
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.pytree import pytree, static
 from pcp_jax.problems.spaces.bits import Bits
 from pcp_jax.problems.spaces.box import Box
@@ -91,12 +91,13 @@ class Mixed(Space):
         return zip(self.names, self.parts, (solutions[name] for name in self.names), strict=True)
 
     def sample(self, key: Array, count: int) -> Array:
-        keys = noise.split(key, len(self.parts))
+        keys = rng.split(key, len(self.parts))
         return self._joined([part.sample(keys[i], count) for i, part in enumerate(self.parts)])
 
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
         """Each part mutates a share of the children, so that a child has about one change."""
-        keys, children = noise.split(key, len(self.parts)), []
+        keys = rng.split(key, len(self.parts))
+        children = []
         pairs = zip(self._split(mothers), self._split(fathers), strict=True)
         for i, ((part, own), (_, other)) in enumerate(pairs):
             # Half by length and half evenly, or one category beside many numbers would stay put.
@@ -128,7 +129,8 @@ class Mixed(Space):
     def flatten(self, solutions: Any) -> Any:
         if getattr(solutions, "shape", ())[1:] == (self.length,):
             return solutions
-        arrays, rows = arrays_for(solutions), []
+        arrays = arrays_for(solutions)
+        rows = []
         for name, part, own in self._by_name(solutions, "solutions"):
             own = own if isinstance(own, Mapping) or isinstance(part, Box) else arrays.asarray(own)
             rows.append(arrays.atleast_2d(arrays.asarray(part.flatten(own), float)))

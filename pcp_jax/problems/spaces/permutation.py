@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.common.errors import check_count
-from pcp_jax.kernels import noise
+from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import choose, indices, put, take
 from pcp_jax.kernels.pytree import pytree, static
 from pcp_jax.problems.spaces.space import Operators, Space, copies
@@ -32,23 +32,27 @@ class Permutation(Space):
         check_count("the length of a permutation", self.length, 1)
 
     def sample(self, key: Array, count: int) -> Array:
-        return jnp.argsort(noise.words(key, (count, self.length)), axis=1).astype(jnp.int32)
+        return jnp.argsort(rng.words(key, (count, self.length)), axis=1).astype(jnp.int32)
 
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
-        (cut_key, chance_key), count = noise.split(key, 2), len(mothers)
-        cuts = noise.below(cut_key, (2, 2, count), self.length)
-        firsts, lasts = cuts.min(0), cuts.max(0)
-        crosses, mutates = noise.uniform(chance_key, (2, count))
+        cut_key, chance_key = rng.split(key, 2)
+        count = len(mothers)
+        cuts = rng.below(cut_key, (2, 2, count), self.length)
+        firsts = cuts.min(0)
+        lasts = cuts.max(0)
+        crosses, mutates = rng.uniform(chance_key, (2, count))
         crossed = jax.vmap(order_crossover)(mothers, fathers, firsts[0], lasts[0])
         children = choose(crosses < operators.crossover_rate, crossed, mothers)
-        places, first, last = indices(self.length), firsts[1, :, None], lasts[1, :, None]
+        places = indices(self.length)
+        first = firsts[1, :, None]
+        last = lasts[1, :, None]
         due = mutates < operators.mutation_rate
         due |= operators.mutation == "mixed" and copies(children, mothers, fathers)
         turned = due[:, None] & (first <= places) & (places <= last)
         sources = first + last - places
         if operators.mutation == "mixed":
             # Tours gain most by inversions, schedules by moving one job, assignments by swaps.
-            kind = noise.below(noise.split(key, 3)[2], (count, 1), 6)
+            kind = rng.below(rng.split(key, 3)[2], (count, 1), 6)
             moved = first + (places - first + 2 * (kind % 2) - 1) % (last - first + 1)
             swapped = jnp.where((places == first) | (places == last), sources, places)
             sources = jnp.where(kind < 3, jnp.where(kind < 2, moved, swapped), sources)

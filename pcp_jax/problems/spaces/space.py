@@ -106,7 +106,8 @@ class Space(ABC):
         """A batch of solutions as rows."""
         if self.layout is None or getattr(solutions, "shape", ())[1:] == (self.length,):
             return solutions
-        (structure, shapes), (leaves, given) = self.layout, jax.tree.flatten(solutions)
+        structure, shapes = self.layout
+        leaves, given = jax.tree.flatten(solutions)
         fits = given == structure and all(
             np.shape(leaf)[np.ndim(leaf) - len(shape) :] == shape
             for leaf, shape in zip(leaves, shapes, strict=True)

@@ -51,7 +51,8 @@ def default_algorithm(problem: Problem) -> Algorithm:
     """What measures best for each space on the benchmark's suite."""
     if isinstance(problem, KnapsackProblem):
         return PCPCore()
-    k, space = problem.num_objectives, problem.space
+    k = problem.num_objectives
+    space = problem.space
     if isinstance(space, Box) and k > 2:
         return NSGA3(mutation="two-scale")
     crossover, mutation = RATES.get(type(space), (1.0, 0.7))

@@ -114,8 +114,10 @@ class AskTell:
         if self._asked is None:
             raise InputError("call ask before tell")
         period, genomes = self._asked
-        batch, k = genomes.shape[:2], self._task.shown_count
-        count, values = batch[0] * batch[1], np.asarray(objectives)
+        batch = genomes.shape[:2]
+        k = self._task.shown_count
+        count = batch[0] * batch[1]
+        values = np.asarray(objectives)
         excess = np.zeros(count) if violation is None else np.asarray(violation, float)
         if values.shape != (count, k) or excess.shape[:1] != (count,):
             raise InputError(
@@ -128,7 +130,8 @@ class AskTell:
             values = np.round(values * self._task.scale)
         if np.issubdtype(dtype, np.integer):
             failed = ~np.isfinite(values).all(1)
-            values, excess = np.where(failed[:, None], 0, values), np.where(failed, np.nan, excess)
+            values = np.where(failed[:, None], 0, values)
+            excess = np.where(failed, np.nan, excess)
             if (values != values.astype(dtype)).any():
                 raise InputError(
                     f"this problem's objectives are {dtype}, which these values are not"
@@ -169,7 +172,8 @@ class AskTell:
         tally.dropped += dropped
         details = {"stopped_by": "caller", "settings": self._settings}
         # A knapsack's bounds hold for its own totals, and others may have been told.
-        knapsack, honest = self._task.knapsack, False
+        knapsack = self._task.knapsack
+        honest = False
         if knapsack is not None:
             solutions = self._task.problem.decode_on_host(rows.genomes)
             honest = np.array_equal(
@@ -206,9 +210,11 @@ class AskTell:
         path = Path(path)
         arrays, header = read_versioned(path, "ask/tell search", FORMAT_VERSION)
         try:
-            settings, tally = header["settings"], Tally.from_stored(header["tally"])
+            settings = header["settings"]
+            tally = Tally.from_stored(header["tally"])
             sizes = {name: settings[name] for name in ("seed", "archive_capacity")}
-            instance, asked = header["instance"], header["asked"]
+            instance = header["instance"]
+            asked = header["asked"]
             method = algorithm or from_settings(settings)
         except (KeyError, TypeError):
             raise InputError(f"{path} is damaged") from None
@@ -219,7 +225,8 @@ class AskTell:
             raise InputError(f"{path} was made with other settings: {settings}")
         search._state = restored(search._state, arrays, path)
         begun = search._call(Algorithm.begin_period, search._state, search._task.problem)
-        search._period, search._tally = restored(begun, arrays, path, "period."), tally
+        search._period = restored(begun, arrays, path, "period.")
+        search._tally = tally
         if asked:  # The same period gives the same solutions again.
             search.ask()
         return search

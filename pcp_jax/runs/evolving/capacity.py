@@ -36,7 +36,8 @@ class Capacity(NamedTuple):
 
         With it comes the number of points thinned away.
         """
-        rows, dropped = occupied(archive), 0
+        rows = occupied(archive)
+        dropped = 0
         if rows.size > self.high_water:
             rows, dropped = self.cut(rows, reference)
         while rows.size + self.inflow > size:

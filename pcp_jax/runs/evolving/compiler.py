@@ -24,12 +24,12 @@ from pcp_jax.common.errors import note
 from pcp_jax.common.files import is_private, replacing
 from pcp_jax.common.machine import in_background
 from pcp_jax.kernels.arrays import traced_for
-from pcp_jax.kernels.noise import is_typed_key
+from pcp_jax.kernels.rng import is_typed_key
 from pcp_jax.runs.evolving.devices import default_device, warn_of_tf32
 from pcp_jax.runs.evolving.memory import check_fits, program_bytes
 from pcp_jax.runs.options import CompilerSettings
 
-# The pass would remove the barriers that `store` sets before fusion has run. No option that touches
+# The pass would remove the barriers that `barrier` sets before fusion has run. No option that touches
 # arithmetic belongs here, since a user's code is compiled with ours: wider vectors break `arctan`,
 # and without XLA's tree reductions or its library kernels long sums lose digits.
 CPU_OPTIONS: dict[str, Any] = {"xla_disable_hlo_passes": "cse_barrier_expander"}
@@ -122,7 +122,8 @@ class Compiler:
     ) -> None:
         self.sizes = sizes  # what to lower if a program is too large
         self.poll: Callable[[], None] = lambda: None  # It may raise, to give up waiting.
-        self.settings, self._user_code = settings, user_code
+        self.settings = settings
+        self._user_code = user_code
         self._preloading: Future | None = None
         self._in_use: dict[Any, Program] = {}
 
@@ -162,14 +163,16 @@ class Compiler:
         return self._preloading
 
     def _program(self, key: tuple, jitted: Any, leaves: list) -> Program:
-        devices, lower = _devices(leaves), lambda: jitted.lower(*leaves)
+        devices = _devices(leaves)
+        lower = lambda: jitted.lower(*leaves)
         # Addresses differ between processes, and the digests say what the functions do.
         described = re.sub(" at 0x[0-9a-fA-F]+", "", repr((key[0].__qualname__, key[1:])))
         if (code := self._user_code()) is None:
             lowered = (traced := jitted.trace(*leaves)).lower()
             if (code := trace_digest(traced, lowered)) is None:
                 return _compiled(lowered, devices)
-            described, lower = repr((key[3], lowered.out_tree)), lambda: lowered
+            described = repr((key[3], lowered.out_tree))
+            lower = lambda: lowered
         name = hashlib.sha256(repr((_build_identity(devices[0]), described, code)).encode())
         return _remembered(
             name.digest(), lambda: self._build(name.hexdigest()[:32], lower, devices)
@@ -212,7 +215,8 @@ def _on_trial(stored: Any, path: Path, lower: Callable[[], Any]) -> Callable:
         nonlocal proven
         if proven is None:
             try:
-                outputs, proven = jax.block_until_ready(stored(*leaves)), stored
+                outputs = jax.block_until_ready(stored(*leaves))
+                proven = stored
                 return outputs
             except Exception:
                 with suppress(OSError):

@@ -11,7 +11,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from pcp_jax.algorithms.state import State
 from pcp_jax.algorithms.workers import state_layout
 from pcp_jax.common.errors import InputError, check_count, note
-from pcp_jax.kernels.noise import is_typed_key
+from pcp_jax.kernels.rng import is_typed_key
 
 # A product or convolution of float32 for which nobody chose a precision.
 DEFAULT_PRODUCT = re.compile(r"stablehlo\.(dot_general|convolution)(?!.*(HIGH|algorithm =)).*f32>")
@@ -37,7 +37,8 @@ def warn_of_tf32(program_text: str, platform: str) -> None:
 class Placement:
     def __init__(self, devices: int) -> None:
         check_count("devices", devices, 1)
-        self.device, self.count = default_device(), devices
+        self.device = default_device()
+        self.count = devices
         available = jax.devices(self.device.platform)
         if devices > len(available):
             raise InputError(

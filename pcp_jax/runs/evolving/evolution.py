@@ -32,7 +32,8 @@ from pcp_jax.runs.task import Task, digest
 def new_search(task: Task, algorithm: Algorithm, options: Options) -> Search:
     algorithm = algorithm.with_defaults(task.problem)
     compiler = compiler_for(algorithm, task.problem, options.compiler)
-    capacity, placement = int(options.archive_capacity), Placement(options.devices)
+    capacity = int(options.archive_capacity)
+    placement = Placement(options.devices)
     return Search(algorithm, task.problem, capacity, placement, compiler)
 
 
@@ -67,9 +68,11 @@ def archive_result(
     certified: bool = True,
 ) -> Result:
     """`memory` is the workers', and is read only if the front is empty."""
-    points, certificate = np.asarray(rows.objectives), Certificate()
+    points = np.asarray(rows.objectives)
+    certificate = Certificate()
     if task.knapsack is not None and certified:
-        program, reference = task.program, np.array(tally.reference)
+        program = task.program
+        reference = np.array(tally.reference)
         known = relaxation(program, task.helper_seconds)
         certificate = certify(program, known, points.astype(np.int64), reference)
 
@@ -96,7 +99,9 @@ def _opened(
     task: Task, method: Algorithm, options: Options, start: Any, checkpoint: Checkpoint | None
 ) -> Search:
     """A search at its start, or where the checkpoint left it."""
-    seed, floor, earlier = int(options.seed), task.reference(options.reference), None
+    seed = int(options.seed)
+    floor = task.reference(options.reference)
+    earlier = None
     if options.resume and checkpoint is not None and checkpoint.path.exists():
         if task.knapsack is not None and stored_algorithm(checkpoint.path.parent) == "auto":
             from pcp_jax.runs.proving.run import ProofRun  # Other runs need not import the proof.
@@ -123,11 +128,9 @@ def evolve(task: Task, algorithm: Algorithm | str | None, options: Options) -> R
         raise InputError("this problem has no objective function; use AskTell")
     if options.resume and options.out and task.knapsack is None:
         algorithm = as_stored(algorithm, stored_settings(options.out))
-    method, placement, out = (
-        settle(algorithm, task.problem),
-        Placement(options.devices),
-        options.out,
-    )
+    method = settle(algorithm, task.problem)
+    placement = Placement(options.devices)
+    out = options.out
     start = task.starting_solutions(options.start)
     task.reference(options.reference)  # A bad one is refused before the folder is touched.
     settings = settings_of(method) | options.identity(None if start is None else digest(start))

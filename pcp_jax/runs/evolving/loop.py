@@ -67,7 +67,9 @@ class Search:
         compiler: Compiler,
     ) -> None:
         self.compiler = compiler
-        self.algorithm, self.problem, self.placement = algorithm, problem, placement
+        self.algorithm = algorithm
+        self.problem = problem
+        self.placement = placement
         self.capacity = Capacity(capacity, workers.inflow(algorithm))
         self.tally = Tally()
         self.interrupted = False
@@ -153,7 +155,8 @@ class Search:
         callback: Callable[[Progress], Any] | None,
     ) -> str:
         """Search until a budget is met or the run is stopped, and say which it was."""
-        unsaved, halted = Stopwatch(), False
+        unsaved = Stopwatch()
+        halted = False
         while True:
             self._charge()
             due = checkpoint is not None and unsaved.seconds >= checkpoint.seconds

@@ -28,7 +28,8 @@ def check_fits(needed: float, devices: Collection[Any], settings: str) -> None:
     """`needed` on each of this process's `devices`. Those of a CPU share the host's memory."""
     device = next(iter(devices))
     if device.platform == "cpu":
-        needed, free = needed * len(devices), free_memory()
+        needed = needed * len(devices)
+        free = free_memory()
     else:
         free = (device.memory_stats() or {}).get("bytes_limit", math.inf)
     if needed > free:

@@ -46,7 +46,8 @@ def _step(
 
 def _host_can_merge(algorithm: Algorithm, archive: Archive, placement: Placement) -> bool:
     """Not whole numbers, which moocore may round, nor rows that would have to leave a GPU."""
-    kind, points = type(algorithm), archive.objectives
+    kind = type(algorithm)
+    points = archive.objectives
     return (
         all(getattr(kind, name) is getattr(Algorithm, name) for name in READERS_OF_THE_FRONT)
         and np.issubdtype(points.dtype, np.floating)
@@ -82,7 +83,8 @@ def _merged(program: Callable, algorithm: Any, state: State, *others: Any) -> tu
 
 def merge_in_place(archive: Any, migrants: Any) -> int:
     """As `merge`, for a NumPy archive with room for all. Returns the count of rows added."""
-    members, sent = np.flatnonzero(archive.mask), np.flatnonzero(migrants.mask)
+    members = np.flatnonzero(archive.mask)
+    sent = np.flatnonzero(migrants.mask)
     if len(sent) == 0:
         return 0
     points = np.concatenate([archive.objectives[members], migrants.objectives[sent]])

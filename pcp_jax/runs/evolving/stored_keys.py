@@ -69,7 +69,8 @@ def restored(template: Any, arrays: dict[str, np.ndarray], path: Path, prefix: s
     """The tree that stored arrays make. The archive keeps the size that it had grown to."""
     leaves = []
     for name, expected in named_leaves(template, prefix).items():
-        array, shape = arrays.get(name), expected.shape
+        array = arrays.get(name)
+        shape = expected.shape
         if name.startswith("archive."):
             shape = (arrays.get("archive.mask", np.zeros(0)).size, *shape[1:])
         if array is None or array.shape != shape or array.dtype != expected.dtype:

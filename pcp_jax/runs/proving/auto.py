@@ -16,7 +16,8 @@ from pcp_jax.runs.proving.run import ProofRun
 from pcp_jax.runs.task import Task
 
 # The proof always gets this share of the time, and these seconds: compiling would take longer.
-TRIAL_SHARE, TRIAL_SECONDS = 0.1, 3.0
+TRIAL_SHARE = 0.1
+TRIAL_SECONDS = 3.0
 # Core search has its front judged for a proof once this share of the time has passed.
 REVIEW_SHARE = 0.35
 # New points shrink the gaps, so the work that seems to be left is overrated.
@@ -25,7 +26,8 @@ LEAST_SECONDS_LEFT = 10.0  # for core search to pay: compiling it takes about so
 
 
 def _within_reach(run: ProofRun) -> bool:
-    proof, left = run.proof, run.time_limit - run.seconds
+    proof = run.proof
+    left = run.time_limit - run.seconds
     # With most corners closed, core search has little to add.
     if (
         proof.region.open_share < 0.5
@@ -81,7 +83,8 @@ class CoreSearch:
                 run.poll()
             self._search = search = self.compiled.result()
             run.tally.compile_seconds += run.clock.lap()
-            search.tally, run.device = run.tally, search.placement.name
+            search.tally = run.tally
+            run.device = search.placement.name
         return self._search
 
     def _hand_back(self) -> None:
@@ -90,14 +93,17 @@ class CoreSearch:
 
     def advance(self, until: float, until_stalled: bool) -> str | None:
         """Returns a reason to end the whole run, if there is one."""
-        run, search, reason = self._run, self._ready(), None
+        run = self._run
+        search = self._ready()
+        reason = None
 
         def watch(progress: Progress) -> bool:
             nonlocal reason
             if run.save_is_due:
                 self._hand_back()
                 run.save()
-            share, callback = min(run.seconds / run.time_limit, 1.0), run.options.callback
+            share = min(run.seconds / run.time_limit, 1.0)
+            callback = run.options.callback
             if callback and callback(dataclasses.replace(progress, share=share)):
                 reason = "callback"
             reason = "interrupt" if run.interrupted else reason
@@ -117,8 +123,10 @@ class CoreSearch:
 
 def alternate(run: ProofRun) -> str:
     """Returns why the run ended."""
-    limit, budget = run.time_limit, run.options.budget
-    trial, core = run.seconds + max(TRIAL_SHARE * limit, TRIAL_SECONDS), None
+    limit = run.time_limit
+    budget = run.options.budget
+    trial = run.seconds + max(TRIAL_SHARE * limit, TRIAL_SECONDS)
+    core = None
 
     def goes_on() -> bool:
         nonlocal core
@@ -131,12 +139,14 @@ def alternate(run: ProofRun) -> str:
         return reason or budget.time_reason
     if reason and core is None and limit - run.seconds < LEAST_SECONDS_LEFT:
         return reason
-    core, provable = core or CoreSearch(run), reason is None
+    core = core or CoreSearch(run)
+    provable = reason is None
     review = max(REVIEW_SHARE * limit, 2 * run.seconds) if provable else math.inf
     while run.seconds < limit:
         if reason := core.advance(min(review, limit), provable or budget.is_open):
             return reason
-        stalled, review = run.tally.stalled, math.inf
+        stalled = run.tally.stalled
+        review = math.inf
         if run.seconds >= limit or (stalled and not provable):
             return "stall" if run.seconds < limit else budget.time_reason
         if run.region.points <= run.options.archive_capacity or stalled:

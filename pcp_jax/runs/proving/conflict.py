@@ -23,7 +23,9 @@ MOST_NAMED = 40  # more would not be read
 
 def _demands(knapsack: Knapsack) -> tuple[Rows, list[tuple[str, np.ndarray]], np.ndarray]:
     """All rows; each demand of the user's with its rows' numbers; and the rows always held."""
-    names, p, rows = list(knapsack.item_names), len(knapsack.weights), knapsack.rows
+    names = list(knapsack.item_names)
+    p = len(knapsack.weights)
+    rows = knapsack.rows
     demands: dict[str, list[int]] = defaultdict(list)
     limits = zip(knapsack.limit_names, knapsack.capacities, knapsack.weight_decimals, strict=True)
     for row, (name, most, decimals) in enumerate(limits):
@@ -45,7 +47,8 @@ def _demands(knapsack: Knapsack) -> tuple[Rows, list[tuple[str, np.ndarray]], np
     required = knapsack.required[fixed]
     for row, (item, wanted) in enumerate(zip(fixed.tolist(), required, strict=True), rows.size):
         demands[f"--{'require' if wanted else 'exclude'} {names[item]!r}"].append(row)
-    ones, always = np.ones(len(fixed), int), np.array(demands.pop("", []), int)
+    ones = np.ones(len(fixed), int)
+    always = np.array(demands.pop("", []), int)
     rows = Rows.joined([rows, Rows.of(ones, fixed, ones - 2 * required, -1 * required)])
     return rows, [(text, np.array(own)) for text, own in demands.items()], always
 
@@ -83,7 +86,8 @@ def _impossible(rows: Rows, gains: np.ndarray, poll: Poll) -> bool:
 def impossible_error(knapsack: Knapsack, seconds: float) -> InputError:
     """Names a conflict from which nothing can be left out, by Junker's QuickXplain (2004)."""
     rows, demands, always = _demands(knapsack)
-    poll, smallest = countdown(min(seconds, SECONDS)), list(range(len(demands)))
+    poll = countdown(min(seconds, SECONDS))
+    smallest = list(range(len(demands)))
 
     def conflicts(chosen: list[int]) -> bool:
         nonlocal smallest
@@ -97,12 +101,14 @@ def impossible_error(knapsack: Knapsack, seconds: float) -> InputError:
             return []
         if len(candidates) == 1:
             return candidates
-        first, second = candidates[: len(candidates) // 2], candidates[len(candidates) // 2 :]
+        first = candidates[: len(candidates) // 2]
+        second = candidates[len(candidates) // 2 :]
         needed = explain(kept + first, True, second)
         return explain(kept + needed, bool(needed), first) + needed
 
     try:
-        smallest, doubt = explain([], False, smallest), ""
+        smallest = explain([], False, smallest)
+        doubt = ""
     except TimeoutError:
         doubt = " (fewer of them may conflict too)"
     texts = [demands[place][0] for place in sorted(smallest)]

@@ -13,7 +13,8 @@ from pcp_jax.runs.task import Task
 
 
 def prove(task: Task, name: str, options: Options) -> Result:
-    run, out = ProofRun(task, name, options), options.out
+    run = ProofRun(task, name, options)
+    out = options.out
     with ExitStack() as stack:
         if out is not None:
             stack.enter_context(claim(out, options.resume, options.overwrite))

@@ -54,12 +54,18 @@ def _program_digest(task: Task) -> str:
 class ProofRun:
     def __init__(self, task: Task, name: str, options: Options) -> None:
         assert task.knapsack is not None
-        self.task, self.name, self.options, self.knapsack = task, name, options, task.knapsack
+        self.task = task
+        self.name = name
+        self.options = options
+        self.knapsack = task.knapsack
         self.tally = Tally(reference=task.reference(options.reference))
-        self.interrupted, self.device = False, "cpu: cpu"
+        self.interrupted = False
+        self.device = "cpu: cpu"
         budget = options.budget
         self.time_limit = math.inf if name == "exact" and budget.is_open else budget.time_limit
-        self.clock, self._unsaved, self._wall = Stopwatch(), Stopwatch(), Stopwatch()
+        self.clock = Stopwatch()
+        self._unsaved = Stopwatch()
+        self._wall = Stopwatch()
         self._earlier_seconds = 0.0
         self._reported_at = -math.inf
         self.proof = Proof(task.program, options.memory * 1e9, cores(), self.poll, options.executor)
@@ -88,7 +94,8 @@ class ProofRun:
 
     def charge(self) -> None:
         """Bring the tally up to date with the clock and the proof."""
-        proof, tally = self.proof, self.tally
+        proof = self.proof
+        tally = self.tally
         tally.search_seconds += self.clock.lap()
         rounds, evaluations, work = self._counted
         tally.generations += proof.rounds.count - rounds
@@ -131,7 +138,8 @@ class ProofRun:
 
     def resume(self) -> None:
         assert self.checkpoint is not None
-        (arrays, self.tally), proof = self.checkpoint.open(), self.proof
+        arrays, self.tally = self.checkpoint.open()
+        proof = self.proof
         try:
             self.add(whole_solutions(arrays["solutions"], arrays["free"], arrays["chosen"]))
             # What was proven holds only for the presolve that it was proven under.
@@ -151,7 +159,8 @@ class ProofRun:
 
     def _report(self) -> bool:
         """Whether the callback asks to stop."""
-        tally, callback = self.tally, self.options.callback
+        tally = self.tally
+        callback = self.options.callback
         self._reported_at = tally.search_seconds
         share = self.seconds / self.time_limit or 1 - self.region.open_share
         counts = tally.evaluations, tally.generations, tally.search_seconds
@@ -162,7 +171,8 @@ class ProofRun:
 
     def _between_steps(self) -> None:
         self.charge()
-        tally, options = self.tally, self.options
+        tally = self.tally
+        options = self.options
         if tally.history_is_due and tally.search_seconds > 0.01:
             tally.note_front(self.gains)
             self.charge()
@@ -201,8 +211,13 @@ class ProofRun:
             self.proof.rounds.plan()
 
     def result(self, reason: str) -> Result:
-        task, options, tally, proof = self.task, self.options, self.tally, self.proof
-        front, gains, reference = proof.region.front, self.gains, np.array(tally.reference)
+        task = self.task
+        options = self.options
+        tally = self.tally
+        proof = self.proof
+        front = proof.region.front
+        gains = self.gains
+        reference = np.array(tally.reference)
         capacity = int(options.archive_capacity)
         if proof.region.complete and len(gains) == 0:
             from pcp_jax.runs.proving.conflict import impossible_error
@@ -210,7 +225,8 @@ class ProofRun:
             raise impossible_error(self.knapsack, max(self.time_limit - self.seconds, GRACE))
         self.save()
         self._report()
-        certificate, too_many = Certificate([0] * len(reference)), len(gains) > capacity
+        certificate = Certificate([0] * len(reference))
+        too_many = len(gains) > capacity
         if too_many or not proof.region.complete:
             certificate = certify(
                 task.program, proof.region.directions, gains, reference, proof.region.empty
@@ -226,7 +242,8 @@ class ProofRun:
             losses = zip(certificate.epsilon or (), thinning_loss(gains, kept), strict=True)
             certificate = certificate._replace(epsilon=list(map(sum, losses)))
             tally.dropped += len(gains) - len(kept)
-            front, gains = Front(front.points[kept], front.packed[kept]), gains[kept]
+            front = Front(front.points[kept], front.packed[kept])
+            gains = gains[kept]
         elif certificate.complete:
             tally.dropped = 0  # Whatever was thinned away on the way has been found again.
         settings = {"algorithm": self.name} | (CORE_SETTINGS if self.name == "auto" else {})

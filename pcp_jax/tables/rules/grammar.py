@@ -22,7 +22,8 @@ TOKEN, LISTED_TOKEN = (
 SENSES = {"<=": "<=", "≤": "<=", ">=": ">=", "≥": ">=", "=": "=", "==": "="}
 COMPARISONS = SENSES | {"<": "<", ">": ">", "!=": "!=", "≠": "!=", "<>": "!="}
 MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
-RELATIONS, CLAUSES = ("needs", "excludes"), ("where", "per")
+RELATIONS = ("needs", "excludes")
+CLAUSES = ("where", "per")
 KEYWORDS = (*RELATIONS, *CLAUSES, "and", "or", "in", "not")
 MOST_NESTED = 20  # brackets
 
@@ -31,13 +32,16 @@ class _Parser:
     """No word is reserved: each is a keyword only where no name could stand."""
 
     def __init__(self, text: str) -> None:
-        self._text, self._at, self._depth = text, 0, 0
+        self._text = text
+        self._at = 0
+        self._depth = 0
 
     def _peek(self, ahead: int = 0, pattern: re.Pattern = TOKEN) -> Word:
         match = next(itertools.islice(pattern.finditer(self._text, self._at), ahead, None), None)
         if match is None:
             return Word("", "end", len(self._text), len(self._text))
-        kind, content = match.lastgroup or "", match[0]
+        kind = match.lastgroup or ""
+        content = match[0]
         word = Word(
             content[1:-1].replace('""', '"') if kind == "quoted" else content, kind, *match.span()
         )
@@ -59,7 +63,8 @@ class _Parser:
         )
 
     def _unexpected(self, *wanted: str, after_name: bool = False) -> InputError:
-        word, listed = self._peek(), ", ".join(wanted[:-1])
+        word = self._peek()
+        listed = ", ".join(wanted[:-1])
         cause = f"expected {listed}{' or ' * bool(listed)}{wanted[-1]}"
         cause += "" if word.kind == "end" else f", not {word.text!r}"
         keywords = [each.strip("'") for each in wanted if each.startswith("'")]
@@ -88,7 +93,8 @@ class _Parser:
 
         With `or_else`, words that do not even look like one are left where they are.
         """
-        start, first = self._at, self._peek()
+        start = self._at
+        first = self._peek()
         if first.kind != "word" or first.keyword in CLAUSES:
             if or_else and first.kind == "quoted":
                 return None
@@ -139,7 +145,8 @@ class _Parser:
                 raise self._unexpected("'and'", "'or'", "a closing bracket", after_name=True)
             self._depth -= 1
             return inner
-        column, negated = self._name("a column"), self._skip("not")
+        column = self._name("a column")
+        negated = self._skip("not")
         if self._peek(0, LISTED_TOKEN).keyword == "in":
             self._pop(LISTED_TOKEN)
             return Test(column, "!=" if negated else "=", self._listed())
@@ -160,12 +167,14 @@ class _Parser:
         return parts[0] if len(parts) == 1 else Junction(word, tuple(parts))
 
     def _total(self) -> Total:
-        word, kind = self._name("a column", "'count'", "'mean'", "'distinct'", "an item"), "sum"
+        word = self._name("a column", "'count'", "'mean'", "'distinct'", "an item")
+        kind = "sum"
         following = self._peek()
         if word.keyword == "count":
             kind = "count"
         elif word.keyword in ("mean", "distinct") and following.kind not in ("sign", "end"):
-            kind, word = word.keyword, self._name("a column")
+            kind = word.keyword
+            word = self._name("a column")
         return Total(kind, word, self._junction() if self._skip("where") else None)
 
     def _per(self) -> tuple[Word, ...]:
@@ -183,7 +192,8 @@ class _Parser:
         return SENSES[self._pop().text]
 
     def _relation(self) -> Statement:
-        items, relation = [self._name("an item")], self._pop().keyword
+        items = [self._name("an item")]
+        relation = self._pop().keyword
         while len(items) == 1 or (relation == "needs" and self._skip("or")):
             items.append(self._name("an item"))
         if self._peek().keyword in ("and", "or"):
@@ -195,7 +205,8 @@ class _Parser:
     def _leading_bound(self) -> tuple[str, Word] | None:
         """As in "350 <= carbs". In "2024 <= 500" the first number names a column."""
         with suppress(InputError):
-            number, sense = self._number(), self._sense()
+            number = self._number()
+            sense = self._sense()
             start = self._at
             if number and read_number(number.text).values and self._number(True) is None:
                 self._at = start
@@ -219,10 +230,12 @@ class _Parser:
         if self._peek(1).keyword in RELATIONS and self._peek(2).kind != "sign":
             return self._relation()
         bounds = list(filter(None, [self._leading_bound()]))
-        totals, per = [self._total()], self._per() if self._skip("per") else ()
+        totals = [self._total()]
+        per = self._per() if self._skip("per") else ()
         if not bounds or self._peek().kind == "sign":
             words = ("and", "or") if totals[0].where else ("where", *RELATIONS)
-            sign, sense = self._peek(), self._sense(*map(repr, words))
+            sign = self._peek()
+            sense = self._sense(*map(repr, words))
             if bounds and {sense, bounds[0][0]} != {"<=", ">="}:
                 raise fault(self._text, sign, "both signs must be <=, or both >=")
             if (number := self._number(or_else=not bounds)) is None:

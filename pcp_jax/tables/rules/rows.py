@@ -55,9 +55,14 @@ class RuleBuilder:
         lists: Collection[int] = (),
         earlier: Rules | None = None,
     ) -> None:
-        self._table, self._kept, self._numbers, self._notation = table, kept, numbers, notation
-        self._titles, self._item_names = Names(table.titles, "column"), item_names
-        self._items, self._units = Items(item_names), units.astype(object)
+        self._table = table
+        self._kept = kept
+        self._numbers = numbers
+        self._notation = notation
+        self._titles = Names(table.titles, "column")
+        self._item_names = item_names
+        self._items = Items(item_names)
+        self._units = units.astype(object)
         self._selector = Selector(table, kept, lists, notation)
         self._indicators: dict[tuple[int, ...], int] = {}  # each one's column, by its members
         self._rows: list[Rows] = [earlier.rows] if earlier else []
@@ -65,7 +70,8 @@ class RuleBuilder:
         self._size = self._entries = 0
 
     def _keep(self, rule: Rule, rows: Rows) -> None:
-        self._size, self._entries = self._size + rows.size, self._entries + len(rows.items)
+        self._size = self._size + rows.size
+        self._entries = self._entries + len(rows.items)
         check_rule_sizes(self._size, self._entries)
         self._rows.append(rows)
         self._stated.append(rule)
@@ -77,7 +83,8 @@ class RuleBuilder:
         """With each objective worth one for each of its `counted` columns."""
         if not (sets := list(self._indicators)):
             return None
-        n, items = len(self._units), list(itertools.chain(*sets))
+        n = len(self._units)
+        items = list(itertools.chain(*sets))
         profits = np.array([np.bincount(own, minlength=n + len(sets))[n:] for own in counted])
         return Indicators(
             Rows.of(list(map(len, sets)), items, [1] * len(items), [0] * len(sets)), profits
@@ -151,12 +158,15 @@ class RuleBuilder:
         return Decimal(label(Decimal(decimal_text(whole, digits))))
 
     def _add_rows(self, statement: Statement, rule: Rule, entries: Entries, exact: bool) -> None:
-        row, bound, parts = entries.values, Fraction(number := Decimal(rule.bound)), []
+        row = entries.values
+        bound = Fraction(number := Decimal(rule.bound))
+        parts = []
         sizes = np.bincount(entries.groups, minlength=max(len(rule.groups), 1))
         if rule.kind == "mean":  # Σ (value − bound) over the chosen has the sign of mean − bound.
             decimals = max(row.decimals, Scaled.of([number]).decimals)
             shifted = row.whole_at(decimals) - int(bound * 10**decimals)
-            row, bound = Scaled(shifted, decimals, row.units), Fraction(0)
+            row = Scaled(shifted, decimals, row.units)
+            bound = Fraction(0)
         for sign in {"<=": (1,), ">=": (-1,), "=": (1, -1)}[rule.sense]:
             signed = row if sign > 0 else row.negated()
             fitted, capacity = signed.at_most(sign * bound, len(sizes) == 1)
@@ -177,7 +187,8 @@ class RuleBuilder:
         self._keep(rule._replace(size=rows.size, decimals=fitted.decimals), rows)
 
     def _add_totals(self, statement: Statement) -> None:
-        totals, members = statement.totals, self._selector.per(statement)
+        totals = statement.totals
+        members = self._selector.per(statement)
         titles, columns = zip(
             *(self._whole_column(statement, total) for total in totals), strict=True
         )
@@ -229,8 +240,10 @@ class RuleBuilder:
         self._keep(Rule(statement.text, statement.relation, "<=", 1), rows)
 
     def add_prerequisites(self, name: str) -> None:
-        place, pairs = self._titles.find(name), []
-        title, cells = self._table.titles[place], self._table.column(place)
+        place = self._titles.find(name)
+        pairs = []
+        title = self._table.titles[place]
+        cells = self._table.column(place)
         for item, row in enumerate(self._kept):
             try:
                 others = dict.fromkeys(map(self._items.find, self._items.listed_in(cells[row])))

@@ -68,8 +68,12 @@ class Selector:
     def __init__(
         self, table: Table, kept: Sequence[int], lists: Collection[int], notation: Notation
     ) -> None:
-        self._table, self._kept, self._lists, self._notation = table, kept, lists, notation
-        self._titles, self._values = Names(table.titles, "column"), dict[int, Groups]()
+        self._table = table
+        self._kept = kept
+        self._lists = lists
+        self._notation = notation
+        self._titles = Names(table.titles, "column")
+        self._values = dict[int, Groups]()
         self.everything = Members([], np.zeros(len(kept), np.int64), np.arange(len(kept)))
 
     def values(self, column: int) -> Groups:

@@ -63,7 +63,8 @@ class Statement(NamedTuple):
         """Commas part the columns, unless a column has the comma in its name."""
         words = []
         for word in self.per:
-            whole, start = word.kind == "quoted" or word.text in titles, word.start
+            whole = word.kind == "quoted" or word.text in titles
+            start = word.start
             for part in [word.text] if whole else word.text.split(","):
                 words += [Word(part, word.kind, start, start + len(part))] * bool(part or whole)
                 start += len(part) + 1

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pcp_jax.kernels.arrays import store
+from pcp_jax.kernels.arrays import barrier
 
 # Counters that stand in the program as constants. XLA would compile a kernel to make them.
 MOST_WRITTEN_OUT = 2**14
@@ -42,7 +42,7 @@ def _hash(key: Array, counter: Array) -> Array:
 @jax.jit
 def fold(key: Array, number: Array | int) -> Array:
     """The key of stream `number`. Counts downward, so it shares no word with `words(key)`."""
-    return store(_hash(key, ~(2 * jnp.uint32(number) + jnp.arange(2, dtype=jnp.uint32))))
+    return barrier(_hash(key, ~(2 * jnp.uint32(number) + jnp.arange(2, dtype=jnp.uint32))))
 
 
 @partial(jax.jit, static_argnums=1)
@@ -69,7 +69,7 @@ def jax_keys(key: Array, count: int) -> Array:
 
 
 def split(key: Array, count: int) -> Array:
-    return store(words(key, (count, 2)))
+    return barrier(words(key, (count, 2)))
 
 
 @partial(jax.jit, static_argnums=1)
