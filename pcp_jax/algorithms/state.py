@@ -18,32 +18,69 @@ class Worker:
 
 @record
 class State:
-    archive: Archive  # the front of everything evaluated
-    workers: Worker  # every leaf is [L, ...]
-    shared: Any  # the algorithm's own, the same for all workers
+    """What `init` returns and `step` carries along.
+
+    Attributes:
+        archive: The front of everything evaluated, with maximised objectives.
+        workers: Each worker's key and memory. Every leaf has a leading axis over the workers.
+        shared: The master's state, which is the algorithm's own.
+        generation: Generations since the run began.
+        idle: Periods since the archive last gained a point.
+    """
+
+    archive: Archive
+    workers: Worker
+    shared: Any
     generation: Array
-    idle: Array  # periods since the archive last gained a point
+    idle: Array
 
 
 @record
 class Info:
-    """What one step did. Counts are for that step alone."""
+    """What one step did. Counts are for that step alone.
+
+    Attributes:
+        evaluations: What the step cost. A value with its gradient counts as three.
+        screened: Neighbours scored by core search, which are no part of `evaluations`.
+        invalid: Children with a NaN or infinite value.
+        added: Points that entered the archive.
+        dropped: Non-dominated points that found the archive full.
+        points: The points that the archive now holds.
+        gradients: The gradients that were taken.
+    """
 
     evaluations: Array
-    screened: Array  # neighbours scored by core search; not part of `evaluations`
-    invalid: Array  # evaluations with a NaN or infinite value
+    screened: Array
+    invalid: Array
     added: Array
-    dropped: Array  # non-dominated points that found the archive full
+    dropped: Array
     points: Array
+    gradients: Array
 
 
 class Context(NamedTuple):
-    """What all workers read during a period."""
+    """What all workers read during a period.
+
+    Attributes:
+        problem: The problem.
+        broadcast: What `Algorithm.broadcast` returned.
+        generation: Generations since the run began.
+        queued: Whether given or random genomes take the place of this generation's children.
+        draw: For a noisy problem, the key on which this period's solutions are compared.
+    """
 
     problem: Problem
-    broadcast: Any  # what `Algorithm.broadcast` returned
-    generation: Array  # since the run began
-    queued: Array  # whether this generation's offspring come from the queue instead
+    broadcast: Any
+    generation: Array
+    queued: Array
+    draw: Array | None = None
+
+
+class Draws(NamedTuple):
+    """The keys of a noisy problem that all workers share."""
+
+    period: Array  # one, on which this period's solutions are compared
+    front: Array  # several, the same in every period, over which the archive holds means
 
 
 class Period(NamedTuple):
@@ -55,8 +92,10 @@ class Period(NamedTuple):
     broadcast: Any
     start: Array
     elapsed: Array
+    draws: Draws | None = None
 
     def context(self, problem: Problem) -> Context:
         generation = self.start + self.elapsed
         queued = generation < self.workers.queue.shape[1]
-        return Context(problem, self.broadcast, generation, queued)
+        draw = None if self.draws is None else self.draws.period
+        return Context(problem, self.broadcast, generation, queued, draw)

@@ -12,7 +12,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from pcp_jax.algorithms.state import Info, Period, State, Worker
+from pcp_jax.algorithms import noise
+from pcp_jax.algorithms.checks import check_genomes, check_migrants, check_unchanged
+from pcp_jax.algorithms.interface import MAX_ROWS_PER_PERIOD, Merged, WorkerLogic
+from pcp_jax.algorithms.state import Draws, Info, Period, State, Worker
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive, empty_archive
@@ -22,28 +25,21 @@ from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.reductions import count_true
 from pcp_jax.problems.problem import Problem
 
-MAX_ROWS_PER_PERIOD = 20_000_000
-# Far from the streams that an algorithm may take of a generation's key.
-NOISE_STREAM = 2**29
+Master = Callable[[Any, Archive, Archive], Merged]
 
 
-def batch(algorithm: Any) -> int:
-    """Evaluations in one generation."""
-    return algorithm.worker_count * algorithm.population
-
-
-def inflow(algorithm: Any) -> int:
-    """The most points that one step can add."""
-    return batch(algorithm) * algorithm.period
+def hand_over(shared: Any, archive: Archive, migrants: Archive) -> Merged:
+    """A master that leaves the merge to its caller: the migrants take the archive's place."""
+    return shared, migrants, jnp.int32(0), jnp.int32(0)
 
 
 @usual_promotion
 def init(
-    algorithm: Any, key: Array, problem: Problem, start: Any, archive_size: int | None
+    algorithm: WorkerLogic, key: Array, problem: Problem, start: Any, archive_size: int | None
 ) -> State:
     count = algorithm.worker_count
     size = algorithm.population
-    if inflow(algorithm) > MAX_ROWS_PER_PERIOD:
+    if algorithm.inflow > MAX_ROWS_PER_PERIOD:
         raise InputError(f"workers × population × period must be at most {MAX_ROWS_PER_PERIOD:,}")
     sample_key, workers_key = rng.split(rng.as_key(key), 2)
     shared, seeds = algorithm.init_shared(problem)
@@ -51,7 +47,9 @@ def init(
     given = [part for part in (own, problem.first_genomes, seeds) if part is not None]
     known = sum(map(len, given))
     rounds = max(1, ceil_div(known, count * size))
-    first = join(*given, problem.first_population(sample_key, rounds * count * size - known))
+    missing = rounds * count * size - known
+    drawn = algorithm.first_population(sample_key, problem, missing, own)
+    first = join(*given, drawn)
     # Dealt in turn, so that every worker gets its share of the given solutions.
     queues = jnp.moveaxis(first.reshape(rounds, size, count, *first.shape[1:]), 2, 0)
     blank = problem.blank(size)
@@ -73,29 +71,32 @@ def init(
 
 @usual_promotion
 def step(
-    algorithm: Any,
+    algorithm: WorkerLogic,
     state: State,
     problem: Problem,
-    generations: Any,
+    generations: Array | int | None,
     mesh: Mesh | None,
-    master: Callable | None = None,
+    master: Master | None = None,
 ) -> tuple[State, Info]:
     """`master` takes the place of the algorithm's own."""
     whole = algorithm.period
     length = jnp.int32(whole if generations is None else jnp.minimum(generations, whole))
+    draws = noise.draws_of(state) if problem.noisy else None
 
-    def run(algorithm: Any, state: State, problem: Problem, length: Array) -> tuple:
+    def run(
+        algorithm: WorkerLogic, state: State, problem: Problem, length: Array, draws: Draws | None
+    ) -> tuple[State, Info]:
         period = lax.fori_loop(
             jnp.int32(0),
             length,
             lambda _, period: generation(algorithm, period, problem),
-            begin_period(algorithm, state, problem),
+            begin_period(algorithm, state, problem, draws),
         )
         axis = None if mesh is None else mesh.axis_names[0]
-        return end_period(algorithm, state, period, axis, master)
+        return end_period(algorithm, state, period, problem, axis, master)
 
     if mesh is None:
-        return run(algorithm, state, problem, length)
+        return run(algorithm, state, problem, length, draws)
     if (count := algorithm.worker_count) % mesh.size:
         raise InputError(f"{count} workers cannot be divided among {mesh.size} devices")
     everywhere = PartitionSpec()
@@ -103,11 +104,11 @@ def step(
     spread = jax.shard_map(
         run,
         mesh=mesh,
-        in_specs=(everywhere, layout, everywhere, everywhere),
+        in_specs=(everywhere, layout, everywhere, everywhere, everywhere),
         out_specs=(layout, everywhere),
         check_vma=False,
     )
-    return spread(algorithm, state, problem, length)
+    return spread(algorithm, state, problem, length, draws)
 
 
 def state_layout(mesh: Mesh) -> Any:
@@ -118,7 +119,14 @@ def state_layout(mesh: Mesh) -> Any:
 
 
 @usual_promotion
-def begin_period(algorithm: Any, state: State, problem: Problem) -> Period:
+def begin_period(
+    algorithm: WorkerLogic, state: State, problem: Problem, draws: Draws | None = None
+) -> Period:
+    if problem.noisy:
+        draws = draws or noise.draws_of(state)
+        if algorithm.keeps_survivors:
+            state = noise.rescored(algorithm, state, problem, draws.period)
+
     def receive(worker: Worker) -> tuple[Worker, Archive | None, Array]:
         memory = algorithm.receive(worker.memory, state)
         evaluated = None
@@ -129,30 +137,33 @@ def begin_period(algorithm: Any, state: State, problem: Problem) -> Period:
 
     workers, evaluated, invalid = over_rows(receive, state.workers)
     broadcast = algorithm.broadcast(state, problem)
-    return Period(workers, evaluated, invalid, broadcast, state.generation, jnp.int32(0))
+    return Period(workers, evaluated, invalid, broadcast, state.generation, jnp.int32(0), draws)
 
 
 @usual_promotion
-def ask(algorithm: Any, period: Period, problem: Problem) -> tuple[Period, Array]:
+def ask(algorithm: WorkerLogic, period: Period, problem: Problem) -> tuple[Period, Array]:
     """The first half of a generation: [L, N, ...] repaired genomes."""
     context = period.context(problem)
+
+    def confined(genomes: Array) -> Array:
+        return genomes if algorithm.is_built_in else problem.space.confine(genomes)
 
     def breed(worker: Worker) -> tuple[Worker, Array]:
         key = rng.fold(worker.key, context.generation)
         memory, genomes = algorithm.breed(key, worker.memory, context)
         queued = take(worker.queue, context.generation)
-        if genomes.shape != queued.shape:
-            raise InputError(f"breed must return genomes {queued.shape}, not {genomes.shape}")
-        genomes = barrier(jnp.where(context.queued, queued, genomes))
+        check_genomes("breed", genomes, queued)
+        genomes = barrier(jnp.where(context.queued, queued, confined(genomes)))
         repaired = algorithm.repair_offspring(genomes, memory, problem)
-        return dataclasses.replace(worker, memory=memory), barrier(repaired)
+        check_genomes("repair_offspring", repaired, queued)
+        return dataclasses.replace(worker, memory=memory), barrier(confined(repaired))
 
     workers, genomes = over_rows(breed, period.workers)
     return period._replace(workers=workers), genomes
 
 
 @usual_promotion
-def tell(algorithm: Any, period: Period, offspring: Population, problem: Problem) -> Period:
+def tell(algorithm: WorkerLogic, period: Period, offspring: Population, problem: Problem) -> Period:
     """The second half: survival."""
     context = period.context(problem)
     first = period.elapsed * algorithm.population
@@ -177,43 +188,62 @@ def tell(algorithm: Any, period: Period, offspring: Population, problem: Problem
 
 
 @usual_promotion
-def generation(algorithm: Any, period: Period, problem: Problem) -> Period:
-    period, genomes = ask(algorithm, period, problem)
+def generation(algorithm: WorkerLogic, period: Period, problem: Problem) -> Period:
+    context = period.context(problem)
 
-    def evaluate(key: Array, genomes: Array) -> Population:
-        number = period.start + period.elapsed
-        return problem.evaluate_with(rng.fold(rng.fold(key, number), NOISE_STREAM), genomes)
+    def evaluate(worker: Worker, genomes: Array) -> tuple[Worker, Population]:
+        key = rng.fold(rng.fold(worker.key, context.generation), noise.NOISE_STREAM)
+        memory, offspring = algorithm.evaluate_offspring(key, genomes, worker.memory, context)
+        return dataclasses.replace(worker, memory=memory), offspring
 
-    return tell(algorithm, period, over_rows(evaluate, period.workers.key, genomes), problem)
+    asked, genomes = ask(algorithm, period, problem)
+    workers, offspring = over_rows(evaluate, asked.workers, genomes)
+    told = tell(algorithm, asked._replace(workers=workers), offspring, problem)
+    source = "survive, or a variation's update,"
+    check_unchanged(source, "the memory", told.workers.memory, period.workers.memory)
+    return told
 
 
 @usual_promotion
 def end_period(
-    algorithm: Any,
+    algorithm: WorkerLogic,
     state: State,
     period: Period,
+    problem: Problem,
     axis: str | None = None,
-    master: Callable | None = None,
+    master: Master | None = None,
 ) -> tuple[State, Info]:
-    def send(worker: Worker) -> tuple[Worker, Archive | None]:
+    def send(worker: Worker) -> tuple[Worker, Archive | None, Any, Array | None]:
         memory, migrants = algorithm.send(worker.memory)
-        return dataclasses.replace(worker, memory=memory), migrants
+        centre = algorithm.centre_of(memory) if problem.noisy else None
+        report = algorithm.worker_report(memory)
+        return dataclasses.replace(worker, memory=memory), migrants, report, centre
 
-    workers, chosen = over_rows(send, period.workers)
-    migrants = period.evaluated if chosen is None else chosen
-    invalid = period.invalid
+    workers, chosen, reports, centres = over_rows(send, period.workers)
+    sent = period.evaluated if chosen is None else chosen, reports, centres, period.invalid
     if axis is not None:
-        migrants, invalid = lax.all_gather((migrants, invalid), axis, tiled=True)
+        sent = lax.all_gather(sent, axis, tiled=True)
+    migrants, reports, centres, invalid = sent
     migrants = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), migrants)
-    master = master or algorithm.master
-    shared, archive, added, dropped = master(state.shared, state.archive, migrants)
+    check_migrants(migrants, state.archive)
+    children = period.elapsed * algorithm.batch_size
+    evaluations = children * algorithm.evaluations_per_child
+    if period.draws is not None:
+        migrants = noise.finalists(algorithm, migrants, centres, problem, period.draws.front)
+        evaluations += noise.retests(algorithm, state)
+
+    shared = algorithm.review_reports(state.shared, reports)
+    shared, archive, added, dropped = (master or algorithm.master)(shared, state.archive, migrants)
+    if master is None:
+        check_unchanged("master", "the archive", archive, state.archive)
     info = Info(
-        evaluations=period.elapsed * batch(algorithm),
+        evaluations=evaluations,
         screened=period.elapsed * algorithm.worker_count * algorithm.screened,
         invalid=invalid.sum(dtype=jnp.int32),
         added=added,
         dropped=dropped,
         points=count_true(archive.mask),
+        gradients=children if algorithm.takes_gradients else jnp.int32(0),
     )
     state = State(
         archive=archive,

@@ -52,7 +52,8 @@ class FrontData:
         volume = "" if run["instance"].get("table") else f"hypervolume {volume_text(run)}, "
         lines += [f"{volume}{run['search_seconds']:.2f} s of search"]
         lines += [OWN_REFERENCE] if count and has_own_reference(run) else []
-        lines += ["least_violating has the solution that came nearest"] * ("least_violating" in run)
+        if "least_violating" in run:
+            lines.append("least_violating has the solution that came nearest")
         return "\n  ".join(printable(line)[:200] for line in lines)
 
     @property

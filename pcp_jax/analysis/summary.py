@@ -159,7 +159,7 @@ def command_summary(run: dict[str, Any], points: Any, folder: str) -> list[tuple
     found = _front_text(run).replace(" point", " plan", 1)
     rows = [
         ("found", f"{found}, in {run['search_seconds']:.2f} s"),
-        *[("with", spans)] * bool(count),
+        *([("with", spans)] if count else []),
     ]
     rows += _proof_rows(run)
     if not run.get("complete"):

@@ -16,13 +16,11 @@ from pcp_jax.common.defaults import (
     CROSSOVERS,
     DEFAULT_CAPACITY,
     DEFAULT_MEMORY,
-    DIRECTION_SETTINGS,
     ENGINES,
     EVOLUTIONARY,
     REPAIRS,
     SCALARISATIONS,
-    SETTINGS,
-    direction_sizes,
+    SPREAD,
 )
 from pcp_jax.common.errors import InputError, check_count
 
@@ -178,14 +176,12 @@ def _devices(
 ) -> int:
     """Start JAX, and return how many devices to use. More workers may be set to fill them."""
     k = max(len(knapsack.profits), 2)
-    spreads = name.startswith("pcp")
-    directed = name == "pcp-directions"
-    sizes = SETTINGS | {"population": 250, "workers": k}
-    sizes |= (DIRECTION_SETTINGS | direction_sizes(k)) if directed else {}
-    usual = sizes["workers"]
-    sizes = sizes | settings
-    workers = sizes["workers"]
-    work = len(knapsack.rows.items) * sizes["population"] * sizes["period"] * workers // k
+    spreads = name in SPREAD
+    breeding, sizes = SPREAD.get(name, SPREAD["pcp"])
+    usual = sizes(k).workers
+    chosen = breeding._asdict() | sizes(k)._asdict() | settings
+    workers = chosen["workers"]
+    work = len(knapsack.rows.items) * chosen["population"] * chosen["period"] * workers // k
     spare = cpu_devices_for(workers) if spreads and work < MOST_WORK_TO_SPREAD else 1
     start_jax(devices or (cluster.processes if cluster.coordinator else spare), cluster)
     import jax
@@ -197,7 +193,9 @@ def _devices(
     if devices > 1 and not spreads:
         raise InputError(f"{name} has one population, so it runs on one device")
     if spreads and "workers" not in settings and usual % devices:
-        settings["workers"] = usual + -usual % devices if directed else math.lcm(k, devices)
+        # Workers that each serve one objective come in whole sets. Directions come in any number.
+        rounded_up = usual + -usual % devices
+        settings["workers"] = math.lcm(k, devices) if usual == k else rounded_up
         click.echo(
             f"note: using {settings['workers']} workers, to fill {devices} devices", err=True
         )

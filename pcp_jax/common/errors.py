@@ -50,6 +50,12 @@ def check_rate(name: str, value: object, most: float = 1.0) -> None:
         raise InputError(f"{name} must lie between 0 and {most:g}, not {value}")
 
 
+def check_positive(name: str, value: object) -> None:
+    """Check a plain number; None and a traced value pass."""
+    if isinstance(value, Real) and not 0 < float(value) < float("inf"):
+        raise InputError(f"{name} must be a positive number, not {value}")
+
+
 def check_choice(name: str, value: object, choices: Collection[Any]) -> None:
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")

@@ -10,9 +10,12 @@ from pcp_jax.common.errors import InputNote
 # By number of objectives, the most points that moocore measures exactly in about a second.
 EXACT_POINTS = {2: np.inf, 3: np.inf, 4: 70_000, 5: 5_000, 6: 1_000, 7: 250, 8: 100}
 ESTIMATE_WORK = 100_000_000
+MOST_FOR_MOOCORE = 31  # objectives
 
 
 def is_exact(points: np.ndarray) -> bool:
+    if points.shape[1] > MOST_FOR_MOOCORE:
+        return False
     return len(points) <= EXACT_POINTS.get(points.shape[1], 12)
 
 
@@ -53,7 +56,7 @@ def measure(points: np.ndarray, reference: np.ndarray, rough: bool = False) -> t
     if len(origin) >= 7 and shares.prod(1).sum() > 0:
         # Among many axes, rays miss thin boxes. Boxes that overlap little are sampled directly.
         share, error, overlap = _by_boxes(shares, max(64, samples // (16 if rough else 4)))
-        if overlap < samples / 100:
+        if overlap < samples / 100 or len(origin) > MOST_FOR_MOOCORE:
             return float(share * extent.prod()), max(float(3 * error / share), 1e-12)
 
     def by_rays(columns: np.ndarray, count: int) -> float:

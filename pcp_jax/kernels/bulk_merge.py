@@ -44,16 +44,17 @@ LEAST_CHUNK = 256
 ROWS_TO_A_MIGRANT = 2048
 DENSE_CHUNK = 8192
 NEAR_AT_ONCE = 256
+KEY_BITS = 30  # that an int32 has for a place on the curve
 CURVE_BITS = 10  # for each objective: a thousand cells along an axis are finer than any chunk
 
 
 def along_curve(migrants: Archive) -> Archive:
     """In Morton's order of their quantiles, so that neighbours in it are near each other."""
-    k = migrants.objectives.shape[1]
-    bits = min(CURVE_BITS, 30 // k)
+    k = min(migrants.objectives.shape[1], KEY_BITS)
+    bits = min(CURVE_BITS, KEY_BITS // k)
     rows = np.linspace(0, migrants.size - 1, 2**bits - 1).astype(np.int32)
     key = jnp.zeros(migrants.size, jnp.int32)
-    for axis, values in enumerate(migrants.objectives.T):
+    for axis, values in enumerate(migrants.objectives.T[:k]):
         cell = jnp.searchsorted(jnp.sort(values[rows]), values).astype(jnp.int32)
         key |= sum_of((cell >> bit & 1) << (bit * k + axis) for bit in range(bits))
     return take(migrants, order_by(key))

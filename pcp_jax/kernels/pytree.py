@@ -1,5 +1,6 @@
 """Frozen dataclasses whose sizes are static and whose numbers are traced."""
 
+import copy
 import dataclasses
 from typing import Any, TypeVar, dataclass_transform
 
@@ -7,6 +8,7 @@ import chex
 import jax
 
 Class = TypeVar("Class", bound=type)
+Instance = TypeVar("Instance")
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
@@ -16,8 +18,26 @@ def record(cls: Class) -> Class:
 
 
 def static(**options: Any) -> Any:
-    """A field that is part of the compiled program: another value compiles anew."""
-    return dataclasses.field(metadata={"static": True}, **options)
+    """Declare a setting that is part of the compiled program, so that another value compiles anew.
+
+    Args:
+        **options: As for `dataclasses.field`, such as `default`. `formerly` is the value that runs
+            had which were stored before the setting existed, if that is not the default.
+
+    Returns:
+        The field, to be assigned to an annotated attribute of an `Algorithm` or a `Variation`.
+    """
+    metadata = {"static": True}
+    if "formerly" in options:
+        metadata["formerly"] = options.pop("formerly")
+    return dataclasses.field(metadata=metadata, **options)
+
+
+def replaced(instance: Instance, **fields: Any) -> Instance:
+    """As `dataclasses.replace`, but with no checks, so that it costs nothing on traced values."""
+    twin = copy.copy(instance)
+    normalise(twin, **fields)
+    return twin
 
 
 def normalise(instance: Any, **fields: Any) -> None:

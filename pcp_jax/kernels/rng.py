@@ -63,9 +63,13 @@ def as_uniform(words: Array) -> Array:
     return ((words >> 9).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-23
 
 
+def typed(keys: Array) -> Array:
+    """As the typed keys that a user's function gets."""
+    return jax.random.wrap_key_data(keys, impl="threefry2x32")
+
+
 def jax_keys(key: Array, count: int) -> Array:
-    """Typed keys for a user's function."""
-    return jax.random.wrap_key_data(split(key, count), impl="threefry2x32")
+    return typed(split(key, count))
 
 
 def split(key: Array, count: int) -> Array:
@@ -81,3 +85,8 @@ def uniform(key: Array, shape: tuple[int, ...]) -> Array:
 def below(key: Array, shape: tuple[int, ...], bound: Array | int) -> Array:
     """Int32 in [0, bound); zero where the bound is zero."""
     return (words(key, shape) % jnp.maximum(bound, 1).astype(jnp.uint32)).astype(jnp.int32)
+
+
+def normal(key: Array, shape: tuple[int, ...]) -> Array:
+    """Float32 from the standard normal distribution."""
+    return np.float32(math.sqrt(2)) * jax.lax.erf_inv(2 * uniform(key, shape) - 1)

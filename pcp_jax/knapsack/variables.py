@@ -19,7 +19,8 @@ def _pieces(units: int, required: bool) -> list[int]:
         return [units]
     left = units - required
     powers = [1 << bit for bit in range((left + 1).bit_length() - 1)]
-    return [1] * required + powers + [left - sum(powers)] * (left > sum(powers))
+    remainder = [left - sum(powers)] if left > sum(powers) else []
+    return [1] * required + powers + remainder
 
 
 class Variables:

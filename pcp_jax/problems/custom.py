@@ -2,9 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,11 +15,10 @@ from pcp_jax.common.errors import InputError, InputNote, check_choice
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.population import Population, evaluated
 from pcp_jax.kernels.promotion import callers_promotion, usual_promotion
-from pcp_jax.kernels.pytree import normalise, pytree, static
+from pcp_jax.kernels.pytree import normalise, pytree, replaced, static
 from pcp_jax.problems.problem import Problem
-from pcp_jax.problems.projection import project
-from pcp_jax.problems.spaces.choice import Choice
-from pcp_jax.problems.spaces.mixed import Mixed, as_space
+from pcp_jax.problems.projection import along_surface, project
+from pcp_jax.problems.spaces.mixed import as_space
 from pcp_jax.problems.spaces.space import Operators, Space
 
 NOT_TRACEABLE = (
@@ -29,10 +28,13 @@ NOT_TRACEABLE = (
     jax.errors.NonConcreteBooleanIndexError,
 )
 ASK_TELL = "AskTell takes any function: it hands you each batch as a NumPy array"
+MOST_WEIGHED_APART = 16  # constraints, each of which costs a reverse pass
 
 
 def _as_vector(values: Any) -> Array:
     """Numbers and arrays of any shapes, one after another."""
+    if isinstance(values, Mapping):
+        values = list(values.values())
     several = isinstance(values, list | tuple) and len(set(map(np.shape, values))) > 1
     return (
         jnp.concatenate(list(map(_as_vector, values))) if several else jnp.asarray(values).ravel()
@@ -46,10 +48,13 @@ def _as_values(values: Any) -> Array:
     return jnp.asarray(values)
 
 
-def _static_sizes(space: Space) -> list:
-    if isinstance(space, Mixed):
-        return [repr(space.variables), *(x for part in space.parts for x in _static_sizes(part))]
-    return [space.count] if isinstance(space, Choice) else []
+def _has_gradient(function: Callable[[Array], Array], shape: tuple[int, ...]) -> bool:
+    """A callback, a `while_loop` and a whole-numbered result each raise an error of their own."""
+    try:
+        jax.eval_shape(jax.grad(function), jax.ShapeDtypeStruct(shape, jnp.result_type(float)))
+    except Exception:
+        return False
+    return True
 
 
 def _takes_a_batch(function: Callable[..., Any], batches: tuple, data: tuple) -> bool:
@@ -64,15 +69,26 @@ def _takes_a_batch(function: Callable[..., Any], batches: tuple, data: tuple) ->
 
 @pytree
 class CustomProblem(Problem):
-    """A problem given by functions.
+    """A problem given by JAX functions of one solution.
 
-    `objectives(x)` returns one value for each of `goals`, which are "max" or "min"; leave it out
-    for ask/tell. `repair(x)` returns a repaired x. `violation(x)` returns one or more numbers, and
-    x is feasible if none is positive. `variation(key, mother, father)` returns a child. If `data`
-    is given it is traced, and each function gets it as a last argument. `sample(key)` returns a
-    solution of the first population. With `noisy`, each call is `objectives(x, key)`.
-    `equality(x)` returns numbers that must be zero within `tolerance`; real variables are moved
-    there by its derivatives. `space` may be a dict of spaces, and x is then such a dict.
+    Args:
+        space: The kind of solution: a space such as `Box`, or a dict of spaces.
+        goals: "max" or "min" for each objective.
+        objectives: `objectives(x)` returns one value for each goal, or a dict by `names`. A
+            solution with a NaN or infinite value is left out. `AskTell` needs no function.
+        repair: `repair(x)` returns the solution that is evaluated in the place of x.
+        violation: `violation(x)` returns one or more numbers. If none is positive, x is feasible.
+        variation: `variation(key, mother, father)` returns a child, in the place of the space's
+            crossover and mutation.
+        data: A pytree that is traced, and that each function gets as its last argument. New data
+            of the same shapes compiles nothing.
+        sample: `sample(key)` returns one solution of the first population.
+        noisy: Whether the objectives are random. Each call is then `objectives(x, key)`.
+        equality: `equality(x)` returns numbers that must be zero. Real variables are moved there
+            by its derivatives, before `repair`.
+        tolerance: How far from zero an equality may be.
+        names: The objectives' names, for frames, plots, `pick` and the report.
+        name: The problem's name.
 
     >>> from pcp_jax import Bits
     >>> problem = CustomProblem(Bits(8), ("max", "min"), lambda x: [x.sum(), x[:4].sum()])
@@ -91,6 +107,8 @@ class CustomProblem(Problem):
     noisy: bool = static(default=False)
     equality: Callable[..., Any] | None = static(default=None)
     tolerance: float = static(default=1e-4)
+    names: Sequence[str] | None = static(default=None)
+    name: str | None = static(default=None)
 
     def __post_init__(self) -> None:
         space = as_space(self.space)
@@ -101,6 +119,11 @@ class CustomProblem(Problem):
         for goal in self.goals:
             check_choice("a goal", goal, ("max", "min"))
         normalise(self, space=space, goals=tuple(self.goals), tolerance=float(self.tolerance))
+        if self.names is not None:
+            names = (self.names,) if isinstance(self.names, str) else tuple(map(str, self.names))
+            if not len(set(names)) == len(names) == len(self.goals):
+                raise InputError(f"names needs {len(self.goals)} different names, one for each goal")
+            normalise(self, names=names)
         try:
             self.check_data()
         except InputError as error:  # Only a warning, since 64-bit mode may yet be entered.
@@ -114,7 +137,30 @@ class CustomProblem(Problem):
         name, parts = super().identity()
         # These are static, and so no leaves. Stored runs without them keep their checksums.
         tolerance = [self.tolerance] if self.equality else []
-        return name, (*parts, *_static_sizes(self.space), *tolerance)
+        return str(self.name or name), (*parts, *self.space.static_identity, *tolerance)
+
+    @property
+    def objective_names(self) -> list[str]:
+        return super().objective_names if self.names is None else list(self.names)
+
+    def in_order(self, values: Any) -> Any:
+        """One solution's objectives in the order of the goals, if they are given by name."""
+        if not isinstance(values, Mapping):
+            return values
+        if self.names is None or set(values) != set(self.names):
+            raise InputError(
+                f"the objectives are a dict with the keys {', '.join(map(str, values))}: return a "
+                "list in the order of the goals, or give these keys in that order as `names=`"
+            )
+        return [values[name] for name in self.names]
+
+    def without_objectives(self) -> Self:
+        return replaced(self, objectives=None, noisy=False)
+
+    def operators_used(self, operators: Operators) -> dict[str, Any]:
+        if self.variation is None:
+            return super().operators_used(operators)
+        return {"crossover": "custom", "mutation": "custom"}
 
     def _call(self, role: str, *row: Any) -> Any:
         with callers_promotion():
@@ -130,6 +176,8 @@ class CustomProblem(Problem):
                 f"`{role}` needs the values of its argument, as NumPy and Python's `if` and "
                 f"`float` do, so JAX cannot trace it: write it with jax.numpy. {ASK_TELL}"
             ) from error
+        except InputError:
+            raise
         except (IndexError, ValueError, TypeError) as error:
             if "does not support item assignment" in str(error) or "immutable" in str(error):
                 raise InputError(
@@ -146,7 +194,9 @@ class CustomProblem(Problem):
     def _genomes(self, role: str, *batches: Any) -> Array:
         """Of the solutions that one of the user's functions returns."""
         form: Any = jnp.asarray if self.space.variables is None else lambda tree: tree
-        return self.space.genomes_of(self._map(role, *batches, form=form), f"the {role}'s result")
+        solutions = self._map(role, *batches, form=form)
+        genomes = self.space.genomes_of(solutions, f"the {role}'s result")
+        return self.space.confine(genomes) if self.space.is_continuous else genomes
 
     def first_population(self, key: Array, count: int) -> Array:
         if self.sample is None:
@@ -156,15 +206,25 @@ class CustomProblem(Problem):
     def evaluate(self, genomes: Array) -> Population:
         return self.evaluate_with(jnp.zeros(2, jnp.uint32), genomes)
 
-    @usual_promotion
     def evaluate_with(self, key: Array, genomes: Array) -> Population:
+        return self._evaluated(rng.split(key, len(genomes)) if self.noisy else None, genomes)
+
+    def evaluate_on(self, keys: Array, genomes: Array) -> Population:
+        return self._evaluated(keys, genomes) if self.noisy else super().evaluate_on(keys, genomes)
+
+    @usual_promotion
+    def _evaluated(self, keys: Array | None, genomes: Array) -> Population:
+        def as_values(values: Any) -> Array:
+            return _as_values(self.in_order(values))
+
         solutions = self.decode(genomes)
         count = len(genomes)
         if self.objectives is None:
             values = jnp.zeros((count, self.num_objectives), float)
+        elif keys is None:
+            values = self._map("objectives", solutions, form=as_values)
         else:
-            keys = [rng.jax_keys(key, count)] if self.noisy else []
-            values = self._map("objectives", solutions, *keys, form=_as_values)
+            values = self._map("objectives", solutions, rng.typed(keys), form=as_values)
         if values.shape[1:] != (self.num_objectives,):
             raise InputError(
                 f"the objective function returns shape {values.shape[1:]}, "
@@ -174,6 +234,8 @@ class CustomProblem(Problem):
         # Narrow and unsigned types cannot be negated safely.
         if values.dtype not in (jnp.int32, jnp.int64, jnp.float32, jnp.float64):
             values = values.astype(float if jnp.issubdtype(values.dtype, jnp.floating) else int)
+        if keys is not None:  # Means will be taken.
+            values = values.astype(float)
         violation = jnp.zeros(count)
         if self.violation is not None:
             violation = jnp.maximum(self._map("violation", solutions, form=_as_vector), 0.0).sum(1)
@@ -195,17 +257,69 @@ class CustomProblem(Problem):
 
     def constraints(self, genomes: Array) -> dict[str, Array]:
         roles = (role for role in ("violation", "equality") if getattr(self, role))
-        return {role: self._map(role, self.decode(genomes), form=_as_vector) for role in roles}
+        return {role: self.values_of(role, self.decode(genomes)) for role in roles}
 
-    def _projected(self, genome: Array) -> Array:
+    @property
+    def deterministic_roles(self) -> list[str]:
+        """Those of the user's functions that give numbers, and need no key for it."""
+        roles = ["violation", "equality"] if self.noisy else ["objectives", "violation", "equality"]
+        return [role for role in roles if getattr(self, role) is not None]
+
+    def values_of(self, role: str, solutions: Any) -> Array:
+        """[N, c] what one of those functions returns for a batch."""
+        return self._map(role, solutions, form=_as_vector)
+
+    @property
+    def is_constrained(self) -> bool:
+        return self.violation is not None
+
+    @property
+    def has_own_samples(self) -> bool:
+        return self.sample is not None
+
+    def is_differentiable(self) -> bool:
+        def total(genomes: Array) -> Array:
+            return self.evaluate(genomes).objectives.sum()
+
+        if self.objectives is None or not self.space.is_continuous:
+            return False
+        return _has_gradient(total, (1, self.space.length))
+
+    def violation_gradient(self, genome: Array) -> Array:
+        """Each broken constraint counts alike, since their units may differ widely."""
+
+        def values(genome: Array) -> Array:
+            return _as_vector(self._call("violation", self.decode(genome))).astype(genome.dtype)
+
+        def total(genome: Array) -> Array:
+            return jnp.maximum(values(genome), 0).sum()
+
+        if self.violation is None or not _has_gradient(total, genome.shape):
+            return super().violation_gradient(genome)
+        if jax.eval_shape(values, genome).size > MOST_WEIGHED_APART:
+            return jax.grad(total)(genome)
+        slopes = jnp.nan_to_num(jax.jacrev(values)(genome), nan=0, posinf=0, neginf=0)
+        lengths = jnp.linalg.norm(slopes * self.space.spans, axis=1, keepdims=True)
+        return jnp.where((values(genome)[:, None] > 0) & (lengths > 0), slopes / lengths, 0).sum(0)
+
+    def residuals(self, genome: Array) -> Callable[[Array], Array]:
+        """The equalities as a function of a genome's real genes."""
+
         def residuals(values: Array) -> Array:
             solution = self.space.decode_with_reals(genome, values)
             return _as_vector(self._call("equality", solution)).astype(values.dtype)
 
+        return residuals
+
+    def along_equalities(self, genome: Array, vector: Array) -> Array:
+        if self.equality is None:
+            return vector
+        return along_surface(self.residuals(genome), genome, vector)
+
+    def _projected(self, genome: Array) -> Array:
         if (reals := self.space.reals(genome)) is None:
             return genome
-        values, lower, upper = reals
-        moved = project(residuals, values, lower, upper, self.tolerance)
+        moved = project(self.residuals(genome), reals, self.tolerance)
         return self.space.with_reals(genome, moved)
 
     def repair_genomes(self, genomes: Array, guide: Any, fill: bool) -> Array:

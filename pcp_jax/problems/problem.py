@@ -1,7 +1,7 @@
 """What an algorithm asks of a problem."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,10 +15,22 @@ from pcp_jax.problems.spaces.space import Operators, Space
 
 
 class Problem(ABC):
-    """A pytree whose leaves are the problem's data. Methods work on batches of genomes."""
+    """What an algorithm sees of a problem: a pytree whose leaves are the problem's data.
+
+    Make one with `CustomProblem` or `Knapsack.problem()`. Methods work on batches of genomes,
+    which are solutions in the space's own coding.
+
+    Attributes:
+        space: The kind of solution.
+        noisy: Whether the objectives depend on a random key.
+        is_knapsack: Whether the objectives are sums over chosen items, with a guided repair.
+        has_rules: Whether a knapsack has rules that its repair may fail to keep.
+    """
 
     space: Space
     noisy = False
+    is_knapsack: ClassVar[bool] = False
+    has_rules: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -27,7 +39,14 @@ class Problem(ABC):
 
     @abstractmethod
     def evaluate(self, genomes: Array) -> Population:
-        """Objectives, all to be maximised, and constraint violation."""
+        """Evaluate a batch.
+
+        Args:
+            genomes: [N, ...] genomes.
+
+        Returns:
+            Their objectives, all to be maximised, and their violation of the constraints.
+        """
 
     @property
     def num_objectives(self) -> int:
@@ -41,6 +60,43 @@ class Problem(ABC):
     def evaluate_with(self, key: Array, genomes: Array) -> Population:
         """`evaluate`, with a key in case the problem is noisy."""
         return self.evaluate(genomes)
+
+    def evaluate_on(self, keys: Array, genomes: Array) -> Population:
+        """`evaluate` with [N, 2] keys. Rows with equal keys meet the same noise."""
+        return self.evaluate_with(keys[0], genomes)
+
+    def evaluate_alike(self, key: Array, genomes: Array) -> Population:
+        """`evaluate` with one key for all rows, so that they meet the same noise."""
+        return self.evaluate_on(jnp.broadcast_to(key, (len(genomes), 2)), genomes)
+
+    @property
+    def is_constrained(self) -> bool:
+        return False
+
+    @property
+    def has_own_samples(self) -> bool:
+        """Whether the user chose how the first population is drawn."""
+        return False
+
+    def is_differentiable(self) -> bool:
+        """Whether JAX can take the objectives' gradient in reverse mode."""
+        return False
+
+    def violation_gradient(self, genome: Array) -> Array:
+        """Of one real genome: the way in which its broken constraints get worse."""
+        return jnp.zeros_like(genome)
+
+    def along_equalities(self, genome: Array, vector: Array) -> Array:
+        """The part of a vector at one real genome that keeps the equalities."""
+        return vector
+
+    def without_objectives(self) -> Self:
+        """The problem as it is when its objectives are told from outside."""
+        return self
+
+    def operators_used(self, operators: Operators) -> dict[str, Any]:
+        """The names and the settings of what `vary` really runs."""
+        return self.space.operators_used(operators)
 
     def known_violation(self, genomes: Array) -> Array:
         """What holds even when the objectives are told from outside."""
@@ -56,7 +112,7 @@ class Problem(ABC):
     @property
     def first_genomes(self) -> Array | None:
         """Any that every algorithm should begin with."""
-        return None
+        return self.space.first_genomes
 
     def encode(self, solutions: Any) -> Array:
         return self.space.genomes_of(solutions)
@@ -79,6 +135,10 @@ class Problem(ABC):
             elif values.dtype == object:
                 raise InputError(f"{jax.tree_util.keystr(path)[1:]} is beyond any of JAX's dtypes")
 
+    @property
+    def objective_names(self) -> list[str]:
+        return [f"f{number}" for number in range(1, self.num_objectives + 1)]
+
     def identity(self) -> tuple[str, tuple]:
         """A name, and the arrays that a checksum should cover."""
         roles = ("objectives", "repair", "violation", "variation")
@@ -88,6 +148,17 @@ class Problem(ABC):
         return functions[0] or "problem", (functions, signs, self.space.length, *leaves)
 
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
+        """Cross and mutate.
+
+        Args:
+            key: A random key.
+            mothers: [N, ...] genomes.
+            fathers: As many others.
+            operators: The names and the rates, such as an algorithm's `operators`.
+
+        Returns:
+            One child of each pair.
+        """
         return self.space.vary(key, mothers, fathers, operators)
 
     def guide(self, direction: Array | None) -> Any:
@@ -99,7 +170,14 @@ class Problem(ABC):
         return genomes
 
     def decode(self, genomes: Array) -> Any:
-        """Genomes as the user sees them."""
+        """Turn genomes into solutions.
+
+        Args:
+            genomes: [N, ...] genomes, such as those of an archive.
+
+        Returns:
+            The solutions as your functions get them, with a leading axis of N.
+        """
         return self.space.decode(genomes)
 
     def decode_on_host(self, genomes: np.ndarray) -> np.ndarray:

@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from pcp_jax.problems.spaces.space import RealPart
+
 STEPS = 12  # Newton's method needs three or four, and each bound that is met can cost another
 DAMPING = 1e-6  # beside rows of length one; it keeps dependent equalities solvable
 
@@ -32,13 +34,20 @@ def differentiated(function: Callable[[Array], Array], x: Array) -> Callable | N
     return None
 
 
-def project(
-    function: Callable[[Array], Array], x: Array, lower: Array, upper: Array, tolerance: float
-) -> Array:
-    """A point near x at which the function's values are within the tolerance, or else nearer."""
+def along_surface(function: Callable[[Array], Array], x: Array, vector: Array) -> Array:
+    """The part of a vector at x that changes the function least."""
+    if (jacobian := differentiated(function, x)) is None:
+        return vector
+    slopes = jnp.nan_to_num(jacobian(x), nan=0, posinf=0, neginf=0).astype(x.dtype)
+    return vector + _least_step(slopes, (slopes * vector).sum(1))
+
+
+def project(function: Callable[[Array], Array], reals: RealPart, tolerance: float) -> Array:
+    """Nearby values at which the function's are within the tolerance, or else nearer to zero."""
+    x, lower, upper, _ = reals
     if (jacobian := differentiated(function, x)) is None:
         return x
-    spans = jnp.asarray(upper - lower, x.dtype)  # Steps are shortest as shares of these.
+    spans = jnp.asarray(reals.spans, x.dtype)  # Steps are shortest as shares of these.
 
     def improve(_: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         x, residual, length = carry

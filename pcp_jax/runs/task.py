@@ -96,7 +96,9 @@ class Task:
         """The hypervolume's reference point, maximised; None leaves it to the first front."""
         if given is None and self.knapsack is not None:
             own = self.knapsack.reference_gains.tolist()[: self.shown_count]
-            return own + [-1.0] * (self.shown_count == 1)  # Then the volume is that one's length.
+            if self.shown_count == 1:
+                own.append(-1.0)  # Then the volume is the one objective's length.
+            return own
         if given is None:
             return None
         if self.knapsack is not None:

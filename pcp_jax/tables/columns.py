@@ -256,7 +256,8 @@ def knapsack_from_columns(
     request = Request.of(maximize, minimize, limits, rules, needs=needs, missing=missing, **others)
     frame = Frame(columns)
     numeric, texts = request.columns(frame.titles)
-    table = frame.table([*numeric, *texts] or [0] * bool(frame.titles))
+    first_column = [0] if frame.titles else []  # It gives the number of rows if no other is read.
+    table = frame.table([*numeric, *texts] or first_column)
     numbers = read_columns(table, numeric, missing is not None)
     knapsack = build_knapsack(table, request, *numbers, _frame_names(frame, table, request, names))
     return with_fixed_items(knapsack, request)

@@ -71,11 +71,12 @@ def read_date(text: str) -> dict[str, str]:
     >>> set(read_date("Jan 31, 2025").values())
     {'2025-01-31'}
     """
-    if date := iso_date(text):
-        return dict.fromkeys(ORDERS, date)
+    if iso := iso_date(text):
+        return dict.fromkeys(ORDERS, iso)
     for form in FORMS:
         if parts := form.fullmatch(text):
-            readings = dict.fromkeys(ORDERS, _moment(parts, parts["day"], parts["month"]))
+            as_written = _moment(parts, parts["day"], parts["month"])
+            readings: dict[str, str | None] = dict.fromkeys(ORDERS, as_written)
             if form is FORMS[-1]:
                 readings[MONTH_FIRST] = _moment(parts, parts["month"], parts["day"])
             return {order: date for order, date in readings.items() if date}

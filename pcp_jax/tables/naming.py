@@ -103,7 +103,9 @@ def _id_columns(table: Table, others: Iterable[int]) -> list[int]:
     """Those headed like the items' own numbers, or else like any numbers that identify."""
     headings = {column: _heading(table.titles[column]) for column in others}
     sure = [column for column, heading in headings.items() if ID_HEADING.fullmatch(heading)]
-    return sure or [0] * bool(FIRST_ID_HEADING.fullmatch(headings.get(0, "")))
+    if not sure and FIRST_ID_HEADING.fullmatch(headings.get(0, "")):
+        return [0]
+    return sure
 
 
 def naming_column(

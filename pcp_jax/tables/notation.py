@@ -14,13 +14,21 @@ from pcp_jax.tables.table import Table, label
 TRUTH = {"true": Decimal(1), "false": Decimal(0)}
 CLUE_ROWS = 1000  # of a column that is only looked at for its decimal mark
 GROUP_DIGITS = 3  # a mark before this many digits may separate thousands
-# For a data frame, and for a file.
-GAPS_ADVICE = (
-    'missing="zero" reads missing values as 0, and missing="skip" leaves their items out',
-    "--missing zero reads such cells as 0, --missing skip leaves their rows out, and --rows "
-    "FIRST:LAST says where the table is",
-)
-MARK_ADVICE = ("convert the column to numbers", "give --decimal point or --decimal comma")
+
+
+def _gaps_advice(table: Table) -> str:
+    if not table.is_file:
+        return 'missing="zero" reads missing values as 0, and missing="skip" leaves their items out'
+    return (
+        "--missing zero reads such cells as 0, --missing skip leaves their rows out, and --rows "
+        "FIRST:LAST says where the table is"
+    )
+
+
+def _mark_advice(table: Table) -> str:
+    if not table.is_file:
+        return "convert the column to numbers"
+    return "give --decimal point or --decimal comma"
 
 
 def read_cell(cell: Any) -> Reading:
@@ -39,7 +47,7 @@ def _readings(table: Table, column: int, gaps: bool | None) -> list[Reading]:
                 continue
             cause = "the cell is empty" if cell == "" else f"{quoted(label(cell))} is not a number"
             if gaps is not None and is_missing(cell):
-                cause += f"; {GAPS_ADVICE[table.is_file]}"
+                cause += f"; {_gaps_advice(table)}"
             elif gaps is not None and table.is_file and item:
                 cause += "; if the table ends above it, give --rows"
         elif (reading.unit or unit == "%") and not same_unit(reading.unit, unit):
@@ -74,7 +82,7 @@ def _values(
         if mark is None and reading.ambiguous and not standard:
             raise InputError(
                 f"{table.at(item, column)}: {quoted(cell)} could be {reading.values['point']} or "
-                f"{reading.values['comma']}; {MARK_ADVICE[table.is_file]}"
+                f"{reading.values['comma']}; {_mark_advice(table)}"
             )
         if reading.values and (mark or "point") not in reading.values:
             source = "--decimal says" if table.decimal else "others in the column have"

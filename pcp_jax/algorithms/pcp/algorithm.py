@@ -1,46 +1,60 @@
 """PCPMOEA as an `Algorithm`."""
 
-import dataclasses
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
 
+from pcp_jax.algorithms.interface import Merged
 from pcp_jax.algorithms.pcp.criterion_workers import CriterionWorkers, Memory
 from pcp_jax.algorithms.pcp.master import master_step
-from pcp_jax.algorithms.pcp.partition import part
+from pcp_jax.algorithms.pcp.partition import part, quantiles
 from pcp_jax.algorithms.state import Context, State
+from pcp_jax.algorithms.strays import default_resolution, without_strays
+from pcp_jax.common.defaults import paper_alpha
 from pcp_jax.common.errors import InputError, check_rate
 from pcp_jax.kernels.archive import Archive, extent
 from pcp_jax.kernels.arrays import indices
 from pcp_jax.kernels.orders.selection import Criterion
 from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.pytree import static
 from pcp_jax.problems.problem import Problem
-from pcp_jax.problems.spaces.box import Box
 
 # The dominated set is chosen by one objective alone. On real vectors that says little about how
 # near the front a point is, and a large set then supplies nearly all parents.
-BOX_POPULATION = 16
+REAL_POPULATION = 16
 
 
 class Shared(NamedTuple):
     quantiles: Array  # [k] of the last partition
-    prices: Any = None  # core search's
 
 
 class PCP(CriterionWorkers):
-    """PCPMOEA (Kantour, Bouroubi and Chaabane), with the paper's N, α and rates as defaults.
+    """PCPMOEA (Kantour, Bouroubi and Chaabane, 2019), with the paper's N, α and rates as defaults.
 
-    Worker w serves objective w mod k. `workers` defaults to k.
+    Each worker favours one objective, and gets the part of the front that is best in it.
+
+    Args:
+        workers: A multiple of the k objectives, by default k. Worker w serves objective w mod k.
+        alpha: The share of the front, worst in a worker's objective, that the worker does not get.
+        resolution: Parents are chosen as if values were equal that lie within this share of an
+            objective's range of its best. It is 10⁻⁶ for real variables, and otherwise zero.
+
+    >>> import pcp_jax
+    >>> knapsack = pcp_jax.generate_knapsack(items=50, objectives=2)
+    >>> pcp_jax.solve(knapsack, pcp_jax.PCP(alpha=0.2), generations=20).evaluations
+    6000
     """
 
     name: ClassVar[str] = "pcp"
 
     alpha: Any = None
+    resolution: float | None = static(default=None, formerly=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_rate("alpha", self.alpha, 0.5)
+        check_rate("resolution", self.resolution)
 
     def with_defaults(self, problem: Problem) -> Self:
         k = problem.num_objectives
@@ -48,29 +62,32 @@ class PCP(CriterionWorkers):
             raise InputError(
                 f"workers must be a multiple of the {k} objectives, not {self.workers}"
             )
-        alpha = (0.25 if k == 2 else 0.3) if self.alpha is None else self.alpha
-        filled = super().with_defaults(problem)
-        size = self.population or (
-            BOX_POPULATION if isinstance(problem.space, Box) else filled.population
-        )
-        return dataclasses.replace(filled, population=size, alpha=alpha, workers=self.workers or k)
+        if not self.keeps_survivors:
+            raise InputError(f"{self._variation.name} follows a direction: use PCPDirections")
+        own = self._filled(workers=k, alpha=paper_alpha(k), resolution=default_resolution(problem))
+        if problem.space.is_continuous:
+            own = own._filled(population=REAL_POPULATION)
+        return super(PCP, own).with_defaults(problem)
 
-    def init_shared(self, problem: Problem) -> tuple[Shared, Array | None]:
+    def init_shared(self, problem: Problem) -> tuple[Any, Array | None]:
         return Shared(problem.blank(1).objectives[0]), None
 
     def init_memory(self, problem: Problem, number: Array, population: Population) -> Memory:
-        criterion = number % problem.num_objectives
-        own = (indices(problem.num_objectives) == criterion).astype(jnp.float32)
-        guide = problem.guide(own if self.repair == "guided" else None)
-        return Memory(criterion, population, guide)
+        objective = number % problem.num_objectives
+        weights = (indices(problem.num_objectives) == objective).astype(jnp.float32)
+        return self._new_memory(problem, objective, weights, population)
 
     def part_for(self, memory: Memory, state: State) -> tuple[Archive, Array]:
-        own = part(state.archive, state.shared.quantiles, memory.criterion)
-        return state.archive.with_mask(own), extent(state.archive.mask)
+        front = state.archive
+        cuts = state.shared.quantiles
+        if self.resolution:
+            front = without_strays(front, self.resolution)
+            cuts = quantiles(front, self.alpha)
+        return front.with_mask(part(front, cuts, memory.criterion)), extent(front.mask)
 
     def criterion(self, memory: Memory, context: Context) -> Criterion:
         return lambda points: points[:, memory.criterion]
 
-    def master(self, shared: Shared, archive: Archive, migrants: Archive) -> tuple:
-        archive, quantiles, added, dropped = master_step(archive, migrants, self.alpha)
-        return shared._replace(quantiles=quantiles), archive, added, dropped
+    def master(self, shared: Shared, archive: Archive, migrants: Archive) -> Merged:
+        archive, cuts, added, dropped = master_step(archive, migrants, self.alpha)
+        return shared._replace(quantiles=cuts), archive, added, dropped

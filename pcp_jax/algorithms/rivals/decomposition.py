@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.algorithms.interface import Memory
 from pcp_jax.algorithms.rivals.rival import Rival
 from pcp_jax.common.directions import nearest_directions, spread_directions
 from pcp_jax.common.errors import check_count
@@ -15,7 +16,14 @@ from pcp_jax.kernels.pytree import static
 from pcp_jax.problems.problem import Problem
 
 
-class DirectedRival(Rival):
+class DirectedRival(Rival[Memory]):
+    """One direction for each individual.
+
+    Args:
+        population: The number of directions, each with one individual.
+        neighbours: How many of the nearest directions an individual mates within.
+    """
+
     neighbours: int = static(default=20)
 
     def __post_init__(self) -> None:

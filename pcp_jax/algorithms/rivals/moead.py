@@ -18,10 +18,10 @@ from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
 from pcp_jax.kernels.reductions import any_true, reduce_max, reduce_min
 from pcp_jax.problems.problem import Problem
-from pcp_jax.problems.spaces.bits import Bits
 
-REPLACEMENTS = 2
-FAR_MATING = 0.1
+REPLACEMENTS = 2  # the most subproblems that one child takes over
+FAR_MATING = 0.1  # the share of fathers that come from outside the neighbourhood
+LEAST_WEIGHT = 1e-4
 
 
 class Subproblems(NamedTuple):
@@ -35,7 +35,7 @@ def _values(pool: Population, offers: Array, directions: np.ndarray, scalarisati
     if scalarisation == "weighted-sum":
         return (weights * points).sum(2)
     # The pool's best values stand for the ideal point.
-    return -(np.maximum(weights, 1e-4) * (1 - points)).max(2)
+    return -(np.maximum(weights, LEAST_WEIGHT) * (1 - points)).max(2)
 
 
 def best_offer(
@@ -85,10 +85,11 @@ def limited_offers(
     return jnp.where(taken, near, own)
 
 
-class MOEAD(DirectedRival):
-    """One scalar subproblem for each individual, whose weights also guide its repair.
+class MOEAD(DirectedRival[Subproblems]):
+    """MOEA/D (Zhang and Li, 2007): one scalar subproblem for each individual.
 
-    `scalarisation` defaults to the weighted sum for bit strings and to Tchebycheff otherwise.
+    Args:
+        scalarisation: "weighted-sum", the default for bit strings, or "tchebycheff".
     """
 
     name: ClassVar[str] = "moead"
@@ -101,8 +102,8 @@ class MOEAD(DirectedRival):
             check_choice("scalarisation", self.scalarisation, SCALARISATIONS)
 
     def with_defaults(self, problem: Problem) -> Self:
-        chosen = self.scalarisation or SCALARISATIONS[not isinstance(problem.space, Bits)]
-        return dataclasses.replace(super().with_defaults(problem), scalarisation=chosen)
+        usual = "weighted-sum" if problem.space.is_binary else "tchebycheff"
+        return super().with_defaults(problem)._filled(scalarisation=usual)
 
     def init_memory(self, problem: Problem, number: Array, population: Population) -> Subproblems:
         return Subproblems(population, self.guides(problem))
@@ -113,7 +114,7 @@ class MOEAD(DirectedRival):
         mother_key, father_key, vary_key = rng.split(key, 3)
         mothers = take(genomes, self.draw_neighbours(mother_key, problem))
         fathers = take(genomes, self.draw_neighbours(father_key, problem))
-        if not isinstance(problem.space, Bits):
+        if not problem.space.is_binary:
             far_key, pick_key = rng.split(rng.split(key, 4)[3], 2)
             anyone = take(genomes, rng.below(pick_key, (len(genomes),), len(genomes)))
             fathers = choose(rng.uniform(far_key, (len(genomes),)) < FAR_MATING, anyone, fathers)
@@ -126,7 +127,7 @@ class MOEAD(DirectedRival):
         near: Any = self.neighbourhoods(problem)
         directions = self.directions(problem)
         judged = pool
-        if not isinstance(problem.space, Bits):
+        if not problem.space.is_binary:
             judged = _clamped(pool, memory.population)
             near = limited_offers(judged, near, directions, self.scalarisation, context.generation)
         offers = jnp.concatenate([near, size + indices(size)[:, None]], 1)

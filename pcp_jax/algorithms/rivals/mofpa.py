@@ -25,15 +25,13 @@ from pcp_jax.kernels.orders.sorting import best_first, in_row_blocks
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.reductions import any_true, count_true
 from pcp_jax.problems.problem import Problem
-from pcp_jax.problems.spaces.bits import Bits
-from pcp_jax.problems.spaces.choice import Choice
-from pcp_jax.problems.spaces.mixed import Mixed
-from pcp_jax.problems.spaces.permutation import Permutation
 
 INERTIA = 0.4
 ACCELERATION = 1.0  # towards the personal best, and towards the leader
 ABSORPTION = 1.0
 LEADER_DRAWS = 4
+RANDOM_STEP = 0.2  # the longest, at a mutation rate of one, where a coordinate spans 2
+STEP_POWER = 31  # It is odd, and keeps most of the random steps small.
 
 
 class Swarm(NamedTuple):
@@ -46,22 +44,21 @@ class Swarm(NamedTuple):
 
 def _position(space: Any, genomes: Array) -> Array:
     """Every coordinate between -1 and 1."""
-    if isinstance(space, Bits):
+    if space.is_binary:
         return 2 * jnp.float32(space.decode(genomes)) - 1
-    return jnp.float32(
-        2 * (genomes - space.lower) / jnp.maximum(space.upper - space.lower, 1e-30) - 1
-    )
+    lower, upper = space.genome_bounds
+    return jnp.float32(2 * (genomes - lower) / jnp.maximum(upper - lower, 1e-30) - 1)
 
 
 def _genomes(key: Array, space: Any, position: Array, randomness: Any) -> Array:
     """Bits by the tanh transfer, steep enough that about `randomness` settled bits flip."""
     chance = 2 * rng.uniform(key, position.shape) - 1
-    if isinstance(space, Bits):
+    if space.is_binary:
         steepness = barrier(0.5 * jnp.log(space.length / (jnp.float32(randomness) + 1e-6) + 1))
         return space.encode(chance < jnp.tanh(steepness * position))
-    # An odd power keeps most of the random steps small.
-    position += 0.2 * randomness * chance**31
-    return space.encode(space.lower + (position + 1) / 2 * (space.upper - space.lower))
+    position += RANDOM_STEP * randomness * chance**STEP_POWER
+    lower, upper = space.genome_bounds
+    return space.confine(lower + (position + 1) / 2 * (upper - lower))
 
 
 def epsilon_archive(pool: Population, count: int) -> Population:
@@ -88,19 +85,31 @@ def epsilon_archive(pool: Population, count: int) -> Population:
     return take(pool, best_first(pool.violation, -depth, count))
 
 
-class MOFPA(DirectedRival):
-    """The reconstruction. It has no crossover; `mutation_rate` sets the size of its random step."""
+class MOFPA(DirectedRival[Swarm]):
+    """A reconstruction of MOFPA (Zouache, Moussaoui and Ben Abdelaziz, 2018), a swarm method.
+
+    Args:
+        crossover: Not used.
+        mutation: Not used.
+        crossover_rate: Not used.
+        mutation_rate: The size of the random step.
+    """
 
     name: ClassVar[str] = "mofpa"
+    reads_length: ClassVar[bool] = True
 
     mutation_rate: Any = 0.5
 
     def with_defaults(self, problem: Problem) -> Self:
-        if isinstance(problem.space, Permutation | Choice | Mixed):
+        if not problem.space.has_coordinates:
             raise InputError(
-                "mofpa moves through coordinates, which a permutation, a choice and a dict lack"
+                "mofpa moves through coordinates, which a permutation, a choice, a dict and "
+                "Reals lack"
             )
         return super().with_defaults(problem)
+
+    def operators_used(self, problem: Problem) -> dict[str, Any]:
+        return {"crossover": None, "mutation": None}
 
     def init_memory(self, problem: Problem, number: Array, population: Population) -> Swarm:
         velocity = jnp.zeros((self.population, problem.space.length), jnp.float32)
@@ -141,7 +150,7 @@ class MOFPA(DirectedRival):
         size = len(memory.velocity)
         pool = join(offspring, memory.best)
         offers = indices(size)[:, None] + np.array([0, size], np.int32)
-        scalarisation = "weighted-sum" if isinstance(problem.space, Bits) else "tchebycheff"
+        scalarisation = "weighted-sum" if problem.space.is_binary else "tchebycheff"
         best = take(pool, best_offer(pool, offers, self.directions(problem), scalarisation))
         leaders = epsilon_archive(join(memory.leaders, offspring), size)
         return memory._replace(current=offspring, best=best, leaders=leaders)

@@ -1,12 +1,13 @@
 """NSGA-III (Deb and Jain, 2014)."""
 
-import dataclasses
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.algorithms.rays import as_rays, checked_weights
+from pcp_jax.kernels.pytree import normalise, static
 from pcp_jax.algorithms.rivals.rival import Undirected
 from pcp_jax.algorithms.state import Context
 from pcp_jax.common.directions import reference_directions
@@ -20,6 +21,11 @@ from pcp_jax.kernels.reductions import any_true, count_true, reduce_max, reduce_
 from pcp_jax.problems.problem import Problem
 
 TINY = 1e-20
+NEGLIGIBLE = 1e-6  # as a share of a range
+ON_AXIS = 4e-3  # as a share of the mean loss
+OFF_AXIS_WEIGHT = 1e6  # in the achievement function that finds the extreme points
+MOST_LINES = {2: 100, 3: 78}  # by the number of objectives
+MOST_LINES_OF_MANY = 140
 
 
 class Niches(NamedTuple):
@@ -52,29 +58,30 @@ def normalised(
     own = losses(pool)
     known = join(extremes, pool.only((ranks == 0) & pool.feasible))
     worst = reduce_max(jnp.where((ranks == 0)[:, None], own, 0), 0)
-    worst = jnp.where(worst > 1e-6 * reduce_max(own, 0), worst, reduce_max(own, 0)) + TINY
+    worst = jnp.where(worst > NEGLIGIBLE * reduce_max(own, 0), worst, reduce_max(own, 0)) + TINY
     # Values next to nothing count as on the axis, or a far outlier would be the extreme for ever.
     typical = reduce_sum(jnp.where(pool.mask[:, None], own, 0), 0) / jnp.maximum(
         count_true(pool.mask), 1
     )
     scaled = losses(known) / (typical + TINY)
     achievement = (
-        jnp.where(scaled < 4e-3, 0, scaled)
-        * np.where(np.eye(k), 1, 1e6).astype(np.float32)[:, None]
+        jnp.where(scaled < ON_AXIS, 0, scaled)
+        * np.where(np.eye(k), 1, OFF_AXIS_WEIGHT).astype(np.float32)[:, None]
     ).max(2)
     extremes = take(known, jnp.where(known.mask, achievement, jnp.inf).argmin(1))
     intercepts = 1 / _solved(losses(extremes) / worst)
-    sound = (jnp.isfinite(intercepts) & (intercepts > 1e-6)).all()
+    sound = (jnp.isfinite(intercepts) & (intercepts > NEGLIGIBLE)).all()
     return own / jnp.where(
         sound, jnp.minimum(intercepts * worst, reduce_max(own, 0) + TINY), worst
     ), extremes
 
 
-def niche_order(key: Array, points: Array, ranks: Array, directions: np.ndarray) -> Array:
+def niche_order(key: Array, points: Array, ranks: Array, directions: np.ndarray, ends: int = 0) -> Array:
     """Within a rank, the turn at which niching would take each point.
 
     Filling the emptiest niche again and again takes the points in the order of how many of their
-    niche came before them: those of earlier ranks, then the nearest, then any.
+    niche came before them: those of earlier ranks, then the nearest, then any. The last `ends`
+    niches only mark the ends of the front, so they take one point each until the others are full.
     """
     units = (directions / np.linalg.norm(directions, axis=1, keepdims=True)).astype(np.float32)
 
@@ -90,21 +97,44 @@ def niche_order(key: Array, points: Array, ranks: Array, directions: np.ndarray)
     luck, turn = rng.uniform(key, (2, len(points)))
     before = barrier(places_in_group((niche,), ranks, ties=False))
     nearest = (before == 0) & (places_in_group((niche, ranks), distance) == 0)
-    return before + places_in_group((niche, ranks), barrier(jnp.where(nearest, -1, luck))) + turn
+    if not ends:
+        return before + places_in_group((niche, ranks), barrier(jnp.where(nearest, -1, luck))) + turn
+    # A region's few lines take many points each, and the nearest keep the search within it.
+    places = before + places_in_group((niche, ranks), distance)
+    return jnp.where((niche >= len(units) - ends) & (places > 0), len(points), 0) + places + turn
 
 
-class NSGA3(Undirected):
-    """Survival by front, then by the niches of evenly spread reference directions."""
+class NSGA3(Undirected[Niches]):
+    """NSGA-III (Deb and Jain, 2014): survival by front, then by the niches of reference directions.
+
+    Args:
+        population: The number of parents, and of children in a generation.
+        directions: Your own weight vectors [m, k], for one region of the front. A larger weight
+            favours its objective, so its reference line is 1 / weights. The k axes are added,
+            since the ends of the front give its range. By default the lines are evenly spread.
+    """
 
     name: ClassVar[str] = "nsga3"
 
     crossover_rate: Any = 1.0
+    directions: Any = static(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        normalise(self, directions=checked_weights(self.directions))
 
     def with_defaults(self, problem: Problem) -> Self:
-        """By default there is an individual for each direction."""
+        """By default there is an individual for each line."""
         k = problem.num_objectives
-        size = self.population or len(reference_directions(k, {2: 100, 3: 78}.get(k, 140)))
-        return dataclasses.replace(super().with_defaults(problem), population=size)
+        size = len(reference_directions(k, MOST_LINES.get(k, MOST_LINES_OF_MANY)))
+        if self.directions is not None:
+            size = max(size, len(self._lines(k)))
+        return super(NSGA3, self._filled(population=size)).with_defaults(problem)
+
+    def _lines(self, k: int) -> np.ndarray:
+        if self.directions is None:
+            return reference_directions(k, self.population)
+        return np.concatenate([as_rays(self.directions, k), np.eye(k)])
 
     def init_memory(self, problem: Problem, number: Array, population: Population) -> Niches:
         extremes = problem.blank(problem.num_objectives)
@@ -133,7 +163,8 @@ class NSGA3(Undirected):
             dtype=jnp.uint32
         )
         key = jnp.stack([salt, jnp.uint32(context.generation)])
-        turns = niche_order(key, barrier(points), ranks, reference_directions(len(ideal), size))
+        ends = 0 if self.directions is None else len(ideal)
+        turns = niche_order(key, barrier(points), ranks, self._lines(len(ideal)), ends)
         return Niches(
             take(pool, best_first(ranks, barrier(turns), size)), extremes, ideal, memory.guide
         )

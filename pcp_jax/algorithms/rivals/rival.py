@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from jax import Array
 
 from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.algorithms.interface import Memory
 from pcp_jax.algorithms.state import Context
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
@@ -17,7 +18,7 @@ from pcp_jax.kernels.reductions import count_true
 from pcp_jax.problems.problem import Problem
 
 
-class Rival(Algorithm):
+class Rival(Algorithm[Memory]):
     # One bit in every child, the textbook rate, serves these better than the paper's 0.1.
     mutation_rate: Any = 1.0
 
@@ -27,7 +28,7 @@ class Ranked(NamedTuple):
     guide: Any
 
 
-class Undirected(Rival):
+class Undirected(Rival[Memory]):
     """With no direction for each individual. Its memory has the neutral repair's `guide`."""
 
     repair: str = static(default="neutral")
@@ -41,7 +42,7 @@ class Undirected(Rival):
         return problem.repair_genomes(genomes, memory.guide, self.fill)
 
 
-class RankingRival(Undirected):
+class RankingRival(Undirected[Ranked]):
     """Binary tournaments, and the best N of parents and offspring by some ranking."""
 
     def init_memory(self, problem: Problem, number: Array, population: Population) -> Ranked:
@@ -63,4 +64,12 @@ class RankingRival(Undirected):
 
     @abstractmethod
     def rank(self, pool: Population, count: int) -> Array:
-        """The indices of the survivors, best first."""
+        """Choose the survivors.
+
+        Args:
+            pool: The children and their parents.
+            count: How many survive.
+
+        Returns:
+            Their rows in the pool, best first.
+        """

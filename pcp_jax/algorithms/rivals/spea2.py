@@ -84,7 +84,11 @@ def truncate(distances: Array, kept: Array, count: int) -> Array:
 
 
 class SPEA2(RankingRival):
-    """Survival by strength sums and k-th neighbour density, with iterative truncation."""
+    """SPEA2 (Zitzler, Laumanns and Thiele, 2001): survival by strength sums, then by density.
+
+    Args:
+        population: The size of its archive, and the children in a generation; at most 20,000.
+    """
 
     name: ClassVar[str] = "spea2"
 

@@ -1,6 +1,6 @@
 """The knapsack as a pytree of integer arrays."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import chex
 import jax
@@ -48,6 +48,8 @@ class KnapsackProblem(Problem):
     Only free items are searched. The others have zero profits and weights here, and what the
     required ones add is in `base` and already taken from the capacities.
     """
+
+    is_knapsack: ClassVar[bool] = True
 
     space: Bits
     profits: Any  # [k, 32·W]

@@ -1,7 +1,7 @@
 """A knapsack with rules, which dropping items may not mend."""
 
 import dataclasses
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -63,6 +63,8 @@ def _padded(array: np.ndarray, unit: int, filler: int = 0) -> np.ndarray:
 @pytree
 class RuledProblem(KnapsackProblem):
     """What the repair leaves broken counts as violation, so it never enters the front."""
+
+    has_rules: ClassVar[bool] = True
 
     entry_rows: Any  # [entries] of all rows, over the free items
     entry_items: Any

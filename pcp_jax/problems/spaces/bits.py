@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pcp_jax.common.defaults import SETTINGS
+from pcp_jax.common.defaults import BIT_MUTATIONS, CROSSOVERS, PAPER
 from pcp_jax.common.errors import check_count
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import (
@@ -24,14 +24,21 @@ from pcp_jax.kernels.arrays import (
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.pytree import pytree, static
 from pcp_jax.kernels.reductions import reduce_min
-from pcp_jax.problems.spaces.space import Operators, Space, copies
+from pcp_jax.problems.spaces.space import MixedRates, Operators, Space, copies
 
 
 @pytree
 class Bits(Space):
-    """Bit strings of a given length, stored 32 to a word."""
+    """Bit strings. Your functions get a vector of booleans.
 
-    default_mutation_rate: ClassVar[float] = SETTINGS["mutation_rate"]
+    Args:
+        length: The number of bits.
+    """
+
+    default_mutation_rate: ClassVar[float] = PAPER.mutation_rate
+    mixed_rates: ClassVar[MixedRates] = MixedRates(mutation=0.3)
+    is_binary: ClassVar[bool] = True
+    has_coordinates: ClassVar[bool] = True
 
     length: int = static()
 
@@ -41,6 +48,27 @@ class Bits(Space):
     @property
     def words(self) -> int:
         return ceil_div(self.length, WORD)
+
+    @property
+    def genome_dtype(self) -> np.dtype:
+        return np.dtype(np.uint32)
+
+    @property
+    def genome_width(self) -> int:
+        return self.words
+
+    @property
+    def value_dtype(self) -> np.dtype:
+        return np.dtype(bool)
+
+    @property
+    def largest_value(self) -> float:
+        return 1
+
+    def operators_used(self, operators: Operators) -> dict[str, Any]:
+        crossover = operators.crossover if operators.crossover in CROSSOVERS else "uniform"
+        mutation = operators.mutation if operators.mutation in BIT_MUTATIONS else "one-bit"
+        return {"crossover": crossover, "mutation": mutation}
 
     @property
     def used(self) -> Any:
@@ -73,7 +101,7 @@ class Bits(Space):
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
         count = len(mothers)
         cross_key, flip_key, chance_key = rng.split(key, 3)
-        if operators.crossover == "uniform":
+        if operators.crossover != "one-point":
             from_father = self.random_words(cross_key, count)
         else:
             from_father = ~self._prefix(1 + rng.below(cross_key, (count,), self.used - 1))
@@ -88,9 +116,9 @@ class Bits(Space):
             due = (mutates < operators.mutation_rate) | copies(children, mothers, fathers)
             return choose(due, mutants, children)
         mutants = children
-        flips = 1 if operators.mutation == "one-bit" else 2
+        flips = 2 if operators.mutation == "two-bit" else 1
         for position in barrier(rng.below(flip_key, (flips, count, 1), self.used)):
-            bit = np.uint32(1) << (position & 31).astype(jnp.uint32)
+            bit = np.uint32(1) << (position & (WORD - 1)).astype(jnp.uint32)
             mutants ^= jnp.where(indices(mothers.shape[1]) == position >> 5, bit, np.uint32(0))
         return choose(mutates < operators.mutation_rate, mutants, children)
 
@@ -104,6 +132,9 @@ class Bits(Space):
 
     def encode(self, solutions: Array) -> Array:
         return pack(solutions != 0)
+
+    def confine(self, genomes: Array) -> Array:
+        return genomes.astype(jnp.uint32) & self._prefix(jnp.int32(self.used))
 
     def contains(self, solutions: np.ndarray) -> np.ndarray:
         return np.asarray(np.isin(solutions, (0, 1)).all(1))

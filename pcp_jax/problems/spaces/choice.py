@@ -1,32 +1,95 @@
 """Unordered categories."""
 
 import math
+from collections.abc import Hashable, Sequence
+from numbers import Real
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pcp_jax.common.errors import check_count
+from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.pytree import normalise, pytree, static
 from pcp_jax.problems.spaces.integers import LARGEST
-from pcp_jax.problems.spaces.space import Operators, Space, array_layout, as_shape
+from pcp_jax.problems.spaces.space import Operators, Space, array_layout, as_shape, whole_numbers
+
+
+def _objects(labels: Any) -> np.ndarray:
+    """As an array, in which a label that is itself a tuple stays whole."""
+    if isinstance(labels, list | tuple | range):
+        return np.fromiter(labels, object, len(labels))
+    return np.asarray(labels, object)
+
+
+def _checked_labels(given: Any) -> tuple[Any, ...]:
+    labels = tuple(given.tolist() if isinstance(given, np.ndarray) else given)
+    if not all(isinstance(label, Hashable) for label in labels) or len(set(labels)) < len(labels):
+        raise InputError("the labels of a Choice must differ, and cannot be lists or dicts")
+    return labels
+
+
+def _stored_label(label: Any) -> Any:
+    """What run.json can hold of it."""
+    if isinstance(label, str | int | float | None):
+        return label
+    return getattr(label, "__name__", str(label))
 
 
 @pytree
 class Choice(Space):
-    """One of the categories 0 to `count` − 1, or an array of them with a given `shape`.
+    """One of several unordered categories, varied by uniform crossover and by drawing another.
 
-    Varied by uniform crossover, and by drawing another category.
+    Args:
+        count: The number of categories, which are then 0 to `count` − 1; or a list of labels.
+            Results, `AskTell` and Python functions get the labels. A JAX function gets them if
+            they are numbers, and otherwise their places in the list.
+        shape: The shape of an array of such choices. By default there is one.
+        options: Found from `count`; leave it out.
+
+    >>> Choice(["relu", "tanh"]).present(np.array([[1], [0]])).tolist()
+    ['tanh', 'relu']
     """
 
-    count: int = static()
+    count: Any = static()
     shape: Any = static(default=())
+    options: tuple[Any, ...] | None = static(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        if isinstance(self.count, Sequence | np.ndarray) and np.ndim(_objects(self.count)):
+            options = _checked_labels(self.count)
+            normalise(self, count=len(options), options=options)
         check_count("the number of categories", self.count, 1, LARGEST)
         normalise(self, count=int(self.count), shape=as_shape(self.shape))
+
+    @property
+    def _numbers(self) -> np.ndarray | None:
+        """The labels if they are numbers. Flat rows then hold them, and otherwise their places."""
+        if self.options and all(isinstance(option, Real) for option in self.options):
+            return np.array(self.options)
+        return None
+
+    @property
+    def value_dtype(self) -> np.dtype:
+        return self.genome_dtype if self._numbers is None else self._numbers.dtype
+
+    @property
+    def static_identity(self) -> list:
+        return [self.count, *(str(option) for option in self.labels.get("x", self.options or ()))]
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        if self.options is None or self._numbers is not None:
+            return {}
+        return {"x": [_stored_label(option) for option in self.options]}
+
+    @property
+    def largest_value(self) -> float:
+        return self.count if self._numbers is None else float(np.abs(self._numbers * 1.0).max())
+
+    def operators_used(self, operators: Operators) -> dict[str, Any]:
+        return {"crossover": "uniform", "mutation": "reset"}
 
     @property
     def length(self) -> int:
@@ -50,8 +113,34 @@ class Choice(Space):
         return jnp.where((mutates < operators.mutation_rate) & drawn, others, children)
 
     def encode(self, rows: Array) -> Array:
-        whole = jnp.round(rows) if jnp.issubdtype(rows.dtype, jnp.floating) else rows
-        return jnp.clip(whole.astype(jnp.int32), 0, self.count - 1)
+        if (numbers := self._numbers) is None:
+            return self.confine(rows)
+        distances = jnp.abs(rows.astype(float)[..., None] - numbers.astype(float))
+        return distances.argmin(-1).astype(jnp.int32)
+
+    def confine(self, genomes: Array) -> Array:
+        return jnp.clip(whole_numbers(genomes), 0, self.count - 1)
+
+    def decode(self, genomes: Array) -> Any:
+        numbers = self._numbers
+        return super().decode(genomes if numbers is None else jnp.asarray(numbers)[genomes])
+
+    def decode_on_host(self, genomes: np.ndarray) -> np.ndarray:
+        return genomes if self._numbers is None else self._numbers[genomes]
+
+    def present(self, rows: np.ndarray) -> Any:
+        return self.unflatten(_objects(self.options)[rows] if self.labels else rows)
+
+    def flatten(self, solutions: Any) -> Any:
+        if self.options and self.labels and not isinstance(solutions, Array):
+            given = _objects(solutions)
+            if all(label in self.options for label in given.flat):
+                solutions = np.vectorize(self.options.index, [np.int32])(given)
+            elif not all(isinstance(label, Real) for label in given.flat):
+                raise InputError(f"a choice must be one of {', '.join(map(repr, self.options))}")
+        return super().flatten(solutions)
 
     def contains(self, rows: np.ndarray) -> np.ndarray:
+        if (numbers := self._numbers) is not None:
+            return np.isin(rows.astype(np.float32), numbers.astype(np.float32)).all(1)
         return ((rows >= 0) & (rows < self.count) & (rows % 1 == 0)).all(1)

@@ -1,6 +1,6 @@
 """Vectors of whole numbers."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,18 +10,28 @@ from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import indices
 from pcp_jax.kernels.pytree import normalise, pytree, static
-from pcp_jax.problems.spaces.box import real_variation, shaped_bounds, vector_bounds
-from pcp_jax.problems.spaces.space import Operators, Space, copies
+from pcp_jax.problems.spaces.box import real_operators, real_variation, shaped_bounds, vector_bounds
+from pcp_jax.problems.spaces.space import MixedRates, Operators, Space, copies, whole_numbers
 
 LARGEST = 2**30 - 1  # so that every difference fits in 32 bits
+FINE_SHARE = 0.25  # of the mutations, whose steps stay small even in a wide range
 
 
 @pytree
 class Integers(Space):
     """Whole numbers from `lower` to `upper`, both included: SBX and polynomial mutation, rounded.
 
-    The bounds are vectors, and one may be a number. Two numbers need a `shape`.
+    Args:
+        lower: The least values, as a vector or a number, within ±2³⁰.
+        upper: The greatest values, likewise.
+        crossover_index: SBX's distribution index. A larger one keeps children nearer a parent.
+        mutation_index: The polynomial mutation's distribution index.
+        layout: Found from `shape`; leave it out.
+        shape: The shape of a solution, needed if both bounds are numbers.
     """
+
+    mixed_rates: ClassVar[MixedRates] = MixedRates(population=64)
+    has_coordinates: ClassVar[bool] = True
 
     lower: Any
     upper: Any
@@ -53,6 +63,21 @@ class Integers(Space):
     def length(self) -> int:
         return self.lower.shape[-1]
 
+    @property
+    def genome_bounds(self) -> tuple[Array, Array]:
+        return self.lower, self.upper
+
+    @property
+    def largest_value(self) -> float:
+        return float(np.abs([self.lower, self.upper]).max())
+
+    def operators_used(self, operators: Operators) -> dict[str, Any]:
+        return real_operators(self, "mixed" if operators.mutation == "mixed" else "polynomial")
+
+    def decode(self, genomes: Array) -> Any:
+        """In 64-bit mode as int64, so that the user's products do not overflow."""
+        return super().decode(genomes.astype(int))
+
     def sample(self, key: Array, count: int) -> Array:
         return self.lower + rng.below(key, (count, self.length), self.upper - self.lower + 1)
 
@@ -64,8 +89,8 @@ class Integers(Space):
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
         apart = jnp.float32(fathers - mothers)
         steps, shift, mutated = real_variation(key, jnp.zeros_like(apart), apart, operators, self)
-        # A mutation moves by one at least, and a quarter of them take fine steps in a wide range.
-        fine = rng.uniform(rng.split(key, 3)[2], mothers.shape) < 0.25
+        # A mutation moves by one at least.
+        fine = rng.uniform(rng.split(key, 3)[2], mothers.shape) < FINE_SHARE
         reach = jnp.float32(self.upper - self.lower)
         size = jnp.where(fine, (reach + 1) ** jnp.abs(shift), reach * jnp.abs(shift))
         children = self._moved(mothers, steps)
@@ -77,8 +102,7 @@ class Integers(Space):
         return self._moved(children, jnp.where(mutated, jnp.sign(shift) * jnp.maximum(size, 1), 0))
 
     def encode(self, rows: Array) -> Array:
-        whole = jnp.round(rows) if jnp.issubdtype(rows.dtype, jnp.floating) else rows
-        return jnp.clip(whole.astype(jnp.int32), self.lower, self.upper)
+        return jnp.clip(whole_numbers(rows), self.lower, self.upper)
 
     def contains(self, rows: np.ndarray) -> np.ndarray:
         lower = np.asarray(self.lower)

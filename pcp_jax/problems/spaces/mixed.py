@@ -12,9 +12,7 @@ from jax import Array, lax
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.pytree import pytree, static
-from pcp_jax.problems.spaces.bits import Bits
-from pcp_jax.problems.spaces.box import Box
-from pcp_jax.problems.spaces.space import Operators, Space, arrays_for
+from pcp_jax.problems.spaces.space import Operators, RealPart, Space, arrays_for
 
 
 def as_space(given: Any) -> Space:
@@ -22,7 +20,7 @@ def as_space(given: Any) -> Space:
         return given
     if not (isinstance(given, Mapping) and given and all(isinstance(key, str) for key in given)):
         raise InputError(
-            "the space must be Bits, Box, Choice, Integers or Permutation, or a dict of them"
+            "the space must be Bits, Box, Choice, Integers, Permutation or Reals, or a dict of them"
         )
     return Mixed(tuple(given), tuple(map(as_space, given.values())))
 
@@ -41,20 +39,9 @@ def _from_words(words: Any, dtype: Any) -> Any:
     return lax.bitcast_convert_type(words, dtype)
 
 
-def _genome_form(part: Space) -> tuple[Any, int]:
-    """The dtype of a part's genomes, and the words that one takes."""
-    if isinstance(part, Mixed):
-        return np.dtype(np.uint32), sum(_genome_form(each)[1] for each in part.parts)
-    if isinstance(part, Bits):
-        return np.dtype(np.uint32), part.words
-    dtype = jax.dtypes.canonicalize_dtype(float) if isinstance(part, Box) else np.dtype(np.int32)
-    return dtype, part.length * dtype.itemsize // 4
-
-
-def _value_type(part: Space) -> Any:
-    if isinstance(part, Mixed):
-        return np.dtype(float)
-    return np.dtype(bool) if isinstance(part, Bits) else _genome_form(part)[0]
+def _word_count(part: Space) -> int:
+    """The words that one of its genomes takes."""
+    return part.genome_bytes // 4
 
 
 def _columns(rows: Any, widths: list[int]) -> list:
@@ -73,9 +60,49 @@ class Mixed(Space):
     def length(self) -> int:
         return sum(part.length for part in self.parts)
 
+    @property
+    def genome_dtype(self) -> np.dtype:
+        return np.dtype(np.uint32)
+
+    @property
+    def genome_width(self) -> int:
+        return sum(map(_word_count, self.parts))
+
+    @property
+    def value_dtype(self) -> np.dtype:
+        return np.dtype(float)
+
+    @property
+    def static_identity(self) -> list:
+        return [repr(self.variables), *(x for part in self.parts for x in part.static_identity)]
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        return {
+            name if inner == "x" else f"{name}.{inner}": labels
+            for name, part in zip(self.names, self.parts, strict=True)
+            for inner, labels in part.labels.items()
+        }
+
+    def coarseness(self) -> str | None:
+        named = zip(self.names, self.parts, strict=True)
+        return next((f"{why} of {name!r}" for name, x in named if (why := x.coarseness())), None)
+
+    @property
+    def largest_value(self) -> float:
+        return max((part.largest_value for part in self.parts if not part.is_continuous), default=0)
+
+    def operators_used(self, operators: Operators) -> dict[str, Any]:
+        """Each entry is a dict by the names of the parts."""
+        used: dict[str, Any] = {}
+        for name, part in zip(self.names, self.parts, strict=True):
+            for setting, value in part.operators_used(operators).items():
+                used.setdefault(setting, {})[name] = value
+        return used
+
     def _split(self, genomes: Any) -> Iterator[tuple[Space, Any]]:
-        dtypes, widths = zip(*map(_genome_form, self.parts), strict=True)
-        own = map(_from_words, _columns(genomes, list(widths)), dtypes)
+        words = _columns(genomes, list(map(_word_count, self.parts)))
+        own = map(_from_words, words, (part.genome_dtype for part in self.parts))
         return zip(self.parts, own, strict=True)
 
     def _split_rows(self, rows: Any) -> Iterator[tuple[Space, Any]]:
@@ -109,6 +136,10 @@ class Mixed(Space):
     def encode(self, rows: Array) -> Array:
         return self._joined([part.encode(own) for part, own in self._split_rows(rows)])
 
+    def confine(self, genomes: Array) -> Array:
+        parts = self._split(genomes.astype(jnp.uint32))
+        return self._joined([part.confine(own) for part, own in parts])
+
     def genomes_of(self, solutions: Any, source: str = "a solution") -> Array:
         named = self._by_name(solutions, source)
         return self._joined(
@@ -132,7 +163,8 @@ class Mixed(Space):
         arrays = arrays_for(solutions)
         rows = []
         for name, part, own in self._by_name(solutions, "solutions"):
-            own = own if isinstance(own, Mapping) or isinstance(part, Box) else arrays.asarray(own)
+            if not (isinstance(own, Mapping) or part.is_continuous or part.labels):
+                own = arrays.asarray(own)
             rows.append(arrays.atleast_2d(arrays.asarray(part.flatten(own), float)))
             if rows[-1].shape != (len(rows[0]), part.length):
                 raise InputError(f"{name!r} must be [{len(rows[0])}, {part.length}] in solutions")
@@ -140,7 +172,12 @@ class Mixed(Space):
 
     def unflatten(self, rows: Any) -> dict[str, Any]:
         parts = self._split_rows(rows)
-        values = (part.unflatten(own.astype(_value_type(part))) for part, own in parts)
+        values = (part.unflatten(own.astype(part.value_dtype)) for part, own in parts)
+        return dict(zip(self.names, values, strict=True))
+
+    def present(self, rows: np.ndarray) -> dict[str, Any]:
+        parts = self._split_rows(rows)
+        values = (part.present(own.astype(part.value_dtype)) for part, own in parts)
         return dict(zip(self.names, values, strict=True))
 
     @property
@@ -151,16 +188,16 @@ class Mixed(Space):
             for inner, shape, *dtype in part.variables or [["x", [part.length]]]:
                 nested = dtype or inner != "x"
                 full = f"{name}.{inner}" if nested else name
-                found.append([full, shape, *(dtype or [_value_type(part).name])])
+                found.append([full, shape, *(dtype or [part.value_dtype.name])])
         return found
 
-    def reals(self, genome: Array) -> tuple[Array, Array, Array] | None:
+    def reals(self, genome: Array) -> RealPart | None:
         found = [each for part, own in self._split(genome) if (each := part.reals(own))]
         return jax.tree.map(lambda *parts: jnp.concatenate(parts), *found) if found else None
 
     def _with_values(self, genome: Array, values: Array) -> Iterator[tuple[Space, Array, Array]]:
         parts = list(self._split(genome))
-        widths = [len(reals[0]) if (reals := part.reals(own)) else 0 for part, own in parts]
+        widths = [len(reals.values) if (reals := part.reals(own)) else 0 for part, own in parts]
         return ((*part, own) for part, own in zip(parts, _columns(values, widths), strict=True))
 
     def with_reals(self, genome: Array, values: Array) -> Array:

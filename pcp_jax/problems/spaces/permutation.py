@@ -1,5 +1,7 @@
 """Orders of 0, 1, …, n − 1."""
 
+from typing import Any, ClassVar
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +11,7 @@ from pcp_jax.common.errors import check_count
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import choose, indices, put, take
 from pcp_jax.kernels.pytree import pytree, static
-from pcp_jax.problems.spaces.space import Operators, Space, copies
+from pcp_jax.problems.spaces.space import MixedRates, Operators, Space, copies
 
 
 def order_crossover(mother: Array, father: Array, first: Array, last: Array) -> Array:
@@ -24,12 +26,26 @@ def order_crossover(mother: Array, father: Array, first: Array, last: Array) -> 
 
 @pytree
 class Permutation(Space):
-    """Varied by order crossover and by the inversion of a segment."""
+    """Orders of 0, 1, …, length − 1, varied by order crossover and the inversion of a segment.
+
+    Args:
+        length: The number of things to put in order.
+    """
+
+    mixed_rates: ClassVar[MixedRates] = MixedRates(crossover=0.5, mutation=0.5, population=64)
 
     length: int = static()
 
     def __post_init__(self) -> None:
         check_count("the length of a permutation", self.length, 1)
+
+    @property
+    def largest_value(self) -> float:
+        return self.length
+
+    def operators_used(self, operators: Operators) -> dict[str, Any]:
+        mutation = "mixed" if operators.mutation == "mixed" else "inversion"
+        return {"crossover": "order", "mutation": mutation}
 
     def sample(self, key: Array, count: int) -> Array:
         return jnp.argsort(rng.words(key, (count, self.length)), axis=1).astype(jnp.int32)

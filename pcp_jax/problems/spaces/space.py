@@ -14,13 +14,42 @@ from pcp_jax.common.defaults import BIT_MUTATIONS
 from pcp_jax.common.errors import InputError, check_count
 
 MUTATIONS = (*BIT_MUTATIONS, "two-scale")
+# What spaces other than bits always run. Results record these names, so settings accept them.
+OWN_CROSSOVERS = ("sbx", "order")
+OWN_MUTATIONS = ("polynomial", "inversion", "reset")
 
 
 class Operators(NamedTuple):
+    """How two parents make a child.
+
+    Attributes:
+        crossover: The name of the crossover, for a space that has several.
+        mutation: The name of the mutation.
+        crossover_rate: The share of children that are crossed.
+        mutation_rate: The share of children that are mutated; under "per-bit", of bits.
+    """
+
     crossover: str
     mutation: str
     crossover_rate: Array | float
     mutation_rate: Array | float
+
+
+class RealPart(NamedTuple):
+    """The real genes of one genome."""
+
+    values: Array
+    lower: Array
+    upper: Array
+    spans: Array
+
+
+class MixedRates(NamedTuple):
+    """The rates that suit "mixed" mutation best in a space, as measured on the benchmark's suite."""
+
+    crossover: float = 1.0
+    mutation: float = 0.7
+    population: int = 100
 
 
 def copies(children: Array, mothers: Array, fathers: Array) -> Array:
@@ -40,17 +69,80 @@ def as_shape(shape: Any) -> tuple[int, ...]:
     return tuple(map(int, sizes))
 
 
+def whole_numbers(rows: Array) -> Array:
+    """Rounded to int32, with what is out of its range brought to its ends."""
+    if jnp.issubdtype(rows.dtype, jnp.floating):
+        rows = jnp.round(rows)
+    elif rows.dtype.itemsize == 8:
+        rows = jnp.clip(rows, -(2**31), 2**31 - 1)
+    return rows.astype(jnp.int32)
+
+
 def array_layout(shape: tuple[int, ...]) -> tuple | None:
     """For solutions that are one array."""
     return None if len(shape) == 1 else (jax.tree.structure(0), (shape,))
 
 
 class Space(ABC):
-    """A genome is one row of an array. A solution is what the user's functions get."""
+    """A genome is one row of an array. A solution is what the user's functions get.
+
+    A flat row holds a solution's numbers one after another, as files do.
+    """
 
     length: Any  # numbers in a solution
     layout: Any = None  # unless solutions are vectors: their pytree's structure, and its shapes
     default_mutation_rate: ClassVar[float] = 0.9
+    mixed_rates: ClassVar[MixedRates] = MixedRates()
+
+    # What algorithms may ask of it.
+    is_binary: ClassVar[bool] = False  # Genomes are packed bits.
+    is_continuous: ClassVar[bool] = False  # Genomes are real vectors.
+    has_coordinates: ClassVar[bool] = False  # Each variable lies on a line between two bounds.
+
+    @property
+    def genome_dtype(self) -> np.dtype:
+        return np.dtype(np.int32)
+
+    @property
+    def genome_width(self) -> int:
+        return self.length
+
+    @property
+    def genome_bytes(self) -> int:
+        return self.genome_width * self.genome_dtype.itemsize
+
+    @property
+    def value_dtype(self) -> np.dtype:
+        """Of a solution's numbers, on the host."""
+        return self.genome_dtype
+
+    @property
+    def static_identity(self) -> list:
+        """What tells it from another space with the same arrays."""
+        return []
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """For each array of a solution whose numbers stand for labels, those labels."""
+        return {}
+
+    @property
+    def first_genomes(self) -> Array | None:
+        """Any that every search should begin with."""
+        return None
+
+    @property
+    def largest_value(self) -> float:
+        """A bound on the magnitude of a solution's numbers."""
+        return math.inf
+
+    def coarseness(self) -> str | None:
+        """Why float32 cannot tell its solutions apart, if it cannot."""
+        return None
+
+    @abstractmethod
+    def operators_used(self, operators: Operators) -> dict[str, Any]:
+        """The names and the settings of what `vary` really runs."""
 
     @abstractmethod
     def sample(self, key: Array, count: int) -> Array:
@@ -63,6 +155,10 @@ class Space(ABC):
     @abstractmethod
     def encode(self, rows: Array) -> Array:
         """Genomes for [m, length] flat solutions."""
+
+    def confine(self, genomes: Array) -> Array:
+        """The nearest genomes that lie in the space."""
+        return self.encode(genomes)
 
     @abstractmethod
     def contains(self, rows: np.ndarray) -> np.ndarray:
@@ -82,8 +178,8 @@ class Space(ABC):
             raise InputError(f"{source} must have {self.length} values, not shape {rows.shape[1:]}")
         return self.encode(rows)
 
-    def reals(self, genome: Array) -> tuple[Array, Array, Array] | None:
-        """One genome's real variables with their lower and upper bounds, if it has any."""
+    def reals(self, genome: Array) -> RealPart | None:
+        """One genome's real variables, if it has any."""
         return None
 
     def with_reals(self, genome: Array, values: Array) -> Array:
@@ -101,6 +197,10 @@ class Space(ABC):
         parts = zip([0, *ends], ends, shapes, strict=False)
         leaves = [rows[..., a:b].reshape((*rows.shape[:-1], *shape)) for a, b, shape in parts]
         return jax.tree.unflatten(structure, leaves)
+
+    def present(self, rows: np.ndarray) -> Any:
+        """Flat rows as the solutions that Python code gets, with labels for their numbers."""
+        return self.unflatten(rows)
 
     def flatten(self, solutions: Any) -> Any:
         """A batch of solutions as rows."""

@@ -29,7 +29,7 @@ from pcp_jax.runs.evolving.devices import default_device, warn_of_tf32
 from pcp_jax.runs.evolving.memory import check_fits, program_bytes
 from pcp_jax.runs.options import CompilerSettings
 
-# The pass would remove the barriers that `barrier` sets before fusion has run. No option that touches
+# The pass would remove our optimisation barriers before fusion has run. No option that touches
 # arithmetic belongs here, since a user's code is compiled with ours: wider vectors break `arctan`,
 # and without XLA's tree reductions or its library kernels long sums lose digits.
 CPU_OPTIONS: dict[str, Any] = {"xla_disable_hlo_passes": "cse_barrier_expander"}

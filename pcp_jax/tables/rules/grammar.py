@@ -98,7 +98,8 @@ class _Parser:
         if first.kind != "word" or first.keyword in CLAUSES:
             if or_else and first.kind == "quoted":
                 return None
-            raise self._unexpected("a number", *["a column", "'count'"] * or_else)
+            others = ["a column", "'count'"] if or_else else []
+            raise self._unexpected("a number", *others)
         last = self._pop()
         while (word := self._peek()).kind == "word" and word.keyword not in KEYWORDS:
             if not is_unit(word.text) and difflib.get_close_matches(word.keyword, CLAUSES, 1):
@@ -151,7 +152,7 @@ class _Parser:
             self._pop(LISTED_TOKEN)
             return Test(column, "!=" if negated else "=", self._listed())
         if negated or self._peek().kind != "sign" or self._peek().text not in COMPARISONS:
-            signs = ("=", "!=", "<", "<=", ">", ">=", "'not in'") * (not negated)
+            signs = () if negated else ("=", "!=", "<", "<=", ">", ">=", "'not in'")
             raise self._unexpected(*signs, "'in'", after_name=True)
         sign = COMPARISONS[self._pop().text]
         value = self._date() or self._name("a value")
@@ -199,7 +200,8 @@ class _Parser:
         if self._peek().keyword in ("and", "or"):
             raise fault(self._text, self._peek(), "write one rule for each of these items")
         if self._peek().kind != "end":
-            raise self._unexpected(*["'or'"] * (relation == "needs"), "the end", after_name=True)
+            wanted = ["'or'", "the end"] if relation == "needs" else ["the end"]
+            raise self._unexpected(*wanted, after_name=True)
         return Statement(self._text, relation=relation, items=tuple(items))
 
     def _leading_bound(self) -> tuple[str, Word] | None:
@@ -243,9 +245,10 @@ class _Parser:
             bounds.append((sense, number or totals[-1].word))
         last_was_where = len(totals) > 1 and bool(totals[-1].where)
         while self._peek().kind != "end":
-            left = ["where"] * (totals[-1].where is None) + ["per"] * (not per)
+            given = {"where": totals[-1].where, "per": per}
+            left = [clause for clause in CLAUSES if not given[clause]]
             if (clause := self._peek().keyword) not in left:
-                wanted = map(repr, ["and", "or"] * last_was_where + left)
+                wanted = map(repr, ["and", "or", *left] if last_was_where else left)
                 raise self._unexpected(*wanted, "the end", after_name=True)
             self._pop()
             if last_was_where := clause == "where":

@@ -66,7 +66,8 @@ class Statement(NamedTuple):
             whole = word.kind == "quoted" or word.text in titles
             start = word.start
             for part in [word.text] if whole else word.text.split(","):
-                words += [Word(part, word.kind, start, start + len(part))] * bool(part or whole)
+                if part or whole:
+                    words.append(Word(part, word.kind, start, start + len(part)))
                 start += len(part) + 1
         return words
 

@@ -1,0 +1,260 @@
+"""CMA-ES along a ray.
+
+It adapts the covariance's square root directly, as Beyer and Sendhoff (2017) do. That searches as
+well as Hansen's form, and needs no decomposition, for which an accelerator would wait on the host.
+"""
+
+import math
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pcp_jax.algorithms import rays
+from pcp_jax.algorithms.variations.learner import (
+    Learner,
+    bearing_of,
+    known_scale,
+    leader,
+    mean_objectives,
+    smooth_loss,
+)
+from pcp_jax.algorithms.variations.variation import Bearing, WorkerView
+from pcp_jax.common.defaults import Sizes
+from pcp_jax.common.errors import InputError, check_positive
+from pcp_jax.kernels import rng
+from pcp_jax.kernels.archive import Archive
+from pcp_jax.kernels.arrays import choose, take
+from pcp_jax.kernels.orders.sorting import best_first, unsorted
+from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.pytree import static
+from pcp_jax.problems.problem import Problem
+
+MOST_FULL = 100  # variables, past which a full covariance costs too much to learn
+# Deviations are shares of each variable's span.
+FIRST_DEVIATION = 0.1
+DEVIATIONS = (1e-9, 0.5)
+# A worker has settled when its better children's losses differ by less than this share, divided
+# by the number of rays that it has had; or when it has not improved for so many generations.
+SETTLED = 2e-3
+PATIENCE = 20
+RESTART_EVERY = 4  # rays, if the worker is stuck behind the front
+JUMP_SHARE = 0.15  # of the way to its new start, which becomes its deviation
+PAST_THE_ENDS = 0.1  # New rays are stretched by this share, so that some are axes.
+
+
+class Distribution(NamedTuple):
+    mean: Array  # [n]
+    deviation: Array  # σ
+    root: Array  # [n, n] of the covariance, or [n] of a diagonal one
+    path: Array  # [n] the evolution path, in the coordinates of the normal draws
+    key: Array  # of those draws, which are made again rather than kept
+    ray: Array  # [k], or zeros for the worker's own
+    turn: Array  # how many rays it has had before
+    record: Array  # [k] the objectives of its best generation on this ray
+    record_violation: Array
+    stalled: Array  # generations since that one
+    contrast: Array  # between its better children's losses, as a share of them
+
+
+class Rates(NamedTuple):
+    """The usual constants of CMA-ES (Hansen, 2016)."""
+
+    weights: np.ndarray  # [λ] best first; the worse half's are negative
+    effective: float  # μ_eff
+    path: float  # c_σ
+    rank_one: float  # c_1
+    rank_mu: float  # c_μ
+    damping: float  # d_σ
+
+
+def rates(n: int, children: int, diagonal: bool) -> Rates:
+    raw = math.log((children + 1) / 2) - np.log(np.arange(1, children + 1))
+    positive = np.maximum(raw, 0) / np.maximum(raw, 0).sum()
+    effective = 1 / np.square(positive).sum()
+    path = (effective + 2) / (n + effective + 5)
+    faster = (n + 2) / 3 if diagonal else 1  # Ros and Hansen (2008)
+    rank_one = min(faster * 2 / ((n + 1.3) ** 2 + effective), 0.5)
+    rank_mu = faster * 2 * (effective - 1.75 + 1 / effective) / ((n + 2) ** 2 + effective)
+    rank_mu = min(rank_mu, 1 - rank_one)
+    # The negative weights' sum is limited, so that the covariance stays positive definite.
+    most_negative = min(1, 2 * (1 - rank_one - rank_mu) / (n * rank_mu)) if not diagonal else 0
+    negative = most_negative * np.minimum(raw, 0) / -np.minimum(raw, 0).sum()
+    damping = 1 + path + 2 * max(0, math.sqrt((effective - 1) / (n + 1)) - 1)
+    weights = (positive + negative).astype(np.float32)
+    return Rates(weights, float(effective), float(path), float(rank_one), float(rank_mu), float(damping))
+
+
+def _product(left: Array, right: Array) -> Array:
+    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
+
+
+def _shaped(root: Array, draws: Array) -> Array:
+    """Rows of normal draws, given the covariance whose root this is."""
+    return draws * root if root.ndim == 1 else _product(draws, root.T)
+
+
+def _adapted_root(root: Array, path: Array, draws: Array, weights: Array, rate: Rates) -> Array:
+    rows = jnp.concatenate([path[None], draws])
+    shares = jnp.append(rate.rank_one, rate.rank_mu * weights).astype(root.dtype) / 2
+    weighted = shares[:, None] * rows
+    kept = (1 - shares.sum()) * root
+    if root.ndim == 1:
+        return kept + root * (weighted * rows).sum(0)
+    return kept + _product(_shaped(root, rows).T, weighted)
+
+
+class Gaussian(Learner[Distribution]):
+    """Each worker runs CMA-ES (Hansen and Ostermeier, 2001) on its criterion.
+
+    It suits hard landscapes of up to some dozens of variables. A worker that has settled takes a
+    new direction, starts from the front's best point for it, and keeps its covariance.
+
+    Args:
+        deviation: The first standard deviation, as a share of each variable's span.
+        diagonal: Whether the covariance is diagonal, which makes time and memory linear in the
+            variables. By default it is, beyond 100 variables.
+    """
+
+    name: ClassVar[str] = "gaussian"
+
+    deviation: Any = FIRST_DEVIATION
+    diagonal: bool | None = static(default=None)
+
+    def __post_init__(self) -> None:
+        check_positive("deviation", self.deviation)
+
+    def with_defaults(self, problem: Problem) -> Self:
+        return super().with_defaults(problem)._filled(diagonal=problem.space.length > MOST_FULL)
+
+    def sizes(self, problem: Problem) -> Sizes:
+        return Sizes(workers=2 * problem.num_objectives, population=16)
+
+    def init(self, problem: Problem, genomes: Array) -> Distribution:
+        if len(genomes) < 2:
+            raise InputError("Gaussian needs a population of two or more")
+        n = problem.space.length
+        k = problem.num_objectives
+        return Distribution(
+            mean=genomes[0],
+            deviation=jnp.asarray(self.deviation, float),
+            root=jnp.ones(n, float) if self.diagonal else jnp.eye(n, dtype=float),
+            path=jnp.zeros(n, float),
+            key=jnp.zeros(2, jnp.uint32),
+            ray=jnp.zeros(k, jnp.float32),
+            turn=jnp.int32(0),
+            record=jnp.zeros(k, float),
+            record_violation=jnp.float32(jnp.inf),
+            stalled=jnp.int32(0),
+            contrast=jnp.float32(1),
+        )
+
+    def renew(self, state: Distribution, fresh: Distribution) -> Distribution:
+        deviation = jnp.sqrt(state.deviation * fresh.deviation)
+        return fresh._replace(mean=state.mean, root=state.root, deviation=deviation)
+
+    def centre(self, state: Distribution) -> Array:
+        return state.mean
+
+    def receive(self, state: Distribution, front: Archive, bearing: Bearing) -> Distribution:
+        turn = state.turn + 1
+        patience = PATIENCE + min(len(state.mean), MOST_FULL)
+        settled = (state.contrast * turn < SETTLED) | (state.stalled > patience)
+        ray = _new_ray(state.key, bearing)
+        best = leader(ray, bearing.scale, front)
+        moved = state._replace(
+            mean=jnp.where(best.mask, best.genomes, state.mean),
+            path=jnp.zeros_like(state.path),
+            ray=ray,
+            turn=turn,
+            record_violation=jnp.float32(jnp.inf),
+            stalled=jnp.int32(-1),  # This tells `propose` to widen the search.
+            contrast=jnp.float32(1),
+        )
+        return choose(settled, moved._replace(path=moved.mean - state.mean), state)
+
+    def _restarted(self, key: Array, state: Distribution, space: Any) -> Distribution:
+        """After a move, with a deviation that suits the jump, which `path` holds for now."""
+        jump = jnp.sqrt(jnp.square(state.path / jnp.maximum(space.spans, rays.TINY)).mean())
+        deviation = jnp.clip(JUMP_SHARE * jump, 4 * state.deviation, self.deviation)
+        near = state._replace(
+            deviation=deviation.astype(float), path=jnp.zeros_like(state.path), stalled=jnp.int32(0)
+        )
+        fresh = near._replace(
+            deviation=jnp.asarray(2 * self.deviation, float),
+            root=jnp.ones_like(state.root) if self.diagonal else jnp.eye(space.length, dtype=float),
+        )
+        moved = choose(state.turn % RESTART_EVERY == 0, fresh, near)
+        return choose(state.stalled < 0, moved, state)
+
+    def propose(
+        self, key: Array, state: Distribution, worker: WorkerView
+    ) -> tuple[Distribution, Array]:
+        space: Any = worker.problem.space
+        state = self._restarted(key, state, space)._replace(key=key)
+        steps = _shaped(state.root, _draws(state, worker))
+        return state, space.clip(state.mean + state.deviation * space.spans * steps)
+
+    def evaluate(
+        self, key: Array, state: Distribution, genomes: Array, worker: WorkerView
+    ) -> tuple[Distribution, Population]:
+        """Children are compared only within a generation, so each generation has its own draw."""
+        return state, worker.problem.evaluate_alike(key, genomes)
+
+    def update(
+        self, state: Distribution, offspring: Population, worker: WorkerView
+    ) -> Distribution:
+        space: Any = worker.problem.space
+        bearing = bearing_of(worker)
+        ray = jnp.where(state.turn > 0, state.ray, bearing.ray)
+        typical = mean_objectives(offspring)
+        scale = known_scale(bearing.scale, typical)
+        losses = smooth_loss(ray, scale, offspring.objectives, typical)
+        order = best_first(offspring.violation, losses, worker.size)
+        best = take(offspring, order[0])
+        learnt = self._adapted(state, order, _draws(state, worker), space)
+        learnt = choose(worker.context.queued, state._replace(mean=best.genomes), learnt)
+
+        least, middle = take(losses, order[np.array([0, worker.size // 2])])
+        lower = least < smooth_loss(ray, scale, state.record, typical)
+        alike = best.violation == state.record_violation
+        improved = jnp.where(alike, lower, best.violation < state.record_violation)
+        contrast = jnp.abs(middle - least) / jnp.maximum(jnp.abs(least), rays.MARGIN)
+        return learnt._replace(
+            record=jnp.where(improved, best.objectives.astype(float), state.record),
+            record_violation=jnp.minimum(best.violation, state.record_violation),
+            stalled=jnp.where(improved | worker.problem.noisy, 0, state.stalled + 1),
+            contrast=jnp.where(best.feasible, contrast, 1).astype(jnp.float32),
+        )
+
+    def _adapted(self, state: Distribution, order: Array, draws: Array, space: Any) -> Distribution:
+        children, n = draws.shape
+        rate = rates(n, children, bool(self.diagonal))
+        weights = unsorted(order, jnp.asarray(rate.weights))
+        selected = (jnp.maximum(weights, 0)[:, None] * draws).sum(0)
+        step = state.deviation * space.spans * _shaped(state.root, selected)
+        boost = math.sqrt(rate.effective * rate.path * (2 - rate.path))
+        path = (1 - rate.path) * state.path + boost * selected
+        root = _adapted_root(state.root, path, draws, weights, rate)
+        usual_length = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n**2))
+        growth = jnp.exp(rate.path / rate.damping * (jnp.linalg.norm(path) / usual_length - 1))
+        # The root's size moves into the deviation, so that the limits on that mean what they say.
+        size = jnp.sqrt(jnp.square(root).sum() / n)
+        return state._replace(
+            mean=space.clip(state.mean + step),
+            deviation=jnp.clip(state.deviation * growth * size, *DEVIATIONS),
+            root=root / size,
+            path=path,
+        )
+
+
+def _draws(state: Distribution, worker: WorkerView) -> Array:
+    return rng.normal(state.key, (worker.size, len(state.mean))).astype(float)
+
+
+def _new_ray(key: Array, bearing: Bearing) -> Array:
+    ray = rays.rays_within(bearing.region, rng.uniform(rng.fold(key, 0), (len(bearing.region),)))
+    if bearing.region.max(0).min() == 1:  # The region is the whole front.
+        ray = jnp.maximum(ray - PAST_THE_ENDS / len(ray), 0)
+    return (ray / ray.sum()).astype(jnp.float32)
