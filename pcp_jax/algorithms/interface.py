@@ -67,7 +67,8 @@ class WorkerLogic(Settings, ABC, Generic[Memory]):
     def __post_init__(self) -> None:
         check_count("population", self.population, 1, MAX_POPULATION)
         check_count("period", self.period, 1, MAX_ROWS_PER_PERIOD)
-        check_choice("crossover", self.crossover, (*CROSSOVERS, *OWN_CROSSOVERS))
+        if self.crossover is not None:
+            check_choice("crossover", self.crossover, (*CROSSOVERS, *OWN_CROSSOVERS))
         if self.mutation is not None:
             check_choice("mutation", self.mutation, (*MUTATIONS, *OWN_MUTATIONS))
         check_choice("repair", self.repair, REPAIRS)
@@ -313,6 +314,11 @@ class WorkerLogic(Settings, ABC, Generic[Memory]):
     @property
     def takes_gradients(self) -> bool:
         """Whether each child's gradient is taken too, which ask/tell cannot offer."""
+        return False
+
+    @property
+    def has_teams(self) -> bool:
+        """Whether its periods go to several algorithms in turn, as in `PCPAdaptive`."""
         return False
 
     @property

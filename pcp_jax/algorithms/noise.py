@@ -14,7 +14,7 @@ from jax import Array
 
 from pcp_jax.algorithms.interface import WorkerLogic
 from pcp_jax.algorithms.rays import spread_rows
-from pcp_jax.algorithms.state import Draws, State
+from pcp_jax.algorithms.state import Draws, State, Worker
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive, empty_archive, merge
 from pcp_jax.kernels.arrays import over_rows, take
@@ -52,12 +52,12 @@ def _handed_out(algorithm: WorkerLogic) -> int:
     return 2 * finalist_count(algorithm) if algorithm.reads_front else 0
 
 
-def retests(algorithm: WorkerLogic, state: State) -> int:
+def retests(algorithm: WorkerLogic, workers: Worker) -> int:
     """What a period costs beyond its children."""
     cost = FRONT_DRAWS * finalist_count(algorithm)
     if not algorithm.keeps_survivors:
         return cost
-    survivors = sum(rows.violation.shape[-1] for rows in populations_in(state.workers.memory))
+    survivors = sum(rows.violation.shape[-1] for rows in populations_in(workers.memory))
     return cost + algorithm.worker_count * survivors + _handed_out(algorithm)
 
 

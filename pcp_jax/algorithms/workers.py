@@ -230,7 +230,7 @@ def end_period(
     evaluations = children * algorithm.evaluations_per_child
     if period.draws is not None:
         migrants = noise.finalists(algorithm, migrants, centres, problem, period.draws.front)
-        evaluations += noise.retests(algorithm, state)
+        evaluations += noise.retests(algorithm, state.workers)
 
     shared = algorithm.review_reports(state.shared, reports)
     shared, archive, added, dropped = (master or algorithm.master)(shared, state.archive, migrants)

@@ -90,3 +90,8 @@ def below(key: Array, shape: tuple[int, ...], bound: Array | int) -> Array:
 def normal(key: Array, shape: tuple[int, ...]) -> Array:
     """Float32 from the standard normal distribution."""
     return np.float32(math.sqrt(2)) * jax.lax.erf_inv(2 * uniform(key, shape) - 1)
+
+
+def uniform_in_place(key: Array, shape: tuple[int, ...]) -> Array:
+    """`uniform`, in NumPy if the key is, so that nothing is compiled."""
+    return as_uniform(_hash(key, np.arange(math.prod(shape), dtype=np.uint32).reshape(shape)))  # type: ignore[arg-type]

@@ -1,9 +1,9 @@
 """When a run ends."""
 
 import math
-from dataclasses import astuple, dataclass, field
+from dataclasses import asdict, dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,16 +18,14 @@ STALL_PERIODS = 50
 GRACE = 2.0
 MAX_GENERATIONS = 2**31 - 1
 HISTORY_GROWTH = 1.25
-# In a checkpoint: one key for each field of `Tally`, in order.
-TALLY_KEYS = (
-    *("periods", "generations", "evaluations", "screened", "invalid", "dropped", "points", "idle"),
-    *("search_seconds", "compile_seconds", "reference", "history"),
-)
 
 
 @dataclass
 class Tally:
-    """What a run has used so far. Python integers, because int32 would overflow."""
+    """What a run has used so far. Python integers, because int32 would overflow.
+
+    The fields' names are keys in stored files.
+    """
 
     periods: int = 0
     generations: int = 0
@@ -41,6 +39,9 @@ class Tally:
     compile_seconds: float = 0.0
     reference: list[float] | None = None  # the hypervolume's, maximised
     history: list[list[float]] = field(default_factory=list)  # seconds, evaluations, points, volume
+    gradients: int = 0
+    retests: int = 0  # evaluations of a noisy problem's solutions that were no children
+    teams: dict[str, dict[str, int]] = field(default_factory=dict)  # what each kind of worker got
 
     @property
     def stalled(self) -> bool:
@@ -58,11 +59,19 @@ class Tally:
         return not self.history or self.evaluations >= HISTORY_GROWTH * self.history[-1][1]
 
     def stored(self) -> dict[str, Any]:
-        return dict(zip(TALLY_KEYS, astuple(self), strict=True))
+        return asdict(self)
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> "Tally":
-        return cls(*(stored[key] for key in TALLY_KEYS))
+        return cls(**stored | {"evaluations": stored["evaluations"]})
+
+
+class Price(NamedTuple):
+    """What the coming period costs, in evaluations."""
+
+    generations: int  # in a whole period
+    each: int
+    retests: int = 0
 
 
 @dataclass(frozen=True)
@@ -95,16 +104,17 @@ class Budget:
         """The most for seeding a search, and for bounding its front."""
         return max(self.seconds or math.inf, GRACE)
 
-    def generations_left(self, tally: Tally, batch: int) -> tuple[int, str]:
+    def generations_left(self, tally: Tally, price: Price) -> tuple[int, str]:
         """How many more are allowed, and by which budget. The first is always allowed."""
-        limits = [(self.generations or MAX_GENERATIONS, "generations")]
+        limits = [((self.generations or MAX_GENERATIONS) - tally.generations, "generations")]
         if self.evaluations is not None:
-            limits.append((max(1, self.evaluations // batch), "evaluations"))
-        limit, reason = min(limits)
-        return int(limit) - tally.generations, reason
+            affordable = (self.evaluations - tally.evaluations - price.retests) // price.each
+            limits.append((max(affordable, 0 if tally.generations else 1), "evaluations"))
+        left, reason = min(limits)
+        return int(left), reason
 
-    def reason_to_stop(self, tally: Tally, batch: int) -> str | None:
-        left, reason = self.generations_left(tally, batch)
+    def reason_to_stop(self, tally: Tally, price: Price) -> str | None:
+        left, reason = self.generations_left(tally, price)
         if left <= 0:
             return reason
         if self.is_open and tally.stalled:

@@ -1,6 +1,7 @@
 """A run's state on disk: named arrays, and a header with what the run is and what it has used."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +26,13 @@ class Checkpoint:
         header = {"kind": "checkpoint", "format_version": FORMAT_VERSION, "tally": tally.stored()}
         write_arrays(self.path, arrays, header | {"identity": self._identity | more})
 
-    def open(self) -> tuple[dict[str, np.ndarray], Tally]:
+    def open(
+        self, completed: Callable[[dict[str, Any]], dict[str, Any]] = dict
+    ) -> tuple[dict[str, np.ndarray], Tally]:
+        """`completed` adds the settings that did not exist when it was stored."""
         arrays, header = read_versioned(self.path, "checkpoint", FORMAT_VERSION)
         try:
-            stored = dict(header["identity"])
+            stored = completed(dict(header["identity"]))
             tally = Tally.from_stored(header["tally"])
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{self.path} is damaged") from None

@@ -18,6 +18,15 @@ from pcp_jax.runs.progress import Progress
 MAX_CAPACITY = 10_000_000
 
 
+def check_seed(seed: object) -> None:
+    if seed is None:
+        raise InputError(
+            "seed must be a whole number, so that the run can be repeated; "
+            "`secrets.randbits(63)` gives a new one"
+        )
+    check_count("seed", seed, 0, 2**64 - 1)
+
+
 @dataclass(frozen=True)
 class CompilerSettings:
     # JAX's own cache would still trace, which takes seconds.
@@ -36,7 +45,7 @@ class Options:
 
     budget: Budget = Budget()
     seed: int = 0
-    archive_capacity: int = DEFAULT_CAPACITY
+    archive_capacity: int | None = None
     start: Any = None
     reference: Sequence[float] | None = None
     devices: int = 1
@@ -51,8 +60,12 @@ class Options:
     # Called if `auto` comes to need JAX. It returns the number of devices to use.
     start_jax: Callable[[], int] = lambda: 1
 
+    @property
+    def capacity(self) -> int:
+        return int(self.archive_capacity or DEFAULT_CAPACITY)
+
     def check(self, objectives: int) -> None:
-        check_count("seed", self.seed, 0, 2**64 - 1)
+        check_seed(self.seed)
         check_count("archive_capacity", self.archive_capacity, objectives, MAX_CAPACITY)
         check_count("devices", self.devices, 1)
         if self.executor is not None and not hasattr(self.executor, "submit"):
@@ -67,7 +80,7 @@ class Options:
     def identity(self, start: str | None) -> dict[str, Any]:
         """The settings that decide a run's course, given a digest of its starting solutions."""
         reference = None if self.reference is None else [float(value) for value in self.reference]
-        sizes = {"seed": int(self.seed), "archive_capacity": int(self.archive_capacity)}
+        sizes = {"seed": int(self.seed), "archive_capacity": self.capacity}
         return sizes | {"start": start, "reference": reference}
 
     @property

@@ -1,5 +1,6 @@
 """From a final front to a `Result`."""
 
+import copy
 import functools
 import math
 import platform
@@ -67,6 +68,12 @@ def _proven(task: Task, certificate: Certificate, size: float) -> dict[str, Any]
     return entries
 
 
+def _counts(tally: Tally) -> dict[str, int]:
+    """Calls of the objectives, of which some were retests, and reverse passes, which cost two."""
+    values = tally.evaluations - 2 * tally.gradients
+    return {"values": values, "gradients": tally.gradients, "retests": tally.retests}
+
+
 def make_result(
     task: Task,
     points: np.ndarray,
@@ -74,6 +81,7 @@ def make_result(
     tally: Tally,
     details: dict[str, Any],
     certificate: Certificate,
+    standard_errors: np.ndarray | None = None,
 ) -> Result:
     """For maximised points, whose solutions are fetched by row.
 
@@ -99,6 +107,7 @@ def make_result(
         "goals": ["max" if sign > 0 else "min" for sign in task.signs],
         **details,
         "evaluations": tally.evaluations,
+        "counts": _counts(tally),
         "generations": tally.generations,
         "screened": tally.screened,
         "invalid": tally.invalid,
@@ -116,6 +125,10 @@ def make_result(
     }
     for key in ("objective_names", "goals", "reference"):
         run[key] = run[key] and run[key][: task.shown_count]
+    if tally.teams:
+        run["workers"] = copy.deepcopy(tally.teams)
+    if standard_errors is not None:
+        run["standard_errors"] = standard_errors[order].tolist()
     if task.knapsack is not None and len(points) and nothing_fits(task.knapsack):
         note("no item fits within the limits and rules; check their numbers and units")
         run["nothing_fits"] = True
@@ -123,9 +136,12 @@ def make_result(
     rows = solutions(order)
     if task.variables is not None:
         return Result(objectives, task.as_items(rows), run, task.variables.model)
-    if task.problem.space.variables is None:
-        return Result(objectives, rows, run)
     space = task.problem.space
-    run["variables"], nearest = space.variables, run.get("least_violating")
-    nearest = nearest and space.unflatten(np.array(nearest["solution"], rows.dtype))
-    return Result(objectives, space.unflatten(rows), run, None, rows, nearest)
+    if space.variables is None and not space.labels:
+        return Result(objectives, rows, run)
+    run["variables"] = space.variables or [["x", [space.length]]]
+    if space.labels:
+        run["labels"] = space.labels
+    nearest = run.get("least_violating")
+    nearest = nearest and space.present(np.array(nearest["solution"], rows.dtype))
+    return Result(objectives, space.present(rows), run, None, rows, nearest)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pcp_jax.analysis.result import Result
-from pcp_jax.common.defaults import CHECKPOINT_SECONDS, DEFAULT_CAPACITY, DEFAULT_MEMORY, ENGINES
+from pcp_jax.common.defaults import CHECKPOINT_SECONDS, DEFAULT_MEMORY, ENGINES
 from pcp_jax.common.errors import InputError
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.runs.budget import Budget
@@ -31,7 +31,7 @@ def solve(
     evaluations: int | None = None,
     generations: int | None = None,
     seconds: float | None = None,
-    archive_capacity: int = DEFAULT_CAPACITY,
+    archive_capacity: int | None = None,
     start: Any = None,
     reference: Sequence[float] | None = None,
     devices: int = 1,
@@ -47,15 +47,38 @@ def solve(
 ) -> Result:
     """Search until the front is proven or the first budget is met; with none, for up to 30 s.
 
-    A knapsack gets "auto", or `pcp-core` with a counted budget or several devices; "exact" has no
-    time limit of its own, and at most `memory` gigabytes. Other problems get what suits their
-    space. `start` holds solutions [m, n] to begin with. `reference` is the hypervolume's, for a
-    custom problem. `progress` shows a bar. `callback` gets a `Progress` after each period, and
-    stops the run by returning True. With `cache`, compiled programs are kept on disk. A
-    proof's searches run on `executor`, if one is given.
+    Args:
+        problem: A `Knapsack` or a `CustomProblem`.
+        algorithm: An `Algorithm`, or a name. A knapsack gets "auto", which proves the front if it
+            can, or "pcp-core" with a counted budget or several devices. "exact" has no time limit
+            of its own. Other problems get what suits their space and the budget.
+        seed: With a counted budget, the same seed gives the same result.
+        evaluations: A budget. A gradient counts as two, and a noisy problem's retests count too.
+        generations: A budget.
+        seconds: A budget: all the wait for a proof, and otherwise the time of the search alone.
+        within: For a knapsack, a share such as 0.001. The run ends once it is proven that no plan
+            beats the front by more than that share of each objective's range.
+        archive_capacity: The most points to keep: 100,000, or fewer if solutions are long.
+        start: Solutions [m, n] to begin with.
+        reference: The hypervolume's reference point, for a custom problem.
+        devices: How many devices the workers are divided among.
+        out: A folder for checkpoints and the result. With it, Ctrl-C or SIGTERM ends the search
+            with the front so far.
+        resume: Whether to go on from the checkpoint in `out`, if there is one.
+        overwrite: Whether to replace an earlier run in `out`.
+        checkpoint_seconds: The time between checkpoints.
+        callback: Gets a `Progress` after each period, and stops the run by returning True.
+        progress: Whether to show a bar.
+        memory: The most gigabytes for a proof.
+        cache: Whether compiled programs are kept on disk.
+        executor: A `concurrent.futures.Executor` on which a proof's searches run.
 
-    With `out`, checkpoints and the result are written there, and Ctrl-C or SIGTERM ends the
-    search with the front so far. `resume` goes on from the checkpoint, if there is one.
+    Returns:
+        The front, with its solutions and the record of the run.
+
+    >>> import pcp_jax
+    >>> solve(pcp_jax.generate_knapsack(items=20, objectives=2)).complete
+    True
     """
     with ExitStack() as stack:
         options = Options(

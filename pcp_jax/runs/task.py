@@ -43,13 +43,14 @@ class Task:
             subject.check_data()
             self.problem = subject
         self.known_solutions: np.ndarray | None = None  # to seed evolution under rules with
+        self.wide = False  # whether a custom problem needs 64-bit numbers
         self.words = 0  # of a knapsack's genomes, if they are padded
         self.signs = np.array((knapsack or subject).signs, np.int8)
         self.shown_count = len(subject.signs)  # of objectives: engines get a second beside one
         k = len(self.signs)
         self.decimals = knapsack.profit_decimals if knapsack else (0,) * k
         self.scale = 10.0 ** np.array(self.decimals)
-        self.names = knapsack.objective_names if knapsack else [f"f{i + 1}" for i in range(k)]
+        self.names = knapsack.objective_names if knapsack else subject.objective_names
 
     def pad(self, stored_words: int = 0) -> None:
         """Before `problem` is made: let it share a program with its neighbours, or a checkpoint."""
@@ -71,10 +72,11 @@ class Task:
         return presolve(self.knapsack)
 
     def precision(self) -> AbstractContextManager:
-        """64-bit mode for the length of a run, if the totals need it."""
+        """64-bit mode for the length of a run, if the numbers need it."""
         import jax
 
-        return jax.enable_x64(True) if getattr(self.problem, "wide", False) else nullcontext()
+        wide = self.wide or getattr(self.problem, "wide", False)
+        return jax.enable_x64(True) if wide else nullcontext()
 
     def describe(self) -> dict[str, Any]:
         if self.variables is not None:

@@ -86,11 +86,11 @@ class PCPDirections(CriterionWorkers):
             scalarisation="weighted-sum" if linear else "tchebycheff", steady=not linear
         )
         if self.directions is None:
-            check_count("workers", self.workers, k)
+            self._check_workers(k)
         else:
             count = len(rays.as_shares(self.directions, k)) + (k if own.steady else 0)
             own = own._filled(workers=count)
-            check_count("workers, with these directions,", own.workers, count)
+            own._check_workers(count)
         if not (own.keeps_survivors or own.steady):
             raise InputError(f"{self._variation.name} needs real variables and a steady master")
         sizes = self._variation.sizes(problem) or direction_sizes(k, linear)
@@ -102,6 +102,9 @@ class PCPDirections(CriterionWorkers):
             own = own._filled(crossover_rate=rates.crossover, mutation_rate=rates.mutation)
         own = own._filled(crossover_rate=DIRECTIONS.crossover_rate)
         return super(PCPDirections, own).with_defaults(problem)
+
+    def _check_workers(self, least: int) -> None:
+        check_count("workers", self.workers, least)
 
     @property
     def displaced_at_once(self) -> int:
@@ -124,9 +127,12 @@ class PCPDirections(CriterionWorkers):
 
     def _criteria(self, k: int) -> np.ndarray:
         if self.directions is None:
-            return even_directions(k, self.workers)
-        axes = np.eye(k if self.steady else 0, k, dtype=np.float32)
-        return np.concatenate([np.resize(self._region(k), (self.workers - len(axes), k)), axes])
+            few = self.workers < k
+            return np.full((self.workers, k), 1 / k, np.float32) if few else even_directions(k, self.workers)
+        axes = np.eye(k if self.steady and self.workers > k else 0, k, dtype=np.float32)
+        region = self._region(k)
+        rows = np.linspace(0, len(region) - 1, self.workers - len(axes)).round().astype(int)
+        return np.concatenate([region[rows], axes])
 
     def _bearing(self, memory: Memory, broadcast: Any) -> Bearing:
         k = len(memory.criterion)

@@ -1,10 +1,9 @@
-"""Algorithms by name, and their settings as plain values."""
+"""Algorithms by name, and the default for each kind of problem."""
 
 import dataclasses
 from typing import Any
 
-import numpy as np
-
+from pcp_jax.algorithms.adaptive.algorithm import PCPAdaptive
 from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.algorithms.pcp.algorithm import PCP
 from pcp_jax.algorithms.pcp.directions import PCPDirections
@@ -14,26 +13,28 @@ from pcp_jax.algorithms.rivals.mofpa import MOFPA
 from pcp_jax.algorithms.rivals.nsga2 import NSGA2
 from pcp_jax.algorithms.rivals.nsga3 import NSGA3
 from pcp_jax.algorithms.rivals.spea2 import SPEA2
-from pcp_jax.common.defaults import ENGINES
-from pcp_jax.common.errors import InputError, check_choice
-from pcp_jax.problems.knapsack.problem import KnapsackProblem
+from pcp_jax.common.defaults import ENGINES, PAPER
+from pcp_jax.common.errors import InputError, check_choice, note
 from pcp_jax.problems.problem import Problem
-from pcp_jax.problems.spaces.bits import Bits
-from pcp_jax.problems.spaces.box import Box
-from pcp_jax.problems.spaces.integers import Integers
-from pcp_jax.problems.spaces.permutation import Permutation
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
-    kind.name: kind for kind in (PCPCore, PCP, PCPDirections, NSGA2, NSGA3, SPEA2, MOEAD, MOFPA)
+    kind.name: kind
+    for kind in (PCPCore, PCP, PCPDirections, PCPAdaptive, NSGA2, NSGA3, SPEA2, MOEAD, MOFPA)
 }
-
-
-# The default's shares of children that are crossed and mutated. Copies are mutated in any case.
-RATES = {Bits: (1.0, 0.3), Box: (1.0, 1.0), Permutation: (0.5, 0.5)}
+# A small budget is best spent on many generations of few children.
+LEAST_GENERATIONS = 100
+POPULATIONS = (12, 24, 48)
 
 
 def make_algorithm(name: str, **settings: Any) -> Algorithm:
-    """The algorithm that `--algorithm` calls `name`.
+    """Make the algorithm that `--algorithm` calls `name`.
+
+    Args:
+        name: Such as "pcp", "pcp-directions" or "nsga2".
+        **settings: Those of its class.
+
+    Returns:
+        The algorithm.
 
     >>> make_algorithm("pcp", alpha=0.1).alpha
     0.1
@@ -47,57 +48,56 @@ def make_algorithm(name: str, **settings: Any) -> Algorithm:
     return ALGORITHMS[name](**settings)
 
 
-def default_algorithm(problem: Problem) -> Algorithm:
-    """What measures best for each space on the benchmark's suite."""
-    if isinstance(problem, KnapsackProblem):
+def _small_population(evaluations: int | None) -> int | None:
+    if evaluations is None:
+        return None
+    return next((size for size in POPULATIONS if evaluations < 2 * size * LEAST_GENERATIONS), None)
+
+
+def default_algorithm(problem: Problem, evaluations: int | None = None) -> Algorithm:
+    """What measures best for each space and budget on the benchmark's suite."""
+    if problem.is_knapsack:
         return PCPCore()
-    k = problem.num_objectives
-    space = problem.space
-    if isinstance(space, Box) and k > 2:
-        return NSGA3(mutation="two-scale")
-    crossover, mutation = RATES.get(type(space), (1.0, 0.7))
-    operators: Any = {"mutation": "mixed", "crossover_rate": crossover, "mutation_rate": mutation}
-    if k == 2:
-        return NSGA2(
-            population=64 if isinstance(space, Permutation | Integers) else 100, **operators
-        )
-    return PCPDirections(period=5, **operators)
+    small = _small_population(evaluations)
+    if problem.space.is_continuous:
+        return PCPAdaptive(small, small and 2)
+    rates = problem.space.mixed_rates
+    operators = {"crossover_rate": rates.crossover, "mutation_rate": rates.mutation}
+    if problem.num_objectives == 2 or small:
+        return NSGA2(small or rates.population, mutation="mixed", **operators)
+    return PCPDirections(period=5)
 
 
-def settle(algorithm: Algorithm | str | None, problem: Problem) -> Algorithm:
+def settle(
+    algorithm: Algorithm | str | None, problem: Problem, evaluations: int | None = None
+) -> Algorithm:
     """The algorithm meant, with every default filled in."""
-    if not isinstance(algorithm, Algorithm):
-        algorithm = default_algorithm(problem) if algorithm is None else make_algorithm(algorithm)
-    return algorithm.with_defaults(problem)
+    if algorithm is None:
+        algorithm = default_algorithm(problem, evaluations)
+    elif isinstance(algorithm, str):
+        algorithm = make_algorithm(algorithm)
+    elif not isinstance(algorithm, Algorithm):
+        raise InputError(f"expected an Algorithm, such as NSGA2(), or its name, not {algorithm!r}")
+    settled = algorithm.with_defaults(problem)
+    _note_unused(settled, problem)
+    return settled
 
 
-def as_stored(algorithm: Algorithm | str | None, stored: dict[str, Any]) -> Algorithm | str | None:
-    """For a run that is resumed, a default means the one that it began with."""
-    if isinstance(algorithm, str) and stored.get("algorithm") == algorithm:
-        return from_settings(stored)
-    if isinstance(algorithm, Algorithm) and stored.get("algorithm") == algorithm.name:
-        return dataclasses.replace(
-            algorithm, population=algorithm.population or stored["population"]
-        )
-    return algorithm
-
-
-def from_settings(settings: dict[str, Any]) -> Algorithm:
-    """The inverse of `settings_of`, for the algorithms that have a name here."""
-    if (name := settings["algorithm"]) not in ALGORITHMS:
-        raise InputError(f"the run was made by {name}, which is not one of ours: pass it again")
-    known = {field.name for field in dataclasses.fields(ALGORITHMS[name])}
-    return ALGORITHMS[name](**{key: value for key, value in settings.items() if key in known})
+def _note_unused(algorithm: Algorithm, problem: Problem) -> None:
+    """Of the operators that were chosen, and that this problem's space does not have."""
+    used = algorithm.operators_used(problem)
+    usual = {"crossover": [PAPER.crossover], "mutation": [PAPER.mutation, "mixed"]}
+    for setting, harmless in usual.items():
+        chosen = getattr(algorithm, setting)
+        ran = used[setting]
+        names = list(ran.values()) if isinstance(ran, dict) else [ran]
+        if chosen not in (None, *harmless, *names):
+            instead = " and ".join(dict.fromkeys(str(name or "none") for name in names))
+            note(f"{setting}={chosen!r} has no effect here, where the {setting} is {instead}")
 
 
 def takes_padding(algorithm: Algorithm | str | None) -> bool:
-    """Whether it never reads the length of a solution."""
-    kind = type(algorithm) if isinstance(algorithm, Algorithm) else ALGORITHMS.get(str(algorithm))
-    return kind in ALGORITHMS.values() and kind is not MOFPA
-
-
-def settings_of(algorithm: Algorithm) -> dict[str, Any]:
-    values = {field.name: getattr(algorithm, field.name) for field in dataclasses.fields(algorithm)}
-    return {"algorithm": algorithm.name} | {
-        name: np.asarray(value).tolist() for name, value in values.items()
-    }
+    """Whether it is known never to read the length of a solution."""
+    if isinstance(algorithm, str) and algorithm in ALGORITHMS:
+        algorithm = ALGORITHMS[algorithm]()
+    return isinstance(algorithm, Algorithm) and algorithm.is_built_in and not algorithm.reads_length

@@ -5,11 +5,20 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from pcp_jax.common.defaults import DEFAULT_CAPACITY
 from pcp_jax.common.volume import reference_below
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.thinning import thin
+from pcp_jax.runs.budget import Tally
 
 GROWTH = 4  # Each size compiles anew, so there are few.
+# By default the front's solutions take at most this much memory, though some points always stay.
+MOST_BYTES = 2**28
+LEAST_CAPACITY = 256
+
+
+def default_capacity(genome_bytes: int) -> int:
+    return min(DEFAULT_CAPACITY, max(MOST_BYTES // genome_bytes, LEAST_CAPACITY))
 
 
 class Capacity(NamedTuple):
@@ -31,22 +40,20 @@ class Capacity(NamedTuple):
     def needs_work(self, points: int, size: int) -> bool:
         return points > self.high_water or points + self.inflow > size
 
-    def make_room(self, archive: Archive, size: int, reference: list | None) -> tuple[Archive, int]:
-        """A NumPy archive of at least `size` rows that is ready for a step.
-
-        With it comes the number of points thinned away.
-        """
+    def make_room(self, archive: Archive, size: int, tally: Tally) -> Archive:
+        """A NumPy archive of at least `size` rows that is ready for a step. The tally is kept."""
         rows = occupied(archive)
-        dropped = 0
         if rows.size > self.high_water:
-            rows, dropped = self.cut(rows, reference)
+            rows, dropped = self.cut(rows, tally.reference)
+            tally.dropped += dropped
+        tally.points = rows.size
         while rows.size + self.inflow > size:
             size = min(GROWTH * size, self.high_water + self.inflow)
 
         def padded(leaf: np.ndarray) -> np.ndarray:
             return np.pad(leaf, [(0, size - rows.size)] + [(0, 0)] * (leaf.ndim - 1))
 
-        return jax.tree.map(padded, rows), dropped
+        return jax.tree.map(padded, rows)
 
     def cut(self, rows: Archive, reference: list | None) -> tuple[Archive, int]:
         """At most the cap of the occupied rows, and the number that went."""

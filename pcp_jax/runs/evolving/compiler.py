@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 import os
 import pickle
 import platform
@@ -9,7 +10,7 @@ import re
 import zlib
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -39,12 +40,31 @@ KEPT_ON_DISK = 100
 
 
 def compiler_options(device: Any = None) -> dict[str, Any]:
-    """What to pass as `compiler_options` to the outermost `jax.jit` around `step`.
+    """Get the `compiler_options` for the outermost `jax.jit` around `step`.
 
-    `device` is the device or platform that it will run on, by default `jax.default_device`.
+    They keep XLA from fusing across optimisation barriers, and touch no arithmetic.
+
+    Args:
+        device: The device or platform that it will run on. By default it is JAX's default.
+
+    Returns:
+        The options, as a dict.
     """
     device = default_device() if device is None else device
     return dict(CPU_OPTIONS) if getattr(device, "platform", device) == "cpu" else {}
+
+
+_EPOCHS = itertools.count(1)
+
+
+@functools.cache
+def _epoch() -> Any:
+    return jax.make_user_context(0)
+
+
+def traced_anew() -> AbstractContextManager:
+    """Hides JAX's earlier traces, such as of a `scan`'s body, whose globals may have changed."""
+    return _epoch()(next(_EPOCHS))
 
 
 def _devices(leaves: list) -> list:
@@ -117,15 +137,20 @@ class Compiler:
     def __init__(
         self,
         settings: CompilerSettings,
-        user_code: Callable[[], str | None] = lambda: "",
+        user_code: Callable[[], str | None] | None = None,
         sizes: str = "",
     ) -> None:
         self.sizes = sizes  # what to lower if a program is too large
         self.poll: Callable[[], None] = lambda: None  # It may raise, to give up waiting.
         self.settings = settings
         self._user_code = user_code
+        self._epoch = next(_EPOCHS)
         self._preloading: Future | None = None
         self._in_use: dict[Any, Program] = {}
+
+    def tracing(self) -> AbstractContextManager:
+        """As `traced_anew`, but all programs of one run share their traces."""
+        return nullcontext() if self._user_code is None else _epoch()(self._epoch)
 
     def start(self, function: Callable, constants: tuple, *arguments: Any) -> Program:
         """Begin to compile `function(*constants, *arguments)` as a function of the arguments."""
@@ -134,13 +159,14 @@ class Compiler:
         key = (function, constants, structure, shapes, _modes())
         if key not in self._in_use:
             jitted = jax.jit(_flat(function, constants, structure, _devices(leaves)[0].platform))
-            with collector.paused():
+            with collector.paused(), self.tracing():
                 self._in_use[key] = self._program(key, jitted, leaves)
         return self._in_use[key]
 
     def shapes(self, function: Callable, constants: tuple, *arguments: Any) -> Any:
         """What the function returns, with nothing compiled."""
-        return jax.eval_shape(functools.partial(function, *constants), *arguments)
+        with self.tracing():
+            return jax.eval_shape(functools.partial(function, *constants), *arguments)
 
     def wait(self, program: Program) -> Callable:
         self._preload().result()  # It must not slow the search.
@@ -164,15 +190,19 @@ class Compiler:
 
     def _program(self, key: tuple, jitted: Any, leaves: list) -> Program:
         devices = _devices(leaves)
-        lower = lambda: jitted.lower(*leaves)
         # Addresses differ between processes, and the digests say what the functions do.
         described = re.sub(" at 0x[0-9a-fA-F]+", "", repr((key[0].__qualname__, key[1:])))
-        if (code := self._user_code()) is None:
-            lowered = (traced := jitted.trace(*leaves)).lower()
-            if (code := trace_digest(traced, lowered)) is None:
-                return _compiled(lowered, devices)
-            described = repr((key[3], lowered.out_tree))
-            lower = lambda: lowered
+
+        @functools.cache
+        def lower() -> Any:
+            with self.tracing():
+                return jitted.lower(*leaves)
+
+        code = "" if self._user_code is None else self._user_code()
+        if code is None:
+            if (code := trace_digest(jitted.trace(*leaves), lower())) is None:
+                return _compiled(lower(), devices)
+            described = repr((key[3], lower().out_tree))
         name = hashlib.sha256(repr((_build_identity(devices[0]), described, code)).encode())
         return _remembered(
             name.digest(), lambda: self._build(name.hexdigest()[:32], lower, devices)

@@ -13,14 +13,17 @@ from pcp_jax.analysis.result import Result
 from pcp_jax.common.errors import InputError
 from pcp_jax.exact.region.certificate import Certificate, certify, relaxation
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.population import Population
 from pcp_jax.problems.custom import CustomProblem
 from pcp_jax.runs.budget import Tally
 from pcp_jax.runs.checkpoint import Checkpoint
-from pcp_jax.runs.evolving.algorithms import as_stored, settings_of, settle, takes_padding
-from pcp_jax.runs.evolving.capacity import occupied
-from pcp_jax.runs.evolving.devices import Placement
-from pcp_jax.runs.evolving.loop import Search
+from pcp_jax.runs.evolving.algorithms import settle, takes_padding
+from pcp_jax.runs.evolving.stored_settings import as_stored, completed, settings_of
+from pcp_jax.runs.evolving.retest import Retested, retest_budget, retested, scores_on_draws
+from pcp_jax.algorithms.noise import populations_in
+from pcp_jax.runs.evolving.widths import choose_width, note_coarse_front
+from pcp_jax.runs.evolving.capacity import default_capacity, occupied
+from pcp_jax.runs.evolving.devices import Placement, on_host
+from pcp_jax.runs.evolving.loop import Search, seed_key
 from pcp_jax.runs.evolving.user_code import compiler_for
 from pcp_jax.runs.folder import CHECKPOINT, claim, stored_algorithm, stored_settings, stored_words
 from pcp_jax.runs.interrupts import on_interrupt
@@ -32,18 +35,17 @@ from pcp_jax.runs.task import Task, digest
 def new_search(task: Task, algorithm: Algorithm, options: Options) -> Search:
     algorithm = algorithm.with_defaults(task.problem)
     compiler = compiler_for(algorithm, task.problem, options.compiler)
-    capacity = int(options.archive_capacity)
+    capacity = options.capacity
     placement = Placement(options.devices)
     return Search(algorithm, task.problem, capacity, placement, compiler)
 
 
 def _least_violating(task: Task, memory: Any) -> dict[str, Any] | None:
     """Among the workers' populations, each of which keeps the least violating that it has seen."""
-    found = jax.tree.leaves(memory, lambda node: isinstance(node, Population))
     pools = [
         jax.tree.map(lambda leaf: np.reshape(leaf, (-1, *leaf.shape[2:])), jax.device_get(each))
-        for each in found
-        if isinstance(each, Population) and each.violation.ndim == 2
+        for each in populations_in(memory)
+        if each.violation.ndim == 2
     ]
     pool = min(pools, key=lambda each: each.violation.min(), default=None)
     if pool is None or not 0 < pool.violation.min() < np.inf:
@@ -66,8 +68,9 @@ def archive_result(
     tally: Tally,
     details: dict[str, Any],
     certified: bool = True,
+    retest: Retested | None = None,
 ) -> Result:
-    """`memory` is the workers', and is read only if the front is empty."""
+    """`memory` holds the workers', and is read only if the front is empty."""
     points = np.asarray(rows.objectives)
     certificate = Certificate()
     if task.knapsack is not None and certified:
@@ -82,7 +85,34 @@ def archive_result(
     details = details | {"device": Placement(1).name}
     if len(points) == 0 and (nearest := _least_violating(task, memory)):
         details["least_violating"] = nearest
-    return make_result(task, points, solutions, tally, details, certificate)
+    if retest is None:
+        note_coarse_front(points, task.names)
+        return make_result(task, points, solutions, tally, details, certificate)
+    tally = dataclasses.replace(
+        tally,
+        evaluations=tally.evaluations + retest.evaluations,
+        retests=tally.retests + retest.evaluations,
+    )
+    details["draws"] = retest.draws
+    return make_result(task, points, solutions, tally, details, certificate, retest.standard_errors)
+
+
+def _retest(search: Search, front: Archive, options: Options) -> Retested:
+    def score(genomes: np.ndarray, stage: int, draws: int) -> np.ndarray:
+        given = search.problem, seed_key(int(options.seed)), genomes
+        arguments = jax.device_put(jax.tree.map(on_host, given), search.placement.local)
+        with search.compiling():
+            program = search.compiler.compile(scores_on_draws, (stage, draws), *arguments)
+        return np.asarray(program(*arguments))
+
+    spent = search.tally.evaluations
+    budget = retest_budget(spent)
+    if (allowed := options.budget.evaluations) is not None:
+        budget = max(min(2 * budget, allowed - spent), 2)
+    # A centre has not been repaired, and only a repaired solution may be reported.
+    problem = search.problem
+    repaired = getattr(problem, "repair", None) or getattr(problem, "equality", None)
+    return retested(front, [] if repaired else search.stepper.centres(search.state), score, budget)
 
 
 def _check_same_function(task: Task, search: Search, checkpoint: Checkpoint) -> None:
@@ -90,7 +120,8 @@ def _check_same_function(task: Task, search: Search, checkpoint: Checkpoint) -> 
     if task.knapsack is not None or search.tally.points == 0 or task.problem.noisy:
         return
     rows = jax.tree.map(lambda leaf: leaf[:8], occupied(search.state.archive))
-    again = np.asarray(task.problem.evaluate(rows.genomes).objectives)
+    with search.compiler.tracing():
+        again = np.asarray(task.problem.evaluate(rows.genomes).objectives)
     if not np.allclose(again, rows.objectives, 1e-3, 1e-3 * np.abs(rows.objectives).max()):
         raise InputError(f"{checkpoint.path} belongs to another instance: its objectives differ")
 
@@ -109,7 +140,7 @@ def _opened(
             earlier = ProofRun(task, "auto", options)
             earlier.resume()
         else:
-            arrays, tally = checkpoint.open()
+            arrays, tally = checkpoint.open(lambda stored: completed(stored, method))
             search = new_search(task, method, options)
             search.resume(arrays, tally, checkpoint.path, seed, start)
             _check_same_function(task, search, checkpoint)
@@ -126,14 +157,25 @@ def evolve(task: Task, algorithm: Algorithm | str | None, options: Options) -> R
         task.pad(stored_words(options.out) if options.resume and options.out else 0)
     if isinstance(task.problem, CustomProblem) and task.problem.objectives is None:
         raise InputError("this problem has no objective function; use AskTell")
-    if options.resume and options.out and task.knapsack is None:
-        algorithm = as_stored(algorithm, stored_settings(options.out))
-    method = settle(algorithm, task.problem)
+    stored = stored_settings(options.out) if options.resume and options.out else {}
+    algorithm = as_stored(algorithm, stored, task.knapsack is not None)
+    width = choose_width(task, stored)
+    with task.precision():
+        method = settle(algorithm, task.problem, options.budget.evaluations)
+        if options.archive_capacity is None and task.knapsack is None:
+            usual = default_capacity(task.problem.space.genome_bytes)
+            capacity = stored.get("archive_capacity", usual)
+            options = dataclasses.replace(options, archive_capacity=capacity)
     placement = Placement(options.devices)
     out = options.out
     start = task.starting_solutions(options.start)
     task.reference(options.reference)  # A bad one is refused before the folder is touched.
     settings = settings_of(method) | options.identity(None if start is None else digest(start))
+    settings |= width
+    budget = options.budget
+    if task.problem.noisy and budget.evaluations:
+        searching = max(budget.evaluations - retest_budget(budget.evaluations), 1)
+        budget = dataclasses.replace(budget, evaluations=searching)
     with ExitStack() as stack:
         stack.enter_context(task.precision())
         checkpoint = None
@@ -149,13 +191,18 @@ def evolve(task: Task, algorithm: Algorithm | str | None, options: Options) -> R
         stack.enter_context(
             on_interrupt(lambda: setattr(search, "interrupted", True), out is not None)
         )
-        stopped_by = search.run(options.budget, checkpoint, options.callback)
+        stopped_by = search.run(budget, checkpoint, options.callback)
 
         rows, dropped = search.front()
+        retest = _retest(search, rows, options) if task.problem.noisy else None
+        rows = rows if retest is None else retest.rows
         tally = dataclasses.replace(search.tally, dropped=search.tally.dropped + dropped)
-        details = {"stopped_by": stopped_by, "settings": settings | options.limits}
-        memory = None if rows.size else placement.fetch(search.state.workers.memory)
-        result = archive_result(task, rows, memory, tally, details)
+        settings |= method.operators_used(task.problem) | options.limits
+        details = {"stopped_by": stopped_by, "settings": settings}
+        state = search.state
+        memory = None if rows.size else placement.fetch((state.workers, state.shared))
+        with search.compiler.tracing():
+            result = archive_result(task, rows, memory, tally, details, retest=retest)
         if out is not None and placement.leads:
             write_result(result, out)
     return result

@@ -11,20 +11,19 @@ import jax
 import numpy as np
 from jax import Array
 
-from pcp_jax.algorithms import workers
 from pcp_jax.algorithms.algorithm import Algorithm
-from pcp_jax.algorithms.state import Info, State
+from pcp_jax.algorithms.state import State
 from pcp_jax.common.errors import note
 from pcp_jax.common.stopwatch import Stopwatch
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.problems.problem import Problem
-from pcp_jax.runs.budget import Budget, Tally
+from pcp_jax.runs.budget import Budget, Price, Tally
 from pcp_jax.runs.checkpoint import Checkpoint
 from pcp_jax.runs.evolving.capacity import Capacity, occupied
 from pcp_jax.runs.evolving.compiler import Compiler
 from pcp_jax.runs.evolving.devices import Placement, on_host
 from pcp_jax.runs.evolving.memory import TooLarge, check_fits, tree_bytes
-from pcp_jax.runs.evolving.step import compiled_step
+from pcp_jax.runs.evolving.step import Stepper
 from pcp_jax.runs.evolving.stored_keys import named_leaves, restored
 from pcp_jax.runs.progress import Progress
 
@@ -41,16 +40,6 @@ def as_solutions(problem: Problem, rows: np.ndarray | None) -> Any:
 def seed_key(seed: int) -> np.ndarray:
     """What `jax.random.key(seed)` holds, with all 64 bits of the seed."""
     return np.array(divmod(seed, 2**32), np.uint32)
-
-
-def record(tally: Tally, info: Info) -> None:
-    tally.periods += 1
-    tally.evaluations += int(info.evaluations)
-    tally.screened += int(info.screened)
-    tally.invalid += int(info.invalid)
-    tally.dropped += int(info.dropped)
-    tally.points = int(info.points)
-    tally.idle = 0 if info.added else tally.idle + 1
 
 
 class Search:
@@ -70,12 +59,10 @@ class Search:
         self.algorithm = algorithm
         self.problem = problem
         self.placement = placement
-        self.capacity = Capacity(capacity, workers.inflow(algorithm))
+        self.capacity = Capacity(capacity, algorithm.inflow)
+        self.stepper = Stepper(algorithm, problem, placement, compiler)
         self.tally = Tally()
         self.interrupted = False
-        self._batch = workers.batch(algorithm)
-        self._inputs = placement.put((algorithm, problem))
-        self._whole_period = placement.put(np.int32(algorithm.period))
         self._clock = Stopwatch()
         self._period_seconds = 0.0
 
@@ -89,21 +76,21 @@ class Search:
         self._clock.restart()
 
     @contextmanager
-    def _compiling(self) -> Iterator[None]:
+    def compiling(self) -> Iterator[None]:
         with self._off_the_clock():
             yield
             self.tally.compile_seconds += self._clock.seconds
 
-    def _compile_step(self, shapes: State) -> None:
-        # A step holds the old state and the new. Compiling for an absurd one could take long.
-        check_fits(
-            2 * tree_bytes(shapes) / self.placement.count,
-            [self.placement.device],
-            self.compiler.sizes,
-        )
-        algorithm, problem = self._inputs
-        arguments = algorithm, problem, self._whole_period
-        self._program = compiled_step(self.compiler, self.placement, shapes, *arguments)
+    def _check_fits(self, shapes: State) -> None:
+        """A step holds the old state and the new. Compiling for an absurd one could take long."""
+        needed = 2 * tree_bytes(shapes) / self.placement.count
+        check_fits(needed, [self.placement.device], self.compiler.sizes)
+
+    def _compile_step(self, state: State) -> None:
+        if not self.stepper.is_compiled(state):
+            with self.compiling():
+                self._check_fits(state)
+                self.stepper.compile(state)
 
     def _init_arguments(self, seed: int, start: np.ndarray | None) -> tuple[int, Any]:
         size = self.capacity.first_size(self.algorithm.archive_size(self.problem))
@@ -116,23 +103,25 @@ class Search:
     def begin(self, seed: int, start: np.ndarray | None, reference: list | None) -> None:
         self.tally.reference = reference
         size, arguments = self._init_arguments(seed, start)
-        with self._compiling():
+        with self.compiling():
             init = self.compiler.start(first_state, (size,), *arguments)
-            self._compile_step(init.outputs)
+            self._check_fits(init.outputs)
+            self.stepper.start_first(init.outputs)
             build = self.compiler.wait(init)
-        self.state = self.placement.put(build(*arguments))
+        self.state = self.stepper.at_home(build(*arguments))
+        self._compile_step(self.state)
 
     def resume(
         self, arrays: dict, tally: Tally, path: Path, seed: int, start: np.ndarray | None
     ) -> None:
         self.tally = tally
         self._clock.restart()
-        with self._compiling():
+        with self.compiling():
             size, arguments = self._init_arguments(seed, start)
             template = self.compiler.shapes(first_state, (size,), *arguments)
             stored = restored(template, arrays, path)
-            self._compile_step(stored)
-            self.state = self.placement.put(stored)
+        self._compile_step(stored)
+        self.state = self.stepper.at_home(stored)
 
     def adopt(self, gains: Any, solutions: np.ndarray) -> None:
         """Make a front that was found elsewhere the archive."""
@@ -145,7 +134,6 @@ class Search:
             objectives=gains.astype(old.objectives.dtype),
             mask=mask,
         )
-        self.tally.points = len(gains)
         self._make_room(rows)
 
     def run(
@@ -163,12 +151,13 @@ class Search:
             self.tally.search_seconds, pace, interrupted, halt, save = self.placement.largest(
                 self.tally.search_seconds, self._period_seconds, self.interrupted, halted, due
             )
-            reason = budget.reason_to_stop(self.tally, self._batch)
+            price = self.stepper.price(self.state)
+            reason = budget.reason_to_stop(self.tally, price)
             reason = reason or ("interrupt" if interrupted else "callback" if halt else None)
-            length, limit = self._next_length(budget, pace)
+            length, limit = self._next_length(budget, price, pace)
             # A period that is cut short is never saved, so that a run with a larger budget goes
             # on exactly as an unbroken one would.
-            last = reason is not None or length < self.algorithm.period
+            last = reason is not None or length < price.generations
             if checkpoint is not None and (save or last):
                 self._save(checkpoint)
                 unsaved.restart()
@@ -187,9 +176,9 @@ class Search:
             if last:
                 return limit
 
-    def _next_length(self, budget: Budget, period_seconds: float) -> tuple[int, str]:
-        period = self.algorithm.period
-        length, limit = budget.generations_left(self.tally, self._batch)
+    def _next_length(self, budget: Budget, price: Price, period_seconds: float) -> tuple[int, str]:
+        period = price.generations
+        length, limit = budget.generations_left(self.tally, price)
         seconds_left = budget.time_limit - self.tally.search_seconds
         if 0 < seconds_left < period_seconds:
             affordable = math.ceil(period * seconds_left / period_seconds)
@@ -205,28 +194,25 @@ class Search:
     def _advance(self, length: int) -> None:
         if self.capacity.needs_work(self.tally.points, self.state.archive.size):
             self._make_room(self.state.archive)
+        self._compile_step(self.state)
         period = Stopwatch()
-        algorithm, problem = self._inputs
-        whole = length == self.algorithm.period
-        generations = self._whole_period if whole else self.placement.put(np.int32(length))
-        self.state, info = self._program(algorithm, self.state, problem, generations)
-        record(self.tally, jax.device_get(info))
+        before = self.state
+        self.state, info = self.stepper.step(before, length)
+        self.stepper.record(self.tally, before, info, length)
         self._period_seconds = period.seconds
-        self.tally.generations += length
         if self.tally.history_is_due:
             self._charge()
             self.tally.note_front(self._objectives())
         self._charge()
 
     def _make_room(self, rows: Archive) -> None:
-        size = self.state.archive.size
-        archive, dropped = self.capacity.make_room(rows, size, self.tally.reference)
-        if archive.size != size:
-            with self._compiling():
-                self._compile_step(dataclasses.replace(self.state, archive=archive))
-        self.tally.dropped += dropped
-        self.tally.points -= dropped
-        self.state = dataclasses.replace(self.state, archive=self.placement.put(archive))
+        tally = dataclasses.replace(self.tally)  # If the archive cannot grow, nothing has changed.
+        archive = self.capacity.make_room(rows, self.state.archive.size, tally)
+        state = dataclasses.replace(self.state, archive=archive)
+        self._compile_step(state)
+        self.tally.dropped = tally.dropped
+        self.tally.points = tally.points
+        self.state = self.stepper.at_home(state)
 
     def _objectives(self) -> np.ndarray:
         archive = self.state.archive

@@ -5,9 +5,8 @@ compiled anew whenever the archive grows. Where no worker reads the front, mooco
 """
 
 import dataclasses
-import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import moocore
@@ -15,70 +14,186 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh
 
-from pcp_jax.algorithms import workers
+from pcp_jax.algorithms import noise, workers
+from pcp_jax.algorithms.adaptive.algorithm import with_team
 from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.algorithms.state import Info, State
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.problems.problem import Problem
-from pcp_jax.runs.evolving.compiler import Compiler
+from pcp_jax.runs.budget import Price, Tally
+from pcp_jax.runs.evolving.compiler import Compiler, Program
 from pcp_jax.runs.evolving.devices import Placement
 
-READERS_OF_THE_FRONT = ("receive", "broadcast", "master", "step")
 MOST_SWEPT = 3  # objectives, up to which moocore filters in n log n
 
 
-def compiled_step(
-    compiler: Compiler, placement: Placement, shapes: State, algorithm: Any, *others: Any
-) -> Callable:
-    """A function of the algorithm, a state of these shapes, the problem and the generations."""
-    if not _host_can_merge(algorithm, shapes.archive, placement):
-        state = placement.describe(shapes)
-        return compiler.compile(_step, (placement.mesh,), algorithm, state, *others)
-    state = placement.describe(_without_front(shapes))
-    return functools.partial(_merged, compiler.compile(_unmerged, (), algorithm, state, *others))
+class Turn(NamedTuple):
+    """What a program gets for one period."""
+
+    algorithm: Algorithm  # on the device
+    state: State
+    merges: bool  # If not, the migrants come back in the archive's place.
+
+
+class Stepper:
+    """Runs periods, and does on the host what is quicker there than to compile.
+
+    That is the merge, where no worker reads the front; and for an algorithm with teams, the choice
+    of the team, so that each is compiled only if it comes to work. `in_parts` asks for the latter
+    on any device.
+    """
+
+    def __init__(
+        self,
+        algorithm: Any,
+        problem: Problem,
+        placement: Placement,
+        compiler: Compiler,
+        in_parts: bool = False,
+    ) -> None:
+        self.algorithm = algorithm
+        self.placement = placement
+        self.compiler = compiler
+        self.problem = placement.put(problem)
+        self._on_one_cpu = (placement.device.platform, placement.count) == ("cpu", 1)
+        self._teams = algorithm.teams(problem) if algorithm.has_teams else []
+        self._by_teams = bool(self._teams) and (in_parts or self._on_one_cpu)
+        workers = [team.algorithm for team in self._teams] if self._by_teams else [algorithm]
+        self._placed = placement.put(workers)
+        self._programs: dict[int, Callable] = {}
+
+    def working(self, state: State) -> Algorithm:
+        """The algorithm whose period comes next."""
+        return self._teams[int(state.shared.next_team)].algorithm if self._teams else self.algorithm
+
+    def price(self, state: State) -> Price:
+        working = self.working(state)
+        each = working.batch_size * working.evaluations_per_child
+        if not self.problem.noisy:
+            return Price(working.period, each)
+        own = state.shared.teams[int(state.shared.next_team)] if self._teams else state
+        return Price(working.period, each, noise.retests(working, own.workers))
+
+    def _host_merges(self, archive: Archive) -> bool:
+        """Only floats, which moocore takes as they are, and no rows that would leave a GPU."""
+        points = archive.objectives
+        swept = np.issubdtype(points.dtype, np.floating) and points.shape[1] <= MOST_SWEPT
+        return swept and self._on_one_cpu and not self.algorithm.reads_front
+
+    def enter(self, state: State, team: int | None = None) -> Turn:
+        if self._by_teams:
+            team = int(state.shared.next_team) if team is None else team
+            return Turn(self._placed[team], self.algorithm.team_state(state, team), False)
+        if self._host_merges(state.archive):
+            return Turn(self._placed[0], _without_front(state), False)
+        return Turn(self._placed[0], state, True)
+
+    def leave(self, state: State, turn: Turn, after: State, info: Info) -> tuple[State, Info]:
+        """The state that follows a turn. A NumPy archive is changed in place."""
+        info = jax.device_get(info)
+        if turn.merges:
+            return after, info
+        archive = jax.tree.map(lambda leaf: np.require(leaf, requirements="W"), state.archive)
+        migrants = jax.device_get(after.archive)
+        if self._by_teams:
+            members = with_team(state, int(state.shared.next_team), after)
+            elapsed = np.asarray(after.generation) - np.asarray(turn.state.generation)
+            state = dataclasses.replace(state, archive=archive)
+            with np.errstate(all="ignore"):
+                after = self.algorithm.reviewed(state, self._teams, members, migrants, info, elapsed)
+        added = merge_in_place(archive, migrants)
+        idle: Any = np.array(0 if added else int(state.idle) + 1, np.int32)
+        counts: Any = {"added": added, "points": np.count_nonzero(archive.mask)}
+        after = dataclasses.replace(after, archive=archive, idle=idle)
+        return after, dataclasses.replace(info, **counts)
+
+    def at_home(self, state: State) -> State:
+        """With its arrays where they are worked on."""
+        return jax.device_get(state) if self._by_teams else self.placement.put(state)
+
+    def start_compiling(self, shapes: State, team: int | None = None) -> Program:
+        if self._by_teams:
+            shapes = jax.tree.map(lambda x: np.broadcast_to(np.zeros((), x.dtype), x.shape), shapes)
+        turn = self.enter(shapes, team)
+        state = self.placement.describe(turn.state)
+        length = self.placement.describe(np.int32(0))
+        constants = self.placement.mesh, turn.merges
+        return self.compiler.start(_step, constants, turn.algorithm, state, self.problem, length)
+
+    def start_first(self, shapes: State) -> None:
+        """Begin to compile what the first periods are sure to need."""
+        sure = [number for number, team in enumerate(self._teams) if not team.terms.waits]
+        for team in sure if self._by_teams else [None]:
+            self.start_compiling(shapes, team)
+
+    def _number(self, state: State) -> int:
+        """What tells the program that a state needs from the others."""
+        return int(state.shared.next_team) if self._by_teams else state.archive.size
+
+    def is_compiled(self, state: State) -> bool:
+        return self._number(state) in self._programs
+
+    def compile(self, state: State) -> None:
+        number = self._number(state)
+        program = self.start_compiling(state, number if self._by_teams else None)
+        self._programs[number] = self.compiler.wait(program)
+
+    def step(self, state: State, generations: int) -> tuple[State, Info]:
+        turn = self.enter(state)
+        length = np.int32(generations)
+        if not self._on_one_cpu:
+            length = self.placement.put(length)
+        program = self._programs[self._number(state)]
+        return self.leave(state, turn, *program(turn.algorithm, turn.state, self.problem, length))
+
+    def record(self, tally: Tally, before: State, info: Info, generations: int) -> None:
+        """Add a period to the tally."""
+        evaluations = int(info.evaluations)
+        tally.periods += 1
+        tally.generations += generations
+        tally.evaluations += evaluations
+        tally.gradients += int(info.gradients)
+        tally.retests += self.price(before).retests
+        tally.screened += int(info.screened)
+        tally.invalid += int(info.invalid)
+        tally.dropped += int(info.dropped)
+        tally.points = int(info.points)
+        tally.idle = 0 if info.added else tally.idle + 1
+        for number, team in enumerate(self._teams):
+            own = tally.teams.setdefault(team.kind, {"periods": 0, "evaluations": 0})
+            if number == before.shared.next_team and generations:
+                own["periods"] += 1
+                own["evaluations"] += evaluations
+
+    def centres(self, state: State) -> list[np.ndarray]:
+        """The genomes at which the workers that learn now stand."""
+        pairs = [(self.algorithm, state)]
+        if self._teams:
+            pairs = list(zip((team.algorithm for team in self._teams), state.shared.teams, strict=True))
+        found = (
+            jax.vmap(algorithm.centre_of)(self.placement.fetch(own.workers.memory))
+            for algorithm, own in pairs
+            if own.generation > 0 and not algorithm.keeps_survivors and own.workers.memory is not None
+        )
+        return [np.asarray(centres) for centres in found if centres is not None]
 
 
 def _step(
-    mesh: Mesh | None, algorithm: Algorithm, state: State, problem: Problem, generations: Array
+    mesh: Mesh | None,
+    merges: bool,
+    algorithm: Algorithm,
+    state: State,
+    problem: Problem,
+    generations: Array,
 ) -> tuple[State, Info]:
-    return algorithm.step(state, problem, generations=generations, mesh=mesh)
-
-
-def _host_can_merge(algorithm: Algorithm, archive: Archive, placement: Placement) -> bool:
-    """Not whole numbers, which moocore may round, nor rows that would have to leave a GPU."""
-    kind = type(algorithm)
-    points = archive.objectives
-    return (
-        all(getattr(kind, name) is getattr(Algorithm, name) for name in READERS_OF_THE_FRONT)
-        and np.issubdtype(points.dtype, np.floating)
-        and points.shape[1] <= MOST_SWEPT
-        and (placement.device.platform, placement.count) == ("cpu", 1)
-    )
+    if merges:
+        return algorithm.step(state, problem, generations=generations, mesh=mesh)
+    return workers.step(algorithm, state, problem, generations, None, workers.hand_over)
 
 
 def _without_front(state: State) -> State:
     blank = jax.tree.map(lambda leaf: np.zeros((0, *leaf.shape[1:]), leaf.dtype), state.archive)
     return dataclasses.replace(state, archive=blank)
-
-
-def _unmerged(
-    algorithm: Algorithm, state: State, problem: Problem, generations: Array
-) -> tuple[State, Info]:
-    """The migrants come back in the archive's place."""
-
-    def hand_over(shared: Any, _: Archive, migrants: Archive) -> tuple:
-        return shared, migrants, 0, 0
-
-    return workers.step(algorithm, state, problem, generations, None, hand_over)
-
-
-def _merged(program: Callable, algorithm: Any, state: State, *others: Any) -> tuple[State, Info]:
-    new, info = program(algorithm, _without_front(state), *others)
-    archive = jax.tree.map(lambda leaf: np.require(leaf, requirements="W"), state.archive)
-    added = merge_in_place(archive, jax.device_get(new.archive))
-    idle: Any = np.array(0 if added else int(state.idle) + 1, np.int32)
-    counts: Any = {"added": added, "points": np.count_nonzero(archive.mask)}
-    return dataclasses.replace(new, archive=archive, idle=idle), dataclasses.replace(info, **counts)
 
 
 def merge_in_place(archive: Any, migrants: Any) -> int:
@@ -88,6 +203,8 @@ def merge_in_place(archive: Any, migrants: Any) -> int:
     if len(sent) == 0:
         return 0
     points = np.concatenate([archive.objectives[members], migrants.objectives[sent]])
+    if np.issubdtype(points.dtype, np.integer):  # As floats, large ones would be rounded.
+        points = np.column_stack([np.unique(column, return_inverse=True)[1] for column in points.T])
     stays = moocore.is_nondominated(points, maximise=True)
     archive.mask[members] = stays[: len(members)]
     entrants = sent[stays[len(members) :]]

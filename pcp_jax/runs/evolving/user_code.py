@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.algorithms.settings import is_ours
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.problems.custom import CustomProblem
 from pcp_jax.problems.problem import Problem
@@ -20,12 +21,16 @@ from pcp_jax.runs.evolving.memory import sizes_to_lower
 from pcp_jax.runs.options import CompilerSettings
 
 
-def _is_ours(value: Any) -> bool:
-    parts = getattr(value, "parts", ())
-    return type(value).__module__.startswith("pcp_jax.") and all(map(_is_ours, parts))
+def _is_ours(space: Any) -> bool:
+    return is_ours(space) and all(map(_is_ours, getattr(space, "parts", ())))
 
 
-def _digest(problem: CustomProblem) -> str | None:
+def _digest(problem: CustomProblem, gradients: bool) -> str | None:
+    def slopes(problem: Any, key: Array, genomes: Array) -> list:
+        """Two functions with the same values may have different derivatives."""
+        by_objectives = jax.grad(lambda x: problem.evaluate_with(key, x).objectives.sum())
+        return [by_objectives(genomes), problem.violation_gradient(genomes[0])]
+
     @usual_promotion
     def every_function(problem: Any, key: Array, genomes: Array) -> list:
         return [
@@ -33,6 +38,7 @@ def _digest(problem: CustomProblem) -> str | None:
             problem.repair_genomes(genomes, None, False),
             problem.sample and problem.first_population(key, len(genomes)),
             problem.variation and problem.vary(key, genomes, genomes[::-1], None),
+            slopes(problem, key, genomes) if gradients else None,
         ]
 
     key = jax.ShapeDtypeStruct((2,), jnp.uint32)
@@ -47,8 +53,9 @@ def _digest(problem: CustomProblem) -> str | None:
 
 def compiler_for(algorithm: Algorithm, problem: Problem, settings: CompilerSettings) -> Compiler:
     sizes = sizes_to_lower(algorithm)
-    if not all(map(_is_ours, (algorithm, problem, problem.space))):
+    if not (algorithm.is_built_in and is_ours(problem) and _is_ours(problem.space)):
         return Compiler(settings, lambda: None, sizes)
     if isinstance(problem, CustomProblem):
-        return Compiler(settings, functools.partial(_digest, problem), sizes)
+        gradients = algorithm.takes_gradients and problem.is_differentiable()
+        return Compiler(settings, functools.partial(_digest, problem, gradients), sizes)
     return Compiler(settings, sizes=sizes)

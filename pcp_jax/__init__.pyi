@@ -1,0 +1,51 @@
+"""The public names. This is their one list: `__init__.py` reads it, as type checkers do."""
+
+from pcp_jax.runs.solve import solve as solve
+from pcp_jax.runs.evolving.ask_tell import AskTell as AskTell
+from pcp_jax.runs.evolving.trials import Trial as Trial
+from pcp_jax.runs.evolving.algorithms import make_algorithm as make_algorithm
+from pcp_jax.analysis.result import Result as Result
+from pcp_jax.analysis.result import load_result as load_result
+from pcp_jax.analysis.record import RunRecord as RunRecord
+from pcp_jax.common.errors import InputError as InputError
+from pcp_jax.runs.evolving.compiler import compiler_options as compiler_options
+from pcp_jax.problems.custom import CustomProblem as CustomProblem
+from pcp_jax.problems.problem import Problem as Problem
+from pcp_jax.problems.spaces.bits import Bits as Bits
+from pcp_jax.problems.spaces.box import Box as Box
+from pcp_jax.problems.spaces.reals import Reals as Reals
+from pcp_jax.problems.spaces.choice import Choice as Choice
+from pcp_jax.problems.spaces.integers import Integers as Integers
+from pcp_jax.problems.spaces.permutation import Permutation as Permutation
+from pcp_jax.knapsack.model import Knapsack as Knapsack
+from pcp_jax.formats.reader import read_knapsack as read_knapsack
+from pcp_jax.tables.columns import knapsack_from_columns as knapsack_from_columns
+from pcp_jax.knapsack.generator import generate_knapsack as generate_knapsack
+from pcp_jax.algorithms.algorithm import Algorithm as Algorithm
+from pcp_jax.algorithms.state import Context as Context
+from pcp_jax.algorithms.state import Info as Info
+from pcp_jax.algorithms.state import Period as Period
+from pcp_jax.algorithms.state import State as State
+from pcp_jax.algorithms.pcp.algorithm import PCP as PCP
+from pcp_jax.algorithms.pcp_core.algorithm import PCPCore as PCPCore
+from pcp_jax.algorithms.pcp.directions import PCPDirections as PCPDirections
+from pcp_jax.algorithms.adaptive.algorithm import PCPAdaptive as PCPAdaptive
+from pcp_jax.algorithms.rivals.nsga2 import NSGA2 as NSGA2
+from pcp_jax.algorithms.rivals.nsga3 import NSGA3 as NSGA3
+from pcp_jax.algorithms.rivals.spea2 import SPEA2 as SPEA2
+from pcp_jax.algorithms.rivals.moead import MOEAD as MOEAD
+from pcp_jax.algorithms.rivals.mofpa import MOFPA as MOFPA
+from pcp_jax.algorithms.variations.variation import Genetic as Genetic
+from pcp_jax.algorithms.variations.variation import Variation as Variation
+from pcp_jax.algorithms.variations.variation import WorkerView as WorkerView
+from pcp_jax.algorithms.variations.gradient import Gradient as Gradient
+from pcp_jax.algorithms.variations.estimated import EstimatedGradient as EstimatedGradient
+from pcp_jax.algorithms.variations.gaussian import Gaussian as Gaussian
+from pcp_jax.problems.standard.catalogue import make_problem as make_problem
+from pcp_jax.problems.standard.catalogue import reference_front as reference_front
+from pcp_jax.studies.running import run_study as run_study
+from pcp_jax.studies.study import Study as Study
+from pcp_jax.analysis.quality import indicators as indicators
+from pcp_jax import blocks as blocks
+
+__all__: list[str]

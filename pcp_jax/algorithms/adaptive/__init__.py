@@ -1,0 +1,1 @@
+"""`pcp-adaptive`: teams of workers that take turns, by what each has gained."""

@@ -1,0 +1,103 @@
+"""The kinds of worker in `pcp-adaptive`, with their sizes and their terms."""
+
+from typing import NamedTuple
+
+from pcp_jax.algorithms.adaptive.ledger import Terms
+from pcp_jax.algorithms.adaptive.lines import Lines
+from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.algorithms.interface import WorkerLogic
+from pcp_jax.algorithms.pcp.directions import PCPDirections
+from pcp_jax.algorithms.rays import Weights
+from pcp_jax.algorithms.rivals.nsga2 import NSGA2
+from pcp_jax.algorithms.rivals.nsga3 import NSGA3
+from pcp_jax.algorithms.variations.estimated import EstimatedGradient
+from pcp_jax.algorithms.variations.gaussian import Gaussian
+from pcp_jax.algorithms.variations.gradient import Gradient
+from pcp_jax.algorithms.variations.variation import Variation
+from pcp_jax.problems.problem import Problem
+
+KINDS = ("genetic", "gradient", "lines", "estimated-gradient", "gaussian")  # in order of trial
+FEW_VARIABLES = 40  # Up to here crossover and CMA-ES can do it all, and beyond it they fade.
+LEAST_FLOOR = 0.01
+# CMA-ES needs some multiple of n² evaluations to learn what a gradient tells at once.
+GAUSSIAN_WAIT = 30
+FEWEST_CHILDREN = 4  # of a worker that learns from values alone
+
+
+class Team(NamedTuple):
+    kind: str
+    algorithm: Algorithm
+    terms: Terms
+
+
+def usable_kinds(problem: Problem, population: int) -> tuple[str, ...]:
+    reals = problem.space.is_continuous
+    learns = reals and population >= FEWEST_CHILDREN
+    usable = {
+        "genetic": True,
+        "gradient": reals and problem.is_differentiable(),
+        "lines": reals and not problem.noisy,
+        "estimated-gradient": learns and problem.space.length > FEW_VARIABLES,
+        "gaussian": learns,
+    }
+    return tuple(kind for kind in KINDS if usable[kind])
+
+
+def _workers_in(population: int, wanted: int) -> int:
+    """The divisor of the population that is nearest to `wanted`, and leaves enough children."""
+    divisors = range(1, min(population // FEWEST_CHILDREN, 4 * wanted) + 1)
+    usable = [count for count in divisors if population % count == 0]
+    return min(usable, key=lambda count: abs(count - wanted), default=1)
+
+
+def _genetic(settings: WorkerLogic, problem: Problem, directions: Weights | None) -> Algorithm:
+    breeding = settings.operators._asdict()
+    sizes = {"population": settings.population, "period": settings.period, "fill": settings.fill}
+    if problem.num_objectives == 2 and directions is None:
+        return NSGA2(**sizes, **breeding)
+    return NSGA3(**sizes, **breeding, directions=directions)
+
+
+class Learners(PCPDirections):
+    """Direction workers that may be fewer than their directions, since they move among them."""
+
+    def _check_workers(self, least: int) -> None:
+        return None
+
+
+def make_team(
+    kind: str, settings: WorkerLogic, problem: Problem, directions: Weights | None
+) -> Team:
+    """Every team but the gradient's makes `settings.population` children in a generation."""
+    k = problem.num_objectives
+    n = problem.space.length
+    batch = settings.population
+    fading = min(1, FEW_VARIABLES / n) ** 2
+
+    def learners(variation: Variation, workers: int, population: int) -> Algorithm:
+        return Learners(
+            population, settings.period, workers=workers, variation=variation, directions=directions
+        )
+
+    def sharing_the_batch(variation: Variation, wanted: int) -> Algorithm:
+        workers = _workers_in(batch, wanted)
+        return learners(variation, workers, batch // workers)
+
+    if kind == "genetic":
+        algorithm = _genetic(settings, problem, directions)
+        terms = Terms(floor=max(T["gen"] * fading, LEAST_FLOOR))
+    elif kind == "gradient":
+        workers = max(Gradient().sizes(problem).workers * batch // 96, k + 1)
+        algorithm = learners(Gradient(), workers, 1)
+        terms = Terms(floor=max(T["grad"] * (1 - fading), 3 * LEAST_FLOOR), trial=3, is_gradient=True)
+    elif kind == "lines":
+        algorithm = Lines(batch, min(settings.period, 2))
+        terms = Terms(floor=LEAST_FLOOR, needs_front=True)
+    elif kind == "estimated-gradient":
+        algorithm = sharing_the_batch(EstimatedGradient(), 3 * k)
+        terms = Terms(floor=T["est"], trial=3, waits=0 if problem.noisy else GAUSSIAN_WAIT * n**2)
+    else:
+        algorithm = sharing_the_batch(Gaussian(), k + 1)
+        terms = Terms(floor=max(T["gau"] * fading, LEAST_FLOOR), trial=2, waits=GAUSSIAN_WAIT * n**2)
+    return Team(kind, algorithm.with_defaults(problem), terms)
+T = {"gen": 0.4, "grad": 0.1, "est": 0.1, "gau": 0.15}
