@@ -20,7 +20,7 @@ from experiments.benchmark.tables import populations as population_sections
 from experiments.benchmark.tables import proofs as proof_sections
 from experiments.benchmark.tables import searches as search_sections
 from experiments.common.data import data_file
-from experiments.common.tables import markdown, write_table
+from pcp_jax.studies.tables import markdown, write_table
 
 ON_THE_CPU = (
     *(proof_sections.proof, proof_sections.peers, proof_sections.rules, proof_sections.unproven),

@@ -8,7 +8,6 @@ import numpy as np
 
 import pcp_jax
 from experiments.common.data import peak_megabytes
-from experiments.common.standard import standard_problem, variables
 
 WARM_UP = 2  # generations left out: the first is random, and EvoX compiles in them
 
@@ -36,7 +35,7 @@ def our_generation(algorithm: str, k: int, population: int) -> dict[str, Any]:
     method = pcp_jax.make_algorithm(algorithm, period=period, **sizes)
     marks = []
     pcp_jax.solve(
-        standard_problem("dtlz2", k),
+        pcp_jax.make_problem("dtlz2", objectives=k),
         method,
         generations=period + count // period * period,
         callback=lambda progress: marks.append((progress.seconds, progress.generations)),
@@ -57,7 +56,7 @@ def pymoo_generation(algorithm: str, k: int, population: int) -> dict[str, Any]:
         partitions = population - 1 if k == 2 else int((2 * population) ** 0.5 - 1.5)
         directions = get_reference_directions("das-dennis", k, n_partitions=partitions)
         method = NSGA3(directions, population, eliminate_duplicates=False)
-    problem = get_problem("dtlz2", n_var=variables("dtlz2", k), n_obj=k)
+    problem = get_problem("dtlz2", n_var=k + 9, n_obj=k)
     method.setup(problem, termination=("n_gen", 10**6), seed=0)
     return _milliseconds(method.next, population)
 
@@ -70,7 +69,7 @@ def evox_generation(k: int, population: int) -> dict[str, Any]:
     from evox.problems.numerical import DTLZ2
     from evox.workflows import StdWorkflow
 
-    n = variables("dtlz2", k)
+    n = k + 9
     workflow = StdWorkflow(NSGA2(population, k, torch.zeros(n), torch.ones(n)), DTLZ2(n, k))
     workflow.init_step()
     return _milliseconds(compiled(workflow.step), population)

@@ -7,20 +7,22 @@ import moocore
 import numpy as np
 
 import pcp_jax
-from experiments.common.standard import igd, objectives, standard_problem, variables
 
 EVALUATIONS = 30_000
+PROBLEMS = [(f"zdt{number}", 2) for number in (1, 2, 3, 4, 6)]
+PROBLEMS += [(f"dtlz{number}", k) for k in (3, 5) for number in (1, 2, 3, 4, 7)]
+
+
+def igd(name: str, k: int, front: np.ndarray) -> float:
+    return pcp_jax.indicators.igd(front, pcp_jax.reference_front(name, 3000, objectives=k))
 
 
 def our_vectors(name: str, k: int, algorithm: str | None, seeds: int) -> dict[str, Any]:
-    problem = standard_problem(name, k)
+    problem = pcp_jax.make_problem(name, objectives=k)
     runs = [
         pcp_jax.solve(problem, algorithm, seed=seed, evaluations=EVALUATIONS)
         for seed in range(seeds)
     ]
-    for run in runs:
-        again = np.transpose(objectives(name, k, np, run.solutions.T.astype(float)))
-        np.testing.assert_allclose(run.objectives, again, rtol=1e-2, atol=1e-2)
     return {
         "igd": float(np.median([igd(name, k, run.objectives) for run in runs])),
         "rate": float(np.median([run.evaluations / run.run["search_seconds"] for run in runs])),
@@ -41,7 +43,8 @@ def pymoo_vectors(
     from pymoo.problems import get_problem
     from pymoo.util.ref_dirs import get_reference_directions
 
-    sizes = {"n_var": variables(name, k)} | ({"n_obj": k} if name.startswith("dtlz") else {})
+    sizes = {"n_var": pcp_jax.make_problem(name, objectives=k).space.length}
+    sizes |= {"n_obj": k} if name.startswith("dtlz") else {}
     directions = get_reference_directions("das-dennis", k, n_partitions={2: 99, 3: 12, 5: 5}[k])
     scores = []
     rates = []

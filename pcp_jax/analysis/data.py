@@ -1,6 +1,7 @@
 """The data of a result."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -80,7 +81,15 @@ class FrontData:
 
     @property
     def evaluations(self) -> int:
+        """What the run spent of its budget. `run["counts"]` gives the kinds apart."""
         return self.run["evaluations"]
+
+    @property
+    def standard_errors(self) -> np.ndarray | None:
+        """[m, k] of a noisy problem's objectives, which are means. Otherwise it is None."""
+        if (errors := self.run.get("standard_errors")) is None:
+            return None
+        return np.reshape(errors, self.objectives.shape)
 
     @property
     def complete(self) -> bool:
@@ -108,25 +117,48 @@ def solutions_at(solutions: Any, row: int | np.ndarray) -> Any:
     return jax.tree.map(lambda leaf: leaf[row], solutions)
 
 
-def as_dict(rows: np.ndarray, variables: list[list]) -> dict[str, np.ndarray]:
-    """Stored rows of a dict of spaces, by the names, shapes and dtypes of their arrays."""
-    ends = np.cumsum([math.prod(shape) for _, shape, _ in variables])
-    parts = zip(variables, np.split(rows, ends[:-1], axis=-1), strict=True)
-    return {
-        name: own.reshape((*rows.shape[:-1], *shape)).astype(dtype)
-        for (name, shape, dtype), own in parts
-    }
+def _labelled(values: np.ndarray, labels: list | None) -> np.ndarray:
+    return values if labels is None else np.array(labels, object)[values.astype(int)]
+
+
+def stored_solutions(rows: np.ndarray, form: Mapping[str, Any]) -> Any:
+    """Flat rows with their labels, and as a dict again if the space was one."""
+    variables = form["variables"]
+    labels = form.get("labels", {})
+    ends = np.cumsum([math.prod(shape) for _, shape, *_ in variables])
+    parts = {}
+    for (name, shape, *dtype), own in zip(variables, np.split(rows, ends[:-1], -1), strict=True):
+        array = own.reshape((*rows.shape[:-1], *shape)).astype(*dtype or [rows.dtype])
+        parts[name] = _labelled(array, labels.get(name))
+    is_dict = len(variables[0]) > 2
+    return parts if is_dict else parts["x"]
+
+
+def _columns(
+    rows: np.ndarray, form: Mapping[str, Any], knapsack: Knapsack | None
+) -> Iterator[tuple[str, np.ndarray]]:
+    if knapsack is not None:
+        yield from zip(knapsack.item_names, rows.T, strict=True)
+        return
+    columns = iter(rows.T)
+    for name, shape, *dtype in form.get("variables") or [["x", rows.shape[1:]]]:
+        for index in np.ndindex(*shape):
+            column = next(columns).astype(*dtype or [rows.dtype])
+            title = f"{name}{list(index) if index else ''}"
+            yield title, _labelled(column, form.get("labels", {}).get(name))
 
 
 def variable_names(result: FrontData) -> list[str]:
-    if result.knapsack is not None:
-        return list(result.knapsack.item_names)
-    arrays = result.run.get("variables") or [["x", rows_of(result).shape[1:]]]
-    return [
-        f"{name}{list(index) if index else ''}"
-        for name, shape, *_ in arrays
-        for index in np.ndindex(*shape)
-    ]
+    return [name for name, _ in _columns(rows_of(result)[:0], result.run, result.knapsack)]
+
+
+def variable_texts(result: FrontData, rows: Any) -> list[list[str]]:
+    """The variables of some rows, with labels for their numbers."""
+    numbers = rows_of(result)[rows] * 1
+    if "labels" not in result.run:
+        return numbers.astype(str).tolist()
+    columns = [column.astype(str) for _, column in _columns(numbers, result.run, None)]
+    return np.transpose(columns).tolist()
 
 
 def signs_of(result: FrontData) -> np.ndarray:
@@ -149,15 +181,27 @@ def objective_texts(result: FrontData) -> list[list[str]]:
     ]
 
 
-def as_frame(result: FrontData) -> Any:
+def table_of(
+    objectives: np.ndarray,
+    names: Sequence[str],
+    rows: np.ndarray,
+    form: Mapping[str, Any],
+    knapsack: Knapsack | None,
+) -> Any:
+    """A data frame of objectives, and then of variables."""
     try:
         import pandas
     except ImportError:
         raise ImportError("to_frame needs pandas: pip install pandas") from None
-    objectives = pandas.DataFrame(result.objectives, columns=result.run["objective_names"])
-    solutions = pandas.DataFrame(rows_of(result), columns=variable_names(result))
-    if dtypes := [
-        x[2] for x in result.run.get("variables", ()) for _ in np.ndindex(*x[1]) if x[2:]
-    ]:
-        solutions = solutions.astype(dict(zip(solutions.columns, dtypes, strict=True)))
-    return pandas.concat([objectives, solutions], axis=1)
+    columns = [*zip(names, objectives.T, strict=True), *_columns(rows, form, knapsack)]
+    table = pandas.DataFrame(dict(enumerate(values for _, values in columns)))
+    return table.set_axis([name for name, _ in columns], axis=1)
+
+
+def as_frame(result: FrontData) -> Any:
+    names = list(result.run["objective_names"])
+    values = result.objectives
+    if (errors := result.standard_errors) is not None:
+        names += [f"{name} standard error" for name in names]
+        values = np.column_stack([values, errors])
+    return table_of(values, names, rows_of(result), result.run, result.knapsack)

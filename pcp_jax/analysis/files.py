@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pcp_jax.analysis.data import FrontData, as_dict, objective_texts, rows_of
+from pcp_jax.analysis.data import FrontData, objective_texts, rows_of, stored_solutions
 from pcp_jax.analysis.tables import write_csv
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.files import (
@@ -81,10 +81,10 @@ def read_result(folder: str | PathLike) -> tuple:
         matches = False
     if not matches:
         raise InputError(f"the files in {folder} are damaged or come from different runs")
-    if len((variables := run.get("variables", [()]))[0]) > 2:
+    if "labels" in run or len(run.get("variables", [()])[0]) > 2:
         nearest = run.get("least_violating")
-        nearest = nearest and as_dict(np.array(nearest["solution"]), variables)
-        return objectives, as_dict(solutions, variables), run, None, solutions, nearest
+        nearest = nearest and stored_solutions(np.array(nearest["solution"]), run)
+        return objectives, stored_solutions(solutions, run), run, None, solutions, nearest
     return objectives, solutions, run, knapsack
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pcp_jax.analysis.choice import item_measures, item_texts, pick
-from pcp_jax.analysis.data import FrontData, rows_of, variable_names
+from pcp_jax.analysis.data import FrontData, rows_of, variable_names, variable_texts
 from pcp_jax.analysis.subset import even_subset, widest_pair
 from pcp_jax.analysis.summary import proof_sentence, summary_rows
 from pcp_jax.analysis.usage import real_limits, rule_usage
@@ -115,7 +115,7 @@ def _page_data(result: FrontData) -> dict[str, Any]:
         "outline": run.get("bound_outline"),
     }
     if result.knapsack is None:
-        return data | {"variables": (rows_of(result)[shown] * 1).astype(str).tolist()}
+        return data | {"variables": variable_texts(result, shown)}
     return data | _knapsack_data(result.knapsack, result.solutions, shown)
 
 

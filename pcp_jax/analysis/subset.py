@@ -47,6 +47,8 @@ def subset_of(result: FrontData, count: int) -> tuple:
         run["hypervolume"], run["hypervolume_error"] = measure(points[rows], reference)
         run |= {"points": count, "subset_of": run.get("subset_of", run["points"])}
         run |= {"complete": False, "epsilon_bound": None}
+        if result.standard_errors is not None:
+            run["standard_errors"] = result.standard_errors[rows].tolist()
         run["hypervolume_exact"] = bool(is_exact(points[rows]))
     flat = None if result._rows is None else result._rows[rows]
     solutions = solutions_at(result.solutions, rows)

@@ -19,7 +19,7 @@ from pcp_jax.kernels.pytree import normalise, pytree, replaced, static
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.projection import along_surface, project
 from pcp_jax.problems.spaces.mixed import as_space
-from pcp_jax.problems.spaces.space import Operators, Space
+from pcp_jax.problems.spaces.space import Operators
 
 NOT_TRACEABLE = (
     jax.errors.ConcretizationTypeError,
@@ -122,7 +122,9 @@ class CustomProblem(Problem):
         if self.names is not None:
             names = (self.names,) if isinstance(self.names, str) else tuple(map(str, self.names))
             if not len(set(names)) == len(names) == len(self.goals):
-                raise InputError(f"names needs {len(self.goals)} different names, one for each goal")
+                raise InputError(
+                    f"names needs {len(self.goals)} different names, one for each goal"
+                )
             normalise(self, names=names)
         try:
             self.check_data()
@@ -155,7 +157,8 @@ class CustomProblem(Problem):
         return [values[name] for name in self.names]
 
     def without_objectives(self) -> Self:
-        return replaced(self, objectives=None, noisy=False)
+        """A function that is given still decides the objectives' dtype, as it does in `solve`."""
+        return replaced(self, objectives=None, noisy=False) if self.noisy else self
 
     def operators_used(self, operators: Operators) -> dict[str, Any]:
         if self.variation is None:

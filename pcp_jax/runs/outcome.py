@@ -68,6 +68,17 @@ def _proven(task: Task, certificate: Certificate, size: float) -> dict[str, Any]
     return entries
 
 
+def solution_form(task: Task) -> dict[str, Any]:
+    """The entries of run.json that give flat rows their names and labels, unless they need none."""
+    if task.knapsack is not None:
+        return {}
+    space = task.problem.space
+    labels = {"labels": space.labels} if space.labels else {}
+    if space.variables is None and not labels:
+        return {}
+    return {"variables": space.variables or [["x", [space.length]]]} | labels
+
+
 def _counts(tally: Tally) -> dict[str, int]:
     """Calls of the objectives, of which some were retests, and reverse passes, which cost two."""
     values = tally.evaluations - 2 * tally.gradients
@@ -136,12 +147,10 @@ def make_result(
     rows = solutions(order)
     if task.variables is not None:
         return Result(objectives, task.as_items(rows), run, task.variables.model)
-    space = task.problem.space
-    if space.variables is None and not space.labels:
+    if not (form := solution_form(task)):
         return Result(objectives, rows, run)
-    run["variables"] = space.variables or [["x", [space.length]]]
-    if space.labels:
-        run["labels"] = space.labels
+    run |= form
+    space = task.problem.space
     nearest = run.get("least_violating")
     nearest = nearest and space.present(np.array(nearest["solution"], rows.dtype))
     return Result(objectives, space.present(rows), run, None, rows, nearest)

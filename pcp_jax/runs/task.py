@@ -110,7 +110,7 @@ class Task:
             raise InputError(f"the reference point needs {len(self.signs)} finite numbers")
         return (point * self.signs).tolist()
 
-    def starting_solutions(self, start: Any) -> np.ndarray | None:
+    def starting_solutions(self, start: Any, name: str = "starting solutions") -> np.ndarray | None:
         """As rows [m, n]."""
         space = None if self.knapsack else self.problem.space
         if start is not None and space is not None:
@@ -122,14 +122,12 @@ class Task:
             len(self.variables.model.item_names) if self.variables else self.problem.space.length
         )
         if solutions.ndim != 2 or solutions.shape[1] != length:
-            raise InputError(
-                f"starting solutions must be [m, {length}], not {list(solutions.shape)}"
-            )
+            raise InputError(f"{name} must be [m, {length}], not {list(solutions.shape)}")
         if self.variables is None:
             inside = self.problem.space.contains(solutions)
         else:
             most = np.maximum(self.variables.model.units, 1)
             inside = ((solutions >= 0) & (solutions <= most) & (solutions % 1 == 0)).all(1)
         if not inside.all():
-            raise InputError(f"row {inside.argmin()} of the starting solutions is out of range")
+            raise InputError(f"row {inside.argmin()} of the {name} is out of range")
         return self.variables.of_items(solutions) if self.variables else solutions

@@ -2,9 +2,9 @@ import csv
 
 import numpy as np
 import pytest
-
 from experiments.study.plan import read_study
 from experiments.study.ranks import holm, rank_test
+
 from pcp_jax import InputError
 from tests.oracles import ROOT, python
 

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from pymoo.problems import get_problem
-
 from experiments.benchmark.suite.reals import REALS
+from pymoo.problems import get_problem
 
 
 @pytest.mark.parametrize("name", REALS)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import pcp_jax
-from experiments.common.standard import igd, standard_problem
+from experiments.benchmark.vectors import igd
 from pcp_jax import PCP, AskTell, Bits, Box, CustomProblem, InputError, solve
 from pcp_jax.common.errors import InputNote
 from pcp_jax.runs.evolving.algorithms import settle

@@ -8,10 +8,8 @@ import moocore
 import numpy as np
 
 import pcp_jax
-from experiments.benchmark.suite.discrete import DISCRETE
-from experiments.benchmark.suite.reals import REALS
+from experiments.benchmark.suite.problems import SUITE
 
-SUITE = REALS | DISCRETE
 EVALUATIONS = 25_000
 SEEDS = 5
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from experiments.benchmark.tables.cells import Measure, Table, cells, label
+from experiments.benchmark.vectors import PROBLEMS
 from experiments.common.data import PAPER_MEANS
-from experiments.common.standard import PROBLEMS
 
 EVALUATIONS = 250_000
 

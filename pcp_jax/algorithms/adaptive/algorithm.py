@@ -153,12 +153,19 @@ class PCPAdaptive(Algorithm[None]):
         like = states[0].archive
         members = [
             # Lines need no first generation.
-            TeamState(state.workers, jnp.int32(state.workers.queue.shape[1] * team.terms.needs_front))
+            TeamState(
+                state.workers, jnp.int32(state.workers.queue.shape[1] * team.terms.needs_front)
+            )
             for team, state in zip(teams, states, strict=True)
         ]
         ledger = jax.tree.map(jnp.asarray, empty_ledger(len(teams)))
         board = Board(
-            tuple(members), ledger, _no_survey(like), rng.as_key(key), jnp.int32(0), jnp.bool_(False)
+            tuple(members),
+            ledger,
+            _no_survey(like),
+            rng.as_key(key),
+            jnp.int32(0),
+            jnp.bool_(False),
         )
         size = archive_size or own.archive_size(problem)
         archive = empty_archive(size, like.genomes, like.objectives)
@@ -184,10 +191,20 @@ class PCPAdaptive(Algorithm[None]):
             before = own.team_state(state, number)
             divides = mesh is not None and team.algorithm.worker_count % mesh.size == 0
             after, info = workers.step(
-                team.algorithm, before, problem, generations, mesh if divides else None, workers.hand_over
+                team.algorithm,
+                before,
+                problem,
+                generations,
+                mesh if divides else None,
+                workers.hand_over,
             )
             migrants = jax.tree.map(lambda leaf: pad_to(leaf, max(most, 64)), after.archive)
-            return with_team(state, number, after), migrants, info, after.generation - before.generation
+            return (
+                with_team(state, number, after),
+                migrants,
+                info,
+                after.generation - before.generation,
+            )
 
         turns = [functools.partial(turn, number) for number in range(len(teams))]
         members, migrants, info, elapsed = lax.switch(state.shared.next_team, turns, state)
@@ -211,7 +228,9 @@ class PCPAdaptive(Algorithm[None]):
         rows = renewed_members(state.archive, states[0], problem)
         empty = state.archive.with_mask(jnp.zeros_like(state.archive.mask))
         _, archive, _, _ = own.master(None, empty, rows)
-        seen = survey(board.key, _no_survey(empty).scale, empty, rows, own._region(problem.num_objectives))
+        seen = survey(
+            board.key, _no_survey(empty).scale, empty, rows, own._region(problem.num_objectives)
+        )
         board = board._replace(teams=members, survey=seen)
         return dataclasses.replace(state, archive=archive, shared=board, idle=jnp.int32(0))
 

@@ -89,7 +89,9 @@ def make_team(
     elif kind == "gradient":
         workers = max(Gradient().sizes(problem).workers * batch // 96, k + 1)
         algorithm = learners(Gradient(), workers, 1)
-        terms = Terms(floor=max(T["grad"] * (1 - fading), 3 * LEAST_FLOOR), trial=3, is_gradient=True)
+        terms = Terms(
+            floor=max(T["grad"] * (1 - fading), 3 * LEAST_FLOOR), trial=3, is_gradient=True
+        )
     elif kind == "lines":
         algorithm = Lines(batch, min(settings.period, 2))
         terms = Terms(floor=LEAST_FLOOR, needs_front=True)
@@ -98,6 +100,10 @@ def make_team(
         terms = Terms(floor=T["est"], trial=3, waits=0 if problem.noisy else GAUSSIAN_WAIT * n**2)
     else:
         algorithm = sharing_the_batch(Gaussian(), k + 1)
-        terms = Terms(floor=max(T["gau"] * fading, LEAST_FLOOR), trial=2, waits=GAUSSIAN_WAIT * n**2)
+        terms = Terms(
+            floor=max(T["gau"] * fading, LEAST_FLOOR), trial=2, waits=GAUSSIAN_WAIT * n**2
+        )
     return Team(kind, algorithm.with_defaults(problem), terms)
+
+
 T = {"gen": 0.4, "grad": 0.1, "est": 0.1, "gau": 0.15}

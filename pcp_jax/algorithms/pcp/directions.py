@@ -128,7 +128,11 @@ class PCPDirections(CriterionWorkers):
     def _criteria(self, k: int) -> np.ndarray:
         if self.directions is None:
             few = self.workers < k
-            return np.full((self.workers, k), 1 / k, np.float32) if few else even_directions(k, self.workers)
+            return (
+                np.full((self.workers, k), 1 / k, np.float32)
+                if few
+                else even_directions(k, self.workers)
+            )
         axes = np.eye(k if self.steady and self.workers > k else 0, k, dtype=np.float32)
         region = self._region(k)
         rows = np.linspace(0, len(region) - 1, self.workers - len(axes)).round().astype(int)
@@ -216,7 +220,9 @@ def _with_nearest(memory: Memory, state: State) -> Population:
     nearest = state.shared.nearest
     size = len(own.violation)
     # `receive` gets no key, and the worker's direction sets it apart from the others.
-    salt = rng.scramble(memory.criterion.view(jnp.uint32) + jnp.arange(len(memory.criterion), dtype=jnp.uint32)).sum(dtype=jnp.uint32)
+    salt = rng.scramble(
+        memory.criterion.view(jnp.uint32) + jnp.arange(len(memory.criterion), dtype=jnp.uint32)
+    ).sum(dtype=jnp.uint32)
     key = jnp.stack([salt, jnp.uint32(state.generation)])
     winners = rng.below(key, (2, size), len(nearest.violation)).min(0)
     others = take(nearest, winners)

@@ -7,7 +7,6 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.algorithms.rays import as_rays, checked_weights
-from pcp_jax.kernels.pytree import normalise, static
 from pcp_jax.algorithms.rivals.rival import Undirected
 from pcp_jax.algorithms.state import Context
 from pcp_jax.common.directions import reference_directions
@@ -17,6 +16,7 @@ from pcp_jax.kernels.orders.dominance import first_copies
 from pcp_jax.kernels.orders.ranking import non_dominated_ranks
 from pcp_jax.kernels.orders.sorting import best_first, in_row_blocks, places_in_group
 from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.pytree import normalise, static
 from pcp_jax.kernels.reductions import any_true, count_true, reduce_max, reduce_min, reduce_sum
 from pcp_jax.problems.problem import Problem
 
@@ -76,7 +76,9 @@ def normalised(
     ), extremes
 
 
-def niche_order(key: Array, points: Array, ranks: Array, directions: np.ndarray, ends: int = 0) -> Array:
+def niche_order(
+    key: Array, points: Array, ranks: Array, directions: np.ndarray, ends: int = 0
+) -> Array:
     """Within a rank, the turn at which niching would take each point.
 
     Filling the emptiest niche again and again takes the points in the order of how many of their
@@ -98,7 +100,9 @@ def niche_order(key: Array, points: Array, ranks: Array, directions: np.ndarray,
     before = barrier(places_in_group((niche,), ranks, ties=False))
     nearest = (before == 0) & (places_in_group((niche, ranks), distance) == 0)
     if not ends:
-        return before + places_in_group((niche, ranks), barrier(jnp.where(nearest, -1, luck))) + turn
+        return (
+            before + places_in_group((niche, ranks), barrier(jnp.where(nearest, -1, luck))) + turn
+        )
     # A region's few lines take many points each, and the nearest keep the search within it.
     places = before + places_in_group((niche, ranks), distance)
     return jnp.where((niche >= len(units) - ends) & (places > 0), len(points), 0) + places + turn

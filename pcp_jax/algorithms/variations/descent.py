@@ -96,7 +96,9 @@ class Descent(Learner[VariationState]):
         pace = jnp.clip(walker.pace * factor, LEAST_PACE, most) if self.adapt else walker.pace
         slope = finite(slope).astype(walker.point.dtype)
         if self.optimiser is None:
-            step, moments = _adam().update(slope * jnp.asarray(space.spans, slope.dtype), walker.moments)
+            step, moments = _adam().update(
+                slope * jnp.asarray(space.spans, slope.dtype), walker.moments
+            )
             step *= FIRST_STEP * space.spans
         else:
             step, moments = self._users_step(walker, slope, space)
@@ -145,7 +147,9 @@ def with_waypoint(key: Array, walker: Walker, bearing: Bearing) -> Walker:
     shares = jnp.where(near, rng.uniform(key, near.shape) ** 4 * jnp.where(apart > 0, 1, 1e-6), 0)
     waypoint = (shares[:, None] * bearing.rays).sum(0) / jnp.maximum(shares.sum(), rays.TINY)
     at_home = walker.age % ROUND_TRIP == 0
-    return walker._replace(waypoint=jnp.where(at_home, waypoint, walker.waypoint).astype(jnp.float32))
+    return walker._replace(
+        waypoint=jnp.where(at_home, waypoint, walker.waypoint).astype(jnp.float32)
+    )
 
 
 def current_ray(walker: Walker, bearing: Bearing) -> Array:

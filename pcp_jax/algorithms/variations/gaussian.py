@@ -83,7 +83,9 @@ def rates(n: int, children: int, diagonal: bool) -> Rates:
     negative = most_negative * np.minimum(raw, 0) / -np.minimum(raw, 0).sum()
     damping = 1 + path + 2 * max(0, math.sqrt((effective - 1) / (n + 1)) - 1)
     weights = (positive + negative).astype(np.float32)
-    return Rates(weights, float(effective), float(path), float(rank_one), float(rank_mu), float(damping))
+    return Rates(
+        weights, float(effective), float(path), float(rank_one), float(rank_mu), float(damping)
+    )
 
 
 def _product(left: Array, right: Array) -> Array:

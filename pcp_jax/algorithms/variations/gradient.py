@@ -1,6 +1,6 @@
 """Descend the exact gradient of a worker's criterion."""
 
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -114,7 +114,9 @@ class Gradient(Descent[Climb]):
         if problem.noisy:
             objectives = _smoothed(state.walker.objectives, objectives, state.walker.age[:, None])
         bearing = bearing_of(worker)
-        weights = over_rows(lambda own, at: loss_weights(own, bearing, at), state.walker, objectives)
+        weights = over_rows(
+            lambda own, at: loss_weights(own, bearing, at), state.walker, objectives
+        )
         (slopes,) = pull_back(weights.astype(float))
         return state._replace(slope=finite(slopes)), offspring
 

@@ -11,7 +11,15 @@ from jax import Array
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.pytree import normalise, pytree, static
-from pcp_jax.problems.spaces.space import MixedRates, Operators, RealPart, Space, array_layout, arrays_for, as_shape
+from pcp_jax.problems.spaces.space import (
+    MixedRates,
+    Operators,
+    RealPart,
+    Space,
+    array_layout,
+    arrays_for,
+    as_shape,
+)
 
 # Shares of the children, under "mixed".
 DIFFERENTIAL_SHARE = 0.15

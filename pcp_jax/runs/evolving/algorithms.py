@@ -69,9 +69,12 @@ def default_algorithm(problem: Problem, evaluations: int | None = None) -> Algor
 
 
 def settle(
-    algorithm: Algorithm | str | None, problem: Problem, evaluations: int | None = None
+    algorithm: Algorithm | str | None,
+    problem: Problem,
+    evaluations: int | None = None,
+    is_told: bool = False,
 ) -> Algorithm:
-    """The algorithm meant, with every default filled in."""
+    """The algorithm meant, with every default filled in. `is_told` says that ask/tell runs it."""
     if algorithm is None:
         algorithm = default_algorithm(problem, evaluations)
     elif isinstance(algorithm, str):
@@ -79,6 +82,13 @@ def settle(
     elif not isinstance(algorithm, Algorithm):
         raise InputError(f"expected an Algorithm, such as NSGA2(), or its name, not {algorithm!r}")
     settled = algorithm.with_defaults(problem)
+    if is_told and settled.takes_gradients:
+        if not algorithm.has_teams or algorithm.takes_gradients:
+            raise InputError(
+                "ask/tell gives no gradients; EstimatedGradient and Gaussian need none"
+            )
+        kinds = [kind for kind in settled.kinds if kind != "gradient"]  # type: ignore[attr-defined]
+        settled = dataclasses.replace(settled, kinds=kinds)  # type: ignore[call-arg]
     _note_unused(settled, problem)
     return settled
 

@@ -1,58 +1,51 @@
 """Search with objectives that are computed outside JAX."""
 
-import dataclasses
-import json
-import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-import jax
-import numpy as np
+from numpy.typing import ArrayLike
 
-from pcp_jax.algorithms import workers
 from pcp_jax.algorithms.algorithm import Algorithm
-from pcp_jax.algorithms.state import Period, State
 from pcp_jax.analysis.result import Result
-from pcp_jax.common.defaults import DEFAULT_CAPACITY
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.common.files import read_versioned, write_arrays
-from pcp_jax.common.volume import reference_below
-from pcp_jax.kernels.population import evaluated
-from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.problems.problem import Problem
 from pcp_jax.runs.budget import Tally
-from pcp_jax.runs.evolving.algorithms import from_settings, settings_of, settle
-from pcp_jax.runs.evolving.capacity import Capacity, occupied
-from pcp_jax.runs.evolving.devices import Placement
-from pcp_jax.runs.evolving.evolution import archive_result
-from pcp_jax.runs.evolving.loop import as_solutions, first_state, record, seed_key
-from pcp_jax.runs.evolving.stored_keys import named_leaves, restored
-from pcp_jax.runs.evolving.user_code import compiler_for
-from pcp_jax.runs.options import MAX_CAPACITY, CompilerSettings
+from pcp_jax.runs.evolving.calling import run_function
+from pcp_jax.runs.evolving.session import Session
+from pcp_jax.runs.evolving.stored_settings import as_stored, completed, from_settings
+from pcp_jax.runs.evolving.trials import Trial
+from pcp_jax.runs.options import MAX_CAPACITY, check_seed
 from pcp_jax.runs.task import Task
 
-FORMAT_VERSION = 1
-
-
-@usual_promotion
-def _tell(
-    algorithm: Algorithm,
-    period: Period,
-    problem: Problem,
-    genomes: Any,
-    values: Any,
-    violation: Any,
-) -> Period:
-    violation += jax.vmap(problem.known_violation)(genomes)
-    return workers.tell(algorithm, period, jax.vmap(evaluated)(genomes, values, violation), problem)
+FORMAT_VERSION = 2
 
 
 class AskTell:
-    """`ask` for one generation's solutions, evaluate them anywhere, and `tell` the values.
+    """A search whose solutions you evaluate yourself, with any code and anywhere.
 
-    With the same seed and values this visits the same solutions as `step` and `solve`.
+    `run` calls a Python function for you. `ask` and `tell` pass whole generations, and
+    `ask_trials` and `tell_trial` single solutions. With the same algorithm, seed and values, `ask`
+    visits the same solutions as `solve`.
+
+    Args:
+        problem: A `CustomProblem`, which needs no objective function, or a `Knapsack`.
+        algorithm: An `Algorithm`, or a name. By default it suits the space and the budget.
+        seed: The same seed and values give the same solutions.
+        start: Solutions [m, n] to be asked first.
+        evaluations: How many you mean to make, which the default algorithm is chosen for. It is no
+            limit, except in `run`.
+        archive_capacity: The most points to keep: 100,000, or fewer if solutions are long.
+        cache: Whether compiled programs are kept on disk.
+
+    >>> from pcp_jax import Box, CustomProblem
+    >>> search = AskTell(CustomProblem(Box(0, 1, shape=3), ("min", "max")))
+    >>> search.run(lambda x: [x.sum(), x[0]], evaluations=30).evaluations
+    30
     """
 
     def __init__(
@@ -62,140 +55,156 @@ class AskTell:
         *,
         seed: int = 0,
         start: Any = None,
-        archive_capacity: int = DEFAULT_CAPACITY,
+        evaluations: int | None = None,
+        archive_capacity: int | None = None,
         cache: bool = True,
     ) -> None:
-        self._task = task = Task(problem)
-        check_count("seed", seed, 0, 2**64 - 1)
+        task = Task(problem)
+        check_seed(seed)
+        check_count("evaluations", evaluations, 1)
         check_count("archive_capacity", archive_capacity, len(task.signs), MAX_CAPACITY)
-        self._algorithm = method = settle(algorithm, task.problem)
-        self._settings = settings_of(method) | {
-            "seed": int(seed),
-            "archive_capacity": int(archive_capacity),
-        }
-        self._capacity = Capacity(archive_capacity, workers.inflow(method))
-        self._tally = Tally(reference=task.reference(None))
-        self._placement = Placement(1)
-        self._compiler = compiler_for(method, task.problem, CompilerSettings.of(cache))
-        size = self._capacity.first_size(method.archive_size(task.problem))
-        self._start = start = task.starting_solutions(start)
-        self._state = self._call(
-            first_state,
-            seed_key(seed),
-            task.problem,
-            as_solutions(task.problem, start),
-            constants=(size,),
+        self._evaluations = evaluations
+        self._begin = lambda budget: Session(
+            task, algorithm, seed, start, budget, archive_capacity, cache
         )
-        self._period = self._call(Algorithm.begin_period, self._state, task.problem)
-        self._asked: Any = None
-
-    def _call(self, function: Any, *arguments: Any, constants: tuple = ()) -> Any:
-        with self._task.precision():
-            began = time.perf_counter()
-            placed = self._placement.put((self._algorithm, *arguments))
-            program = self._compiler.compile(function, constants, *placed)
-            compiled = time.perf_counter()
-            outputs = jax.block_until_ready(program(*placed))
-        self._tally.compile_seconds += compiled - began
-        self._tally.search_seconds += time.perf_counter() - compiled
-        return outputs
+        self._session = self._begin(evaluations)
 
     def ask(self) -> Any:
-        """The solutions [m, n] to evaluate; the same ones again until they are told."""
-        if self._asked is None:
-            self._asked = self._call(workers.ask, self._period, self._task.problem)
-        genomes = np.array(self._asked[1])
-        problem = self._task.problem
-        rows = problem.decode_on_host(genomes.reshape(-1, genomes.shape[-1]))
-        return problem.space.unflatten(self._task.as_items(rows))
+        """Get one generation's solutions. They stay the same until they are told.
 
-    def tell(self, objectives: Any, violation: Any = None) -> None:
-        """Values [m, k] in the order asked. NaN marks a failure; a violation over 0, infeasible."""
-        if self._asked is None:
+        Returns:
+            The solutions [m, n], or in the form of the space with a leading axis. The number m
+            never changes.
+        """
+        return self._session.solutions(self._session.generations.ask())
+
+    def tell(self, objectives: ArrayLike | Mapping, violation: ArrayLike | None = None) -> None:
+        """Give the values of the generation that was asked.
+
+        Args:
+            objectives: Values [m, k] in the order asked, or a dict of columns by the objectives'
+                names. NaN, or None for a whole row, marks a failure.
+            violation: For each solution one or more numbers. If any is positive, it is infeasible.
+        """
+        if not self._session.generations.is_asked:
             raise InputError("call ask before tell")
-        period, genomes = self._asked
-        batch = genomes.shape[:2]
-        k = self._task.shown_count
-        count = batch[0] * batch[1]
-        values = np.asarray(objectives)
-        excess = np.zeros(count) if violation is None else np.asarray(violation, float)
-        if values.shape != (count, k) or excess.shape[:1] != (count,):
-            raise InputError(
-                f"tell needs objectives [{count}, {k}] and, if any, {count} violations"
-            )
-        values = np.pad(values, ((0, 0), (0, len(self._task.signs) - k)))
-        excess = np.maximum(excess, 0).reshape(count, -1).sum(1)
-        dtype = self._state.archive.objectives.dtype
-        if any(self._task.decimals):
-            values = np.round(values * self._task.scale)
-        if np.issubdtype(dtype, np.integer):
-            failed = ~np.isfinite(values).all(1)
-            values = np.where(failed[:, None], 0, values)
-            excess = np.where(failed, np.nan, excess)
-            if (values != values.astype(dtype)).any():
-                raise InputError(
-                    f"this problem's objectives are {dtype}, which these values are not"
-                )
-        values = (values.astype(dtype) * self._task.signs).reshape(*batch, -1)
-        problem = self._task.problem
-        self._period = self._call(_tell, period, problem, genomes, values, excess.reshape(batch))
-        self._asked = None
-        if int(self._period.elapsed) == self._algorithm.period:
-            self._next_period()
+        self._session.tell_generation(objectives, violation)
 
-    def _ended(self) -> tuple[State, Tally]:
-        state, info = self._call(
-            Algorithm.end_period, self._state, self._period, self._task.problem
-        )
-        tally = dataclasses.replace(self._tally, generations=int(state.generation))
-        record(tally, jax.device_get(info))
-        return state, tally
+    def ask_trials(self, count: int = 1) -> list[Trial]:
+        """Get solutions to evaluate, however many are still out.
 
-    def _next_period(self) -> None:
-        self._state, self._tally = self._ended()
-        archive = self._state.archive
-        if self._tally.reference is None and self._tally.points:
-            points = np.asarray(occupied(archive).objectives)
-            self._tally.reference = reference_below(points).tolist()
-        if self._capacity.needs_work(self._tally.points, archive.size):
-            archive, dropped = self._capacity.make_room(
-                archive, archive.size, self._tally.reference
-            )
-            self._tally.dropped += dropped
-            self._state = dataclasses.replace(self._state, archive=archive)
-        self._period = self._call(Algorithm.begin_period, self._state, self._task.problem)
+        No solution is asked twice, unless the problem is noisy.
+
+        Args:
+            count: How many you want.
+
+        Returns:
+            That many trials, or fewer once a finite space is used up.
+        """
+        check_count("count", count, 0)
+        return self._session.ask_trials(count)
+
+    def tell_trial(
+        self, trial: Trial | int, objectives: ArrayLike | Mapping | None, violation: Any = None
+    ) -> None:
+        """Give the values of one trial. Trials may be told in any order.
+
+        Args:
+            trial: The trial, or its number.
+            objectives: Its k values, or a dict by their names. None or NaN marks a failure.
+            violation: One or more numbers. If any is positive, it is infeasible. The problem's own
+                `violation` and `equality` count too.
+        """
+        self._session.tell_trial(getattr(trial, "number", trial), objectives, violation)
+
+    def tell_known(
+        self, solutions: Any, objectives: ArrayLike | Mapping, violation: ArrayLike | None = None
+    ) -> None:
+        """Add solutions whose values you already know. They count as no evaluations.
+
+        Args:
+            solutions: Solutions [m, n], or in the form of the space with a leading axis.
+            objectives: Their values, as for `tell`.
+            violation: As for `tell`.
+        """
+        self._session.tell_known(solutions, objectives, violation)
+
+    def run(
+        self,
+        function: Callable[[Any], Any],
+        evaluations: int | None = None,
+        executor: Executor | None = None,
+        *,
+        workers: int | None = None,
+        out: str | PathLike | None = None,
+    ) -> Result:
+        """Evaluate trials with a plain Python function, until the budget or the space is used up.
+
+        A call that raises or returns NaN is recorded as failed, and the search goes on. If the
+        first calls all raise, the error is shown.
+
+        Args:
+            function: Takes one solution. It returns the objectives, as a list or as a dict by
+                their names, or a pair of the objectives and the violation.
+            evaluations: The budget of the whole search, earlier evaluations included.
+            executor: Any `concurrent.futures.Executor`. Each of its workers gets a new trial as
+                soon as it is free.
+            workers: How many calls run at once. By default it is the executor's number of workers.
+            out: A folder in which each finished evaluation is kept at once, and then the result.
+                A run that finds evaluations there goes on from them.
+
+        Returns:
+            The front of all trials.
+        """
+        check_count("evaluations", evaluations, 1)
+        check_count("workers", workers, 1)
+        if (budget := evaluations or self._evaluations) is None:
+            raise InputError("run needs a budget: give evaluations")
+        if self._evaluations is None and not self._session.generations.is_begun:
+            self._session = self._session.continued_in(self._begin(budget))
+        folder = None if out is None else Path(out)
+        return run_function(self._session, function, budget, executor, workers, folder)
 
     def result(self) -> Result:
-        """The front of everything told so far. The search can go on afterwards."""
-        state, tally = self._ended()
-        rows, dropped = self._capacity.cut(occupied(state.archive), tally.reference)
-        tally.dropped += dropped
-        details = {"stopped_by": "caller", "settings": self._settings}
-        # A knapsack's bounds hold for its own totals, and others may have been told.
-        knapsack = self._task.knapsack
-        honest = False
-        if knapsack is not None:
-            solutions = self._task.problem.decode_on_host(rows.genomes)
-            honest = np.array_equal(
-                np.einsum("mn,kn->mk", solutions, knapsack.gains), rows.objectives
-            )
-        return archive_result(self._task, rows, state.workers.memory, tally, details, honest)
+        """Get the front of everything told so far. The search can go on afterwards.
+
+        Returns:
+            The result.
+        """
+        return self._session.result("caller")
+
+    def to_frame(self) -> Any:
+        """List every trial.
+
+        Returns:
+            A pandas data frame with a row for each trial: its variables, its objectives, its
+            `violation`, its `state` ("pending", "done", "failed" or "given") and any `error`.
+        """
+        return self._session.frame()
 
     def save(self, path: str | PathLike) -> None:
-        """Write all that `load` needs as one .npz file, at any moment and without pickle."""
-        arrays = named_leaves(self._state) | named_leaves(self._period, "period.")
-        if self._start is not None:
-            arrays["start"] = self._task.as_items(self._start)
+        """Write all that `load` needs, at any moment and without pickle.
+
+        Args:
+            path: The .npz file to write.
+        """
+        session = self._session
+        arrays, trials = session.trials.stored()
+        arrays |= session.generations.arrays()
+        if session.start is not None:
+            arrays["start"] = session.task.as_items(session.start)
         header = {
             "kind": "ask/tell search",
             "format_version": FORMAT_VERSION,
-            "instance": self._task.describe()["checksum"],
-            "settings": self._settings,
-            "tally": self._tally.stored(),
-            "asked": self._asked is not None,
+            "instance": session.task.describe()["checksum"],
+            "settings": session.settings,
+            "tally": session.generations.tally.stored(),
+            "asked": session.generations.is_asked,
+            "evaluations": self._evaluations,
+            "unlisted": session.unlisted,
         }
         Path(path).parent.mkdir(parents=True, exist_ok=True)
-        write_arrays(Path(path), arrays, header)
+        write_arrays(Path(path), arrays, header | trials)
 
     @classmethod
     def load(
@@ -206,27 +215,38 @@ class AskTell:
         *,
         cache: bool = True,
     ) -> Self:
-        """Go on where `save` was called. An algorithm of your own must be given again."""
+        """Go on where `save` was called.
+
+        Args:
+            path: The file that it wrote.
+            problem: The same problem.
+            algorithm: The same algorithm. It is needed only if it is your own, or has a setting
+                that could not be stored, such as an optax optimiser.
+            cache: Whether compiled programs are kept on disk.
+
+        Returns:
+            The search.
+        """
         path = Path(path)
         arrays, header = read_versioned(path, "ask/tell search", FORMAT_VERSION)
+        task = Task(problem)
         try:
             settings = header["settings"]
             tally = Tally.from_stored(header["tally"])
-            sizes = {name: settings[name] for name in ("seed", "archive_capacity")}
-            instance = header["instance"]
+            method = as_stored(algorithm, settings) if algorithm else from_settings(settings)
+            if task.describe()["checksum"] != header["instance"]:
+                raise InputError(f"{path} belongs to another problem")
+            sizes = settings["seed"], arrays.get("start"), None, settings["archive_capacity"]
             asked = header["asked"]
-            method = algorithm or from_settings(settings)
         except (KeyError, TypeError):
             raise InputError(f"{path} is damaged") from None
-        if Task(problem).describe()["checksum"] != instance:
-            raise InputError(f"{path} belongs to another problem")
-        search = cls(problem, method, start=arrays.get("start"), cache=cache, **sizes)
-        if json.loads(json.dumps(search._settings)) != settings:
+        search = cls.__new__(cls)
+        search._evaluations = header.get("evaluations")
+        search._session = session = Session(task, method, *sizes, cache, settings)
+        if session.settings != completed(settings, session.algorithm):
             raise InputError(f"{path} was made with other settings: {settings}")
-        search._state = restored(search._state, arrays, path)
-        begun = search._call(Algorithm.begin_period, search._state, search._task.problem)
-        search._period = restored(begun, arrays, path, "period.")
-        search._tally = tally
+        session.generations.restore(arrays, tally, path)
+        session.restore(arrays, header)
         if asked:  # The same period gives the same solutions again.
-            search.ask()
+            session.generations.ask()
         return search

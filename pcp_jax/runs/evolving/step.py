@@ -100,7 +100,9 @@ class Stepper:
             elapsed = np.asarray(after.generation) - np.asarray(turn.state.generation)
             state = dataclasses.replace(state, archive=archive)
             with np.errstate(all="ignore"):
-                after = self.algorithm.reviewed(state, self._teams, members, migrants, info, elapsed)
+                after = self.algorithm.reviewed(
+                    state, self._teams, members, migrants, info, elapsed
+                )
         added = merge_in_place(archive, migrants)
         idle: Any = np.array(0 if added else int(state.idle) + 1, np.int32)
         counts: Any = {"added": added, "points": np.count_nonzero(archive.mask)}
@@ -169,11 +171,15 @@ class Stepper:
         """The genomes at which the workers that learn now stand."""
         pairs = [(self.algorithm, state)]
         if self._teams:
-            pairs = list(zip((team.algorithm for team in self._teams), state.shared.teams, strict=True))
+            pairs = list(
+                zip((team.algorithm for team in self._teams), state.shared.teams, strict=True)
+            )
         found = (
             jax.vmap(algorithm.centre_of)(self.placement.fetch(own.workers.memory))
             for algorithm, own in pairs
-            if own.generation > 0 and not algorithm.keeps_survivors and own.workers.memory is not None
+            if own.generation > 0
+            and not algorithm.keeps_survivors
+            and own.workers.memory is not None
         )
         return [np.asarray(centres) for centres in found if centres is not None]
 

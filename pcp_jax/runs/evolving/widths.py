@@ -32,7 +32,9 @@ def choose_width(task: Task, stored: dict[str, Any]) -> dict[str, bool]:
         return {}
     with traced_anew():
         reason = None if stored.get("wide") else why_32_bits_fail(problem)
-        task.wide = bool(stored.get("wide") or (reason and not stored and _runs_in_64_bits(problem)))
+        task.wide = bool(
+            stored.get("wide") or (reason and not stored and _runs_in_64_bits(problem))
+        )
     if reason and task.wide:
         note(f"{reason}, so this run uses 64-bit numbers; in your own code, {REMEDY}")
     elif reason and stored:

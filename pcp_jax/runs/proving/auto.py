@@ -149,7 +149,7 @@ def alternate(run: ProofRun) -> str:
         review = math.inf
         if run.seconds >= limit or (stalled and not provable):
             return "stall" if run.seconds < limit else budget.time_reason
-        if run.region.points <= run.options.archive_capacity or stalled:
+        if run.region.points <= run.options.capacity or stalled:
             run.plan_again()
             if run.region.complete or stalled or _within_reach(run):
                 if (reason := run.advance()) not in ("memory", "capacity"):

@@ -183,7 +183,7 @@ class ProofRun:
         self.clock.restart()
         if halted:
             raise Stop("callback")
-        if self.region.points > max(2 * options.archive_capacity, FOLLOWED_POINTS):
+        if self.region.points > max(2 * options.capacity, FOLLOWED_POINTS):
             raise Stop("capacity")
         if self.region.points * (len(self.knapsack.item_names) + 400) > options.memory * 1e9 / 2:
             raise Stop("memory")
@@ -218,7 +218,7 @@ class ProofRun:
         front = proof.region.front
         gains = self.gains
         reference = np.array(tally.reference)
-        capacity = int(options.archive_capacity)
+        capacity = options.capacity
         if proof.region.complete and len(gains) == 0:
             from pcp_jax.runs.proving.conflict import impossible_error
 

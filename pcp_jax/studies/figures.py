@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from experiments.study.runs import Run
 from matplotlib.figure import Figure
 
 import pcp_jax
-from experiments.study.runs import Run
 
 Runs = dict[str, dict[str, list[Run]]]  # by instance, then method
 DPI = 100

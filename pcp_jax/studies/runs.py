@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from experiments.study.plan import Cell
 
 import pcp_jax
 from experiments.common.data import check_answer
-from experiments.study.plan import Cell
 
 FORMAT_VERSION = 1
 

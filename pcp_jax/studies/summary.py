@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import moocore
 import numpy as np
-
-from experiments.common.data import PAPER_MEANS, exact_front, exact_points_found
 from experiments.common.tables import write_table
-from experiments.study import figures
 from experiments.study.plan import Study
 from experiments.study.ranks import holm, rank_test
 from experiments.study.runs import Run, load
+
+from experiments.common.data import PAPER_MEANS, exact_front, exact_points_found
+from experiments.study import figures
 from pcp_jax import indicators
 
 LEVEL = 0.05

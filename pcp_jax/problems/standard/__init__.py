@@ -1,0 +1,1 @@
+"""The field's test problems, from their published definitions. All are minimised."""
