@@ -19,7 +19,7 @@ from experiments.benchmark.tables import own_problems
 from experiments.benchmark.tables import populations as population_sections
 from experiments.benchmark.tables import proofs as proof_sections
 from experiments.benchmark.tables import searches as search_sections
-from experiments.common.data import data_file
+from pcp_jax.studies.published import data_file
 from pcp_jax.studies.tables import markdown, write_table
 
 ON_THE_CPU = (

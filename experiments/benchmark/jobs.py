@@ -14,15 +14,8 @@ import numpy as np
 
 import pcp_jax
 from experiments.benchmark.cache import empty_cache
-from experiments.common.data import (
-    INSTANCES,
-    PAPER_MEANS,
-    check_answer,
-    exact_front,
-    exact_points_found,
-    load,
-    peak_megabytes,
-)
+from experiments.common.data import INSTANCES, check_answer, load, peak_megabytes
+from pcp_jax.studies.published import PAPER_MEANS, exact_front, exact_points_found
 
 Figures = dict[str, Any]
 

@@ -11,13 +11,8 @@ import numpy as np
 
 import pcp_jax
 from experiments.benchmark.peers import exact as exact_peers
-from experiments.common.data import (
-    check_answer,
-    exact_front,
-    exact_points_found,
-    load,
-    peak_megabytes,
-)
+from experiments.common.data import check_answer, load, peak_megabytes
+from pcp_jax.studies.published import exact_front, exact_points_found
 
 LOOP_SECONDS = 120.0
 

@@ -1,6 +1,5 @@
 """Instances by name, their known fronts, and an independent check of any answer."""
 
-import os
 import resource
 import sys
 from pathlib import Path
@@ -12,16 +11,6 @@ from scipy.sparse import csr_array
 
 import pcp_jax
 from experiments.common.models import make_model
-
-# The mean hypervolume of PCPMOEA in Table 1 of Kantour, Bouroubi and Chaabane.
-PAPER_MEANS = {
-    "knapsack.250.2": 9.86569e7,
-    "knapsack.500.2": 4.074421e8,
-    "knapsack.750.2": 8.920554e8,
-    "knapsack.250.3": 9.31196e11,
-    "knapsack.500.3": 7.664987e12,
-    "knapsack.750.3": 2.7035227e13,
-}
 
 INSTANCES = Path(__file__).parents[2] / "instances"
 VALUE_AND_COST = {"maximize": "value", "minimize": "cost", "needs": "after"}
@@ -67,30 +56,6 @@ def load(instance: str | list) -> pcp_jax.Knapsack:
 
 def peak_megabytes(who: int = resource.RUSAGE_SELF) -> float:
     return resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-
-
-def data_file(name: str) -> Path | None:
-    """A file of that name under PCP_JAX_DATA."""
-    folder = os.environ.get("PCP_JAX_DATA")
-    return (
-        next((path for path in Path(folder).rglob("*") if path.name == name), None)
-        if folder
-        else None
-    )
-
-
-def exact_front(name: str) -> np.ndarray | None:
-    """From NAME.front, or from the end of a mobkp file."""
-    if path := data_file(f"{name}.front"):
-        return np.loadtxt(path, ndmin=2).astype(np.int64)
-    if name.endswith(".in") and (path := data_file(name)):
-        items = int(path.read_text().split(maxsplit=1)[0])
-        return np.loadtxt(path, np.int64, skiprows=items + 3, ndmin=2)
-    return None
-
-
-def exact_points_found(front: np.ndarray, exact: np.ndarray) -> int:
-    return len(set(map(tuple, front.tolist())) & set(map(tuple, exact.tolist())))
 
 
 def check_answer(knapsack: pcp_jax.Knapsack, objectives: np.ndarray, solutions: np.ndarray) -> None:

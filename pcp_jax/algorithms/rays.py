@@ -15,7 +15,7 @@ from pcp_jax.common.errors import InputError
 from pcp_jax.problems.spaces.space import arrays_for
 
 # How far beyond the ideal point the rays begin, as a share of each objective's range.
-MARGIN = 0.05
+MARGIN = 0.1
 # The share of the summed shortfalls that breaks ties. It also passes over points that are far off
 # in one objective and escape dominance only by a rounding error in another.
 AUGMENTATION = 0.01

@@ -15,6 +15,7 @@ from pcp_jax.cli.generate import generate
 from pcp_jax.cli.pick import pick
 from pcp_jax.cli.report import report
 from pcp_jax.cli.solve import solve
+from pcp_jax.cli.study import study
 from pcp_jax.common.errors import InputError, InputNote
 
 BAD_INPUT = 2
@@ -23,7 +24,7 @@ INTERRUPTED = 130
 
 
 @click.group(
-    commands=[solve, pick, report, compare, generate, fetch],
+    commands=[solve, pick, report, compare, study, generate, fetch],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="pcp-jax")

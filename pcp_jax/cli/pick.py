@@ -47,7 +47,7 @@ def pick(
     By default it is the best compromise: the one nearest the best of every objective.
     """
     from pcp_jax.analysis import choice
-    from pcp_jax.analysis.data import rows_of, variable_names
+    from pcp_jax.analysis.data import rows_of, variable_names, variable_texts
     from pcp_jax.analysis.result import load_result
     from pcp_jax.analysis.summary import proof_sentence
     from pcp_jax.analysis.tables import aligned, printable, write_csv
@@ -71,7 +71,7 @@ def pick(
         totals = list(
             zip(names, result.run["goals"], result.objectives[row].astype(str), strict=True)
         )
-        values = zip(variable_names(result), (solution * 1).astype(str), strict=True)
+        values = zip(variable_names(result), variable_texts(result, [row])[0], strict=True)
         tables: list = [[["objective", "goal", "value"], *totals], [["variable", "value"], *values]]
     else:
         usage = [[text, used] for text, (used,) in rule_usage(knapsack, solution[None])]

@@ -16,7 +16,40 @@ SAMPLES = 256
 LARGEST_INT32 = 2**31 - 1
 # Operations whose result is no larger than their largest argument.
 SIZE_KEEPING = frozenset(
-    ["abs", "broadcast_in_dim", "clamp", "concatenate", "convert_element_type", "copy", "cummax", "cummin", "div", "dynamic_slice", "dynamic_update_slice", "gather", "max", "min", "neg", "optimization_barrier", "pad", "reduce_max", "reduce_min", "rem", "reshape", "rev", "scatter", "select_n", "sign", "slice", "sort", "split", "squeeze", "stack", "transpose", "unstack"]
+    [
+        "abs",
+        "broadcast_in_dim",
+        "clamp",
+        "concatenate",
+        "convert_element_type",
+        "copy",
+        "cummax",
+        "cummin",
+        "div",
+        "dynamic_slice",
+        "dynamic_update_slice",
+        "gather",
+        "max",
+        "min",
+        "neg",
+        "optimization_barrier",
+        "pad",
+        "reduce_max",
+        "reduce_min",
+        "rem",
+        "reshape",
+        "rev",
+        "scatter",
+        "select_n",
+        "sign",
+        "slice",
+        "sort",
+        "split",
+        "squeeze",
+        "stack",
+        "transpose",
+        "unstack",
+    ]
 )
 
 

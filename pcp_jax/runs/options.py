@@ -33,6 +33,8 @@ class CompilerSettings:
     cache_folder: Path | None = None
     # Modules that will be needed later, and are imported while XLA compiles or loads a program.
     preload: tuple[str, ...] = ()
+    # What the runs of one algorithm on one problem have in common in a study: `Seeds`.
+    shared: Any = None
 
     @classmethod
     def of(cls, cache: bool, preload: tuple[str, ...] = ()) -> "CompilerSettings":

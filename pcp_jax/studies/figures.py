@@ -8,33 +8,43 @@ import numpy as np
 from experiments.study.runs import Run
 from matplotlib.figure import Figure
 
-import pcp_jax
+from pcp_jax.algorithms.pcp.algorithm import PCP
+from pcp_jax.knapsack.model import Knapsack
+from pcp_jax.runs.solve import solve
+from pcp_jax.studies.blocks import Block
+from pcp_jax.studies.runs import Run
 
-Runs = dict[str, dict[str, list[Run]]]  # by instance, then method
 DPI = 100
 MOST_POINTS = 3_000
 
 
-def _typical_front(runs: list[Run]) -> np.ndarray:
+def _plain(text: str) -> str:
+    """Matplotlib takes text between dollar signs for mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _typical_front(block: Block, runs: list[Run]) -> np.ndarray:
     """Of the run with the median hypervolume, thinned for drawing."""
-    front = sorted(runs, key=lambda run: run.record["hypervolume"])[len(runs) // 2].front
-    return front[:: math.ceil(len(front) / MOST_POINTS)]
+    front = sorted(runs, key=block.hypervolume)[len(runs) // 2].front
+    return front[:: max(1, math.ceil(len(front) / MOST_POINTS))]
 
 
-def fronts(runs: Runs, path: Path) -> None:
-    """A row for each instance. Two objectives share one panel; more get one for each method."""
+def fronts(blocks: list[Block], path: Path) -> None:
+    """A row for each problem. Two objectives share one panel; more get one for each method."""
+    runs = {block.name: block.runs for block in blocks}
+    titles = {block.name: list(map(_plain, block.first["objective_names"])) for block in blocks}
     drawn = {
-        name: {label: _typical_front(r) for label, r in methods.items()}
-        for name, methods in runs.items()
+        block.name: {_plain(label): _typical_front(block, own) for label, own in block.runs.items()}
+        for block in blocks
     }
-    planar = {name: next(iter(each.values())).shape[1] == 2 for name, each in drawn.items()}
+    planar = {name: next(iter(each.values())).shape[1] <= 2 for name, each in drawn.items()}
     width = 7 if all(planar.values()) else max(7, 3.3 * len(next(iter(runs.values()))))
     figure = Figure((width, (5 if all(planar.values()) else 3.7) * len(runs)), layout="constrained")
     rows: Any = figure.subfigures(len(runs), squeeze=False)
     for row, (name, methods) in zip(rows[:, 0], drawn.items(), strict=True):
-        row.suptitle(f"{name}: the median run of each method")
+        row.suptitle(f"{_plain(name)}: the median run of each method")
         if planar[name]:
-            axes = row.subplots(subplot_kw={"xlabel": "objective 1", "ylabel": "objective 2"})
+            axes = row.subplots(subplot_kw={"xlabel": titles[name][0], "ylabel": titles[name][-1]})
             for number, (label, front) in enumerate(methods.items()):
                 axes.plot(
                     *front.T, ".", markersize=2.5, label=label, zorder=9 if number == 0 else 2
@@ -42,13 +52,12 @@ def fronts(runs: Runs, path: Path) -> None:
             axes.legend(markerscale=4)
             continue
         pooled = np.concatenate(list(methods.values()))[:, :3]
-        limits = dict(
-            zip(
-                ("xlim", "ylim", "zlim"),
-                zip(pooled.min(0), pooled.max(0) + 1, strict=True),
-                strict=True,
+        limits = {}
+        if len(pooled):
+            ranges = zip(
+                pooled.min(0), pooled.max(0) + 1e-9 + np.ptp(pooled, axis=0) / 50, strict=True
             )
-        )
+            limits = dict(zip(("xlim", "ylim", "zlim"), ranges, strict=True))
         for number, (label, front) in enumerate(methods.items()):
             axes = row.add_subplot(
                 1, len(methods), number + 1, projection="3d", title=label, **limits
@@ -58,33 +67,34 @@ def fronts(runs: Runs, path: Path) -> None:
             axes.set_box_aspect(None, zoom=0.88)
             axes.locator_params(nbins=3)
             axes.tick_params(labelsize=7, pad=0)
-            for position, axis in enumerate((axes.xaxis, axes.yaxis, axes.zaxis), 1):
-                axis.set_label_text(f"objective {position}", size=8)
+            for axis, title in zip(
+                (axes.xaxis, axes.yaxis, axes.zaxis), titles[name], strict=False
+            ):
+                axis.set_label_text(title, size=8)
     figure.savefig(path, dpi=DPI)
 
 
-def convergence(runs: Runs, axis: str, path: Path) -> None:
+def convergence(blocks: list[Block], axis: str, path: Path) -> None:
     """The median share of the best hypervolume that is still missing, on logarithmic axes."""
-    columns = min(len(runs), 3)
-    rows = math.ceil(len(runs) / columns)
+    columns = min(len(blocks), 3)
+    rows = math.ceil(len(blocks) / columns)
     figure = Figure((max(7, 4.2 * columns), 3.4 * rows + 1), layout="constrained")
-    for number, (name, methods) in enumerate(runs.items(), 1):
-        axes = figure.add_subplot(rows, columns, number, title=name, xlabel=axis)
-        records = [run.record for each in methods.values() for run in each]
-        bound = records[0]["hypervolume_bound"]
-        ceiling = bound or 1.001 * max(record["hypervolume"] for record in records)
-        for label, each in methods.items():
-            histories = [run.record["history"] for run in each]
-            grid = np.geomspace(
-                max(h[axis][0] for h in histories), max(h[axis][-1] for h in histories), 60
-            )
+    for number, block in enumerate(blocks, 1):
+        axes = figure.add_subplot(rows, columns, number, title=_plain(block.name), xlabel=axis)
+        methods = {label: list(map(block.history, own)) for label, own in block.runs.items()}
+        bound = block.first["hypervolume_bound"] if block.is_knapsack else None
+        best = max(max(each["hypervolume"]) for own in methods.values() for each in own)
+        ceiling = bound or 1.001 * best or 1
+        for label, histories in methods.items():
+            first, last = (max(1e-6, *(h[axis][end] for h in histories)) for end in (0, -1))
+            grid = np.geomspace(first, last, 60)
             median = np.median(
                 [np.interp(grid, h[axis], h["hypervolume"]) for h in histories], axis=0
             )
             axes.loglog(
                 grid,
                 100 * (1 - median / ceiling),
-                label=label,
+                label=_plain(label),
                 marker="o",
                 markevery=[-1],
                 markersize=4,
@@ -95,9 +105,9 @@ def convergence(runs: Runs, axis: str, path: Path) -> None:
     figure.savefig(path, dpi=DPI)
 
 
-def partition(knapsack: pcp_jax.Knapsack, path: Path, alpha: float = 0.25) -> None:
+def partition(knapsack: Knapsack, path: Path, alpha: float = 0.25) -> None:
     """The paper's Figure 3: the front at generation 1,000, and who works on which part."""
-    front = pcp_jax.solve(knapsack, pcp_jax.PCP(alpha=alpha), generations=1000).objectives
+    front = solve(knapsack, PCP(alpha=alpha), generations=1000).objectives
     cuts = np.sort(front, axis=0)[int(alpha * len(front))]
     first, second = (front >= cuts).T
     figure = Figure((7, 5), layout="constrained")

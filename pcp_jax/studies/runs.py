@@ -1,50 +1,106 @@
 """One file for each finished run."""
 
+import functools
 import json
-import os
-import zipfile
+import math
+import pickle
+import uuid
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from experiments.study.plan import Cell
 
-import pcp_jax
-from experiments.common.data import check_answer
+from pcp_jax.common.errors import InputError
+from pcp_jax.common.files import check_version, read_arrays, write_arrays
+from pcp_jax.runs.budget import HISTORY_GROWTH, Budget
+from pcp_jax.runs.evolving.seeds import Seeds
+from pcp_jax.runs.options import CompilerSettings, Options
+from pcp_jax.runs.progress import Progress
+from pcp_jax.runs.solve import execute
+from pcp_jax.studies.cells import Cell
 
 FORMAT_VERSION = 1
+BUDGET_KEYS = {"evaluations", "generations", "seconds"}
+MOST_IN_SNAPSHOT = 1000  # points
+
+
+class Snapshot(NamedTuple):
+    """The front on the way. A custom problem's reference point is known only at the study's end."""
+
+    evaluations: int
+    seconds: float
+    front: np.ndarray
 
 
 class Run(NamedTuple):
     front: np.ndarray
     record: dict[str, Any]  # as in run.json
+    snapshots: list[Snapshot]
 
 
-def perform(cell: Cell, seed: int, folder: Path) -> None:
-    path = cell.path(folder, seed)
+@functools.lru_cache(4)
+def _seeds_of(study: uuid.UUID, key: str) -> Seeds:
+    """Kept for the length of a study, in whichever process performs its runs."""
+    return Seeds()
+
+
+def _one_run(cell: Cell, seed: int, shared: Seeds) -> Run:
+    snapshots: list[Snapshot] = []
+
+    def watch(progress: Progress) -> None:
+        if not snapshots or progress.evaluations >= HISTORY_GROWTH * snapshots[-1].evaluations:
+            front = progress.objectives()
+            if len(front) > MOST_IN_SNAPSHOT:
+                front = front[front[:, 0].argsort()][:: math.ceil(len(front) / MOST_IN_SNAPSHOT)]
+            snapshots.append(Snapshot(progress.evaluations, progress.seconds, front))
+
+    options = Options(
+        budget=Budget(**{key: cell.options.get(key) for key in BUDGET_KEYS}),
+        seed=seed,
+        callback=None if cell.is_knapsack else watch,
+        compiler=CompilerSettings(CompilerSettings.of(True).cache_folder, shared=shared),
+        **{key: value for key, value in cell.options.items() if key not in BUDGET_KEYS},
+    )
+    result = execute(cell.problem, cell.algorithm, options)
+    return Run(result.objectives, dict(result.run), snapshots)
+
+
+def perform(study: uuid.UUID, cell: Cell, seeds: list[int]) -> list[Run]:
+    """Several seeds are run as one batch."""
+    shared = _seeds_of(study, cell.key)
+    return shared.together([functools.partial(_one_run, cell, seed, shared) for seed in seeds])
+
+
+def perform_pickled(arguments: bytes) -> list[Run]:
+    return perform(*pickle.loads(arguments))
+
+
+def save(run: Run, path: Path) -> None:
+    arrays = {
+        "format_version": FORMAT_VERSION,
+        "front": run.front,
+        "record": json.dumps(run.record),
+    }
+    if run.snapshots:
+        arrays["snapshots"] = [(*each[:2], len(each.front)) for each in run.snapshots]
+        arrays["snapshot_points"] = np.concatenate([each.front for each in run.snapshots])
     path.parent.mkdir(parents=True, exist_ok=True)
-    result = pcp_jax.solve(cell.knapsack, cell.algorithm, seed=seed, **cell.options)
-    check_answer(cell.knapsack, result.objectives, result.solutions)
-    # Renamed once whole, so that a killed study leaves no half-written run.
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    with partial.open("wb") as file:
-        record = json.dumps(result.run)
-        np.savez(file, format_version=FORMAT_VERSION, front=result.objectives, record=record)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
+    write_arrays(path, arrays)
 
 
-def load(cell: Cell, seed: int, folder: Path) -> Run:
-    path = cell.path(folder, seed)
+def load(path: Path) -> Run:
+    damaged = InputError(f"{path} is damaged; delete it, and it will be run again")
     try:
-        with np.load(path) as stored:
-            version = int(stored["format_version"])
-            run = Run(stored["front"], json.loads(str(stored["record"])))
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        raise pcp_jax.InputError(
-            f"{path} is damaged; delete it, and it will be run again"
-        ) from None
-    if version != FORMAT_VERSION:
-        raise pcp_jax.InputError(f"{path} has format version {version}; upgrade pcp-jax")
-    return run
+        stored = read_arrays(path)
+        version = int(stored["format_version"])
+        record = json.loads(str(stored["record"]))
+        marks = stored.get("snapshots", np.zeros((0, 3)))
+        points = stored.get("snapshot_points", stored["front"][:0])
+        fronts = np.split(points, marks[:, 2].astype(int).cumsum())
+    except (ValueError, KeyError, TypeError, IndexError):
+        raise damaged from None
+    check_version(path, {"format_version": version}, FORMAT_VERSION)
+    snapshots = [
+        Snapshot(int(a), b, front) for (a, b, _), front in zip(marks, fronts, strict=False)
+    ]
+    return Run(stored["front"], record, snapshots)

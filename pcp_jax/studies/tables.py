@@ -1,9 +1,9 @@
 """One table as Markdown, CSV and LaTeX."""
 
-import csv
-import re
 from collections.abc import Sequence
 from pathlib import Path
+
+from pcp_jax.analysis.tables import write_csv
 
 Rows = Sequence[Sequence[str]]
 LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -34,10 +34,4 @@ def _latex(caption: str, rows: Rows) -> str:
 def write_table(stem: Path, caption: str, rows: Rows) -> None:
     stem.with_suffix(".md").write_text(f"{caption}\n\n{markdown(rows)}", "utf-8")
     stem.with_suffix(".tex").write_text(_latex(caption, rows), "utf-8")
-    with stem.with_suffix(".csv").open("w", encoding="utf-8", newline="") as file:
-        # The apostrophe keeps a spreadsheet from taking a name for a formula.
-        inert = (
-            [re.sub(r"^(?=[=+@]|-(?![\d.]+(e[-+]\d+)?$))", "'", cell) for cell in row]
-            for row in rows
-        )
-        csv.writer(file, lineterminator="\n").writerows(inert)
+    write_csv(stem.with_suffix(".csv"), rows)

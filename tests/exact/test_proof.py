@@ -7,7 +7,7 @@ import pytest
 
 import pcp_jax
 from experiments.benchmark.peers.exact import cp_sat_loop
-from experiments.common.data import exact_front, load
+from experiments.common.data import load
 from pcp_jax import InputError, Knapsack, generate_knapsack, solve
 from pcp_jax.common.volume import volume
 from pcp_jax.exact import proof
@@ -20,6 +20,7 @@ from pcp_jax.exact.region.certificate import certify, relaxation
 from pcp_jax.exact.region.corners import corners_of
 from pcp_jax.exact.region.front import non_dominated
 from pcp_jax.exact.schedule import Scheduler, TimeShares
+from pcp_jax.studies.published import exact_front
 from tests.exact.instances import dynamic_front, hard_knapsack, sparse_knapsack
 from tests.oracles import as_set, assert_valid, brute_force, feasible_solutions, front_of
 

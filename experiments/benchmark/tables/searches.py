@@ -4,7 +4,7 @@ from typing import Any
 
 from experiments.benchmark.tables.cells import Measure, Table, cells, label
 from experiments.benchmark.vectors import PROBLEMS
-from experiments.common.data import PAPER_MEANS
+from pcp_jax.studies.published import PAPER_MEANS
 
 EVALUATIONS = 250_000
 

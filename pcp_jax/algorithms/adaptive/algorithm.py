@@ -13,7 +13,7 @@ from jax.sharding import Mesh
 from pcp_jax.algorithms import rays, workers
 from pcp_jax.algorithms.adaptive.ledger import Ledger, empty_ledger, entered, next_team
 from pcp_jax.algorithms.adaptive.survey import RAYS, Survey, excerpt_size, survey
-from pcp_jax.algorithms.adaptive.teams import KINDS, Team, make_team, usable_kinds
+from pcp_jax.algorithms.adaptive.teams import KINDS, POPULATION, Team, make_team, usable_kinds
 from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.algorithms.pcp.directions import Overview
 from pcp_jax.algorithms.reevaluation import renewed_members, renewed_workers
@@ -29,7 +29,6 @@ from pcp_jax.kernels.reductions import count_true
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.space import arrays_for
 
-POPULATION = 96  # It has many divisors, so every kind of worker can share it out.
 MIGRATING_SHARE = 0.25  # of the genetic population, which gives way to the other teams' points
 
 
@@ -153,9 +152,7 @@ class PCPAdaptive(Algorithm[None]):
         like = states[0].archive
         members = [
             # Lines need no first generation.
-            TeamState(
-                state.workers, jnp.int32(state.workers.queue.shape[1] * team.terms.needs_front)
-            )
+            TeamState(state.workers, jnp.int32(state.workers.queue.shape[1] * team.terms.polishes))
             for team, state in zip(teams, states, strict=True)
         ]
         ledger = jax.tree.map(jnp.asarray, empty_ledger(len(teams)))

@@ -9,17 +9,20 @@ from jax import Array
 from pcp_jax.problems.spaces.space import arrays_for
 
 MEMORY = 0.75  # the share of a gain that still counts a period later
-PAYS = 0.25  # the share of all gains from which the gradient makes the reserves wait
+PAYS = 0.25  # the share of all merit from which the gradient makes the reserves wait
+MOST_POLISHING = 0.3  # of the evaluations
 
 
 class Terms(NamedTuple):
     """What a team is granted, whatever it gains."""
 
     floor: float  # its least share of the evaluations
+    bonus: float = 0  # times its share of all merit, on top of the floor
     trial: int = 1  # periods at its start
     waits: float = 0  # evaluations that it stays in reserve while the gradient pays
     is_gradient: bool = False
-    needs_front: bool = False
+    # Whether it only polishes the others' points. It then needs a front, and earns no merit.
+    polishes: bool = False
 
 
 class Ledger(NamedTuple):
@@ -27,7 +30,7 @@ class Ledger(NamedTuple):
 
     periods: Array
     spent: Array  # evaluations
-    gained: Array
+    merit: Array  # its gains, of which the later count more, since they are harder to come by
     recent_cost: Array
     recent_gain: Array
 
@@ -44,7 +47,8 @@ def entered(ledger: Ledger, team: Array | int, cost: Array, gain: Array) -> Ledg
     return Ledger(
         periods=ledger.periods + own,
         spent=ledger.spent + costs,
-        gained=ledger.gained + own * gain,
+        # A first period gains by where the team starts, which says nothing of how it searches.
+        merit=ledger.merit + own * (ledger.periods > 0) * gain * ledger.spent.sum(),
         recent_cost=kept * ledger.recent_cost + costs,
         recent_gain=kept * ledger.recent_gain + own * gain,
     )
@@ -53,14 +57,17 @@ def entered(ledger: Ledger, team: Array | int, cost: Array, gain: Array) -> Ledg
 def next_team(ledger: Ledger, terms: Sequence[Terms], has_front: Array) -> Array:
     """A team on trial; else the one furthest below its floor; else the best gain for its cost."""
     arrays = arrays_for((ledger, has_front))
-    floors, trials, waits, is_gradient, needs_front = np.array(terms, np.float32).T
+    floors, bonuses, trials, waits, is_gradient, polishes = np.array(terms, np.float32).T
     total = ledger.spent.sum()
-    gradient_pays = (is_gradient * ledger.gained).sum() > PAYS * ledger.gained.sum()
+    merit = ledger.merit * (1 - polishes)
+    merit_shares = merit / arrays.maximum(merit.sum(), 1e-30)
+    gradient_pays = (is_gradient * merit_shares).sum() > PAYS
     in_reserve = gradient_pays & (total < waits) & (ledger.periods == 0)
-    ready = ~in_reserve & (has_front | (needs_front == 0))
+    may_polish = has_front & (ledger.spent <= MOST_POLISHING * total)
+    ready = ~in_reserve & (may_polish | (polishes == 0))
 
     on_trial = ready & (ledger.periods < trials)
-    owed = arrays.where(ready, floors * total - ledger.spent, -1)
+    owed = arrays.where(ready, (floors + bonuses * merit_shares) * total - ledger.spent, -1)
     rates = arrays.where(ready, ledger.recent_gain / arrays.maximum(ledger.recent_cost, 1e-9), -1)
-    by_merit = arrays.where(owed.max() > 0, owed.argmax(), rates.argmax())
-    return arrays.where(on_trial.any(), on_trial.argmax(), by_merit).astype(np.int32)
+    by_rate = arrays.where(owed.max() > 0, owed.argmax(), rates.argmax())
+    return arrays.where(on_trial.any(), on_trial.argmax(), by_rate).astype(np.int32)

@@ -17,6 +17,7 @@ from pcp_jax.algorithms.variations.variation import Variation
 from pcp_jax.problems.problem import Problem
 
 KINDS = ("genetic", "gradient", "lines", "estimated-gradient", "gaussian")  # in order of trial
+POPULATION = 96  # It has many divisors, so every kind of worker can share it out.
 FEW_VARIABLES = 40  # Up to here crossover and CMA-ES can do it all, and beyond it they fade.
 LEAST_FLOOR = 0.01
 # CMA-ES needs some multiple of n² evaluations to learn what a gradient tells at once.
@@ -85,25 +86,24 @@ def make_team(
 
     if kind == "genetic":
         algorithm = _genetic(settings, problem, directions)
-        terms = Terms(floor=max(T["gen"] * fading, LEAST_FLOOR))
+        terms = Terms(floor=max(T["gen"] * fading, LEAST_FLOOR), bonus=T["genb"])
     elif kind == "gradient":
-        workers = max(Gradient().sizes(problem).workers * batch // 96, k + 1)
+        workers = max(Gradient().sizes(problem).workers * batch // POPULATION, k + 1)
         algorithm = learners(Gradient(), workers, 1)
         terms = Terms(
-            floor=max(T["grad"] * (1 - fading), 3 * LEAST_FLOOR), trial=3, is_gradient=True
+            2 * LEAST_FLOOR, bonus=T["grad"] * (1 - T["gf"] * fading), trial=3, is_gradient=True
         )
     elif kind == "lines":
         algorithm = Lines(batch, min(settings.period, 2))
-        terms = Terms(floor=LEAST_FLOOR, needs_front=True)
+        terms = Terms(floor=LEAST_FLOOR, polishes=True)
     elif kind == "estimated-gradient":
         algorithm = sharing_the_batch(EstimatedGradient(), 3 * k)
-        terms = Terms(floor=T["est"], trial=3, waits=0 if problem.noisy else GAUSSIAN_WAIT * n**2)
+        terms = Terms(floor=LEAST_FLOOR, bonus=T["est"], trial=2)
     else:
         algorithm = sharing_the_batch(Gaussian(), k + 1)
-        terms = Terms(
-            floor=max(T["gau"] * fading, LEAST_FLOOR), trial=2, waits=GAUSSIAN_WAIT * n**2
-        )
+        floor = max(T["gau"] * fading, LEAST_FLOOR)
+        terms = Terms(floor, bonus=T["gaub"], trial=2, waits=GAUSSIAN_WAIT * n**2)
     return Team(kind, algorithm.with_defaults(problem), terms)
 
 
-T = {"gen": 0.4, "grad": 0.1, "est": 0.1, "gau": 0.15}
+T = {"gen": 0.4, "genb": 0.2, "grad": 0.8, "gf": 0.7, "est": 0.8, "gau": 0.1, "gaub": 0.3}

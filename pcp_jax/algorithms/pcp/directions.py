@@ -57,9 +57,9 @@ class PCPDirections(CriterionWorkers):
 
     >>> import pcp_jax
     >>> algorithm = pcp_jax.PCPDirections(variation=pcp_jax.Gradient())
-    >>> result = pcp_jax.solve(pcp_jax.make_problem("zdt2"), algorithm, evaluations=2400)
+    >>> result = pcp_jax.solve(pcp_jax.make_problem("zdt2"), algorithm, evaluations=1800)
     >>> result.run["counts"]["gradients"]
-    800
+    600
     """
 
     name: ClassVar[str] = "pcp-directions"

@@ -31,7 +31,7 @@ LEAST_PACE = 1e-3
 MOST_PACE = 30.0  # of our own optimiser; the user's never gets more than its own rate
 # A worker's ray wanders to a waypoint among its neighbours and back, so that the workers sweep the
 # front. This many generations make the round trip.
-ROUND_TRIP = 120
+ROUND_TRIP = 80
 # Early fronts are narrow, and workers that adopt their points lose the rest of the front for good.
 # So a worker adopts only when it has had time of its own, and only a clearly better point.
 ADOPTION_AGE = 100

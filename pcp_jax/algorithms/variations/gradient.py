@@ -11,11 +11,10 @@ from pcp_jax.algorithms.variations.descent import (
     Descent,
     Walker,
     adopted,
-    current_ray,
     loss_weights,
     with_waypoint,
 )
-from pcp_jax.algorithms.variations.learner import bearing_of, finite, known_scale, smooth_loss
+from pcp_jax.algorithms.variations.learner import bearing_of, finite
 from pcp_jax.algorithms.variations.variation import Bearing, WorkerView
 from pcp_jax.common.defaults import Sizes
 from pcp_jax.common.errors import InputError
@@ -27,7 +26,7 @@ from pcp_jax.problems.problem import Problem
 
 # The pace after a step that lowered the loss, and after one that did not.
 FASTER = 1.04
-SLOWER = 0.9
+SLOWER = 0.95
 # Under noise no single step can be judged. The pace then follows the agreement of two slopes.
 NOISY_GAIN = 0.02
 SMOOTHING = 0.1  # the newest draw's share in the objectives' running mean
@@ -56,7 +55,7 @@ class Gradient(Descent[Climb]):
     >>> import optax, pcp_jax
     >>> algorithm = pcp_jax.PCPDirections(variation=Gradient(optax.adam(1e-2)))
     >>> pcp_jax.solve(pcp_jax.make_problem("zdt1"), algorithm, generations=10).evaluations
-    240
+    180
     """
 
     name: ClassVar[str] = "gradient"
@@ -64,7 +63,7 @@ class Gradient(Descent[Climb]):
     takes_gradients: ClassVar[bool] = True
 
     def sizes(self, problem: Problem) -> Sizes:
-        return Sizes(workers=8 * (problem.num_objectives - 1), population=1)
+        return Sizes(workers=9 * problem.num_objectives - 12, population=1)
 
     def init(self, problem: Problem, genomes: Array) -> Climb:
         """Each of a worker's children is a walker of its own."""
@@ -155,12 +154,11 @@ def _smoothed(mean: Array, newest: Array, age: Array) -> Array:
 
 
 def _succeeded(climb: Climb, child: Population, bearing: Bearing) -> Array:
+    """By the weights that the step was taken for, or the maximum's bend would stop all progress."""
     before = climb.walker.objectives
-    scale = known_scale(bearing.scale, before)
-    ray = current_ray(climb.walker, bearing)
-    losses = smooth_loss(ray, scale, jnp.stack([before, child.objectives.astype(float)]), before)
+    rise = ((child.objectives - before) * loss_weights(climb.walker, bearing, before)).sum()
     both_feasible = child.feasible & (climb.violation == 0)
-    return jnp.where(both_feasible, losses[1] <= losses[0], child.violation < climb.violation)
+    return jnp.where(both_feasible, rise <= 0, child.violation < climb.violation)
 
 
 def _towards_violation(slope: Array, genome: Array, problem: Any) -> Array:

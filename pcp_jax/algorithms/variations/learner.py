@@ -19,7 +19,7 @@ from pcp_jax.problems.problem import Problem
 # and many other functions are flat or wild far out, and the exact middle is often a saddle.
 START_SPREAD = 0.2
 NEAR_START_SPREAD = 0.01  # likewise, round the solutions that the user gave
-SOFTNESS = 0.1  # of the smooth maximum, as a share of its value
+SOFTNESS = 0.2  # of the smooth maximum, as a share of its value
 
 
 class Learner(Variation[VariationState]):
@@ -51,11 +51,14 @@ def bearing_of(worker: WorkerView) -> Bearing:
 
 
 def known_scale(scale: Scale, typical: Array) -> Scale:
-    """Until there is a front, each objective is measured by the size of a typical value."""
+    """The scale for a worker whose values are `typical`, and which may be ahead of the ideal point.
+
+    Until there is a front, each objective is measured by the size of its value.
+    """
     size = jnp.abs(typical).astype(jnp.float32)
     size = jnp.where(size > rays.TINY, size, 1)
     known = scale.factors > 0
-    ideal = jnp.where(known, scale.ideal, typical + size)
+    ideal = jnp.where(known, jnp.maximum(scale.ideal, typical), typical + size)
     return Scale(ideal, jnp.where(known, scale.factors, 1 / size))
 
 

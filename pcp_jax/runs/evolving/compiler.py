@@ -7,6 +7,7 @@ import os
 import pickle
 import platform
 import re
+import threading
 import zlib
 from collections.abc import Callable
 from concurrent.futures import Future, wait
@@ -145,6 +146,8 @@ class Compiler:
         self.settings = settings
         self._user_code = user_code
         self._epoch = next(_EPOCHS)
+        self.seeds: Any = None  # the `Seeds` that share it
+        self._lock = threading.Lock()
         self._preloading: Future | None = None
         self._in_use: dict[Any, Program] = {}
 
@@ -157,10 +160,11 @@ class Compiler:
         leaves, structure = jax.tree.flatten(arguments)
         shapes = tuple((leaf.shape, leaf.dtype, leaf.sharding) for leaf in leaves)
         key = (function, constants, structure, shapes, _modes())
-        if key not in self._in_use:
-            jitted = jax.jit(_flat(function, constants, structure, _devices(leaves)[0].platform))
-            with collector.paused(), self.tracing():
-                self._in_use[key] = self._program(key, jitted, leaves)
+        with self._lock:
+            if key not in self._in_use:
+                flat = _flat(function, constants, structure, _devices(leaves)[0].platform)
+                with collector.paused(), self.tracing():
+                    self._in_use[key] = self._program(key, jax.jit(flat), leaves)
         return self._in_use[key]
 
     def shapes(self, function: Callable, constants: tuple, *arguments: Any) -> Any:

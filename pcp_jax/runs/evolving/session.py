@@ -89,9 +89,7 @@ class Session:
         try:
             if isinstance(objectives, Mapping):
                 objectives = np.transpose(self._in_order(objectives))
-            if getattr(objectives, "dtype", object) == object and not hasattr(
-                objectives, "columns"
-            ):
+            if isinstance(objectives, list | tuple) or np.asarray(objectives).dtype.kind == "O":
                 objectives = [self._in_order(row) for row in objectives]
             values = np.asarray(objectives)
             values = values if values.dtype.kind in "iu" else values.astype(float)

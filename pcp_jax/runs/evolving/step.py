@@ -61,6 +61,7 @@ class Stepper:
         workers = [team.algorithm for team in self._teams] if self._by_teams else [algorithm]
         self._placed = placement.put(workers)
         self._programs: dict[int, Callable] = {}
+        self._in_batch = compiler.seeds is not None and compiler.seeds.width > 1
 
     def working(self, state: State) -> Algorithm:
         """The algorithm whose period comes next."""
@@ -124,6 +125,8 @@ class Stepper:
 
     def start_first(self, shapes: State) -> None:
         """Begin to compile what the first periods are sure to need."""
+        if self._in_batch:
+            return
         sure = [number for number, team in enumerate(self._teams) if not team.terms.waits]
         for team in sure if self._by_teams else [None]:
             self.start_compiling(shapes, team)
@@ -133,7 +136,7 @@ class Stepper:
         return int(state.shared.next_team) if self._by_teams else state.archive.size
 
     def is_compiled(self, state: State) -> bool:
-        return self._number(state) in self._programs
+        return self._in_batch or self._number(state) in self._programs
 
     def compile(self, state: State) -> None:
         number = self._number(state)
@@ -143,6 +146,11 @@ class Stepper:
     def step(self, state: State, generations: int) -> tuple[State, Info]:
         turn = self.enter(state)
         length = np.int32(generations)
+        if self._in_batch:
+            constants = _step, None, turn.merges
+            own = self.placement.put((turn.state, length))
+            outputs = self.compiler.seeds.step(constants, (turn.algorithm, self.problem), own)
+            return self.leave(state, turn, *outputs)
         if not self._on_one_cpu:
             length = self.placement.put(length)
         program = self._programs[self._number(state)]

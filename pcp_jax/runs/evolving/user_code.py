@@ -4,6 +4,7 @@ That code may read anything that has changed since the last run, so it is traced
 is known by its source, and takes far longer to trace.
 """
 
+import dataclasses
 import functools
 from typing import Any
 
@@ -25,7 +26,9 @@ def _is_ours(space: Any) -> bool:
     return is_ours(space) and all(map(_is_ours, getattr(space, "parts", ())))
 
 
-def _digest(problem: CustomProblem, gradients: bool) -> str | None:
+def problem_digest(problem: CustomProblem, gradients: bool) -> str | None:
+    varies = getattr(problem, "variation", None) is not None
+
     def slopes(problem: Any, key: Array, genomes: Array) -> list:
         """Two functions with the same values may have different derivatives."""
         by_objectives = jax.grad(lambda x: problem.evaluate_with(key, x).objectives.sum())
@@ -36,8 +39,8 @@ def _digest(problem: CustomProblem, gradients: bool) -> str | None:
         return [
             problem.evaluate_with(key, genomes),
             problem.repair_genomes(genomes, None, False),
-            problem.sample and problem.first_population(key, len(genomes)),
-            problem.variation and problem.vary(key, genomes, genomes[::-1], None),
+            problem.first_population(key, len(genomes)) if problem.has_own_samples else None,
+            problem.vary(key, genomes, genomes[::-1], None) if varies else None,
             slopes(problem, key, genomes) if gradients else None,
         ]
 
@@ -52,10 +55,13 @@ def _digest(problem: CustomProblem, gradients: bool) -> str | None:
 
 
 def compiler_for(algorithm: Algorithm, problem: Problem, settings: CompilerSettings) -> Compiler:
+    if settings.shared is not None:
+        own = dataclasses.replace(settings, shared=None)
+        return settings.shared.compiler(lambda: compiler_for(algorithm, problem, own))
     sizes = sizes_to_lower(algorithm)
     if not (algorithm.is_built_in and is_ours(problem) and _is_ours(problem.space)):
         return Compiler(settings, lambda: None, sizes)
     if isinstance(problem, CustomProblem):
         gradients = algorithm.takes_gradients and problem.is_differentiable()
-        return Compiler(settings, functools.partial(_digest, problem, gradients), sizes)
+        return Compiler(settings, functools.partial(problem_digest, problem, gradients), sizes)
     return Compiler(settings, sizes=sizes)

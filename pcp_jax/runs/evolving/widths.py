@@ -28,7 +28,7 @@ def _runs_in_64_bits(problem: CustomProblem) -> bool:
 def choose_width(task: Task, stored: dict[str, Any]) -> dict[str, bool]:
     """Set `task.wide`, and return the setting to store. A stored run keeps its width."""
     problem = task.problem
-    if not isinstance(problem, CustomProblem) or jax.dtypes.canonicalize_dtype(float) == float:
+    if not isinstance(problem, CustomProblem) or jax.enable_x64.value:
         return {}
     with traced_anew():
         reason = None if stored.get("wide") else why_32_bits_fail(problem)

@@ -1,1 +1,0 @@
-"""Instances × methods × seeds from a TOML file, with tables and figures."""

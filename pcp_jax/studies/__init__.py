@@ -1,0 +1,1 @@
+"""Problems × algorithms × seeds, with rank tests, tables and figures."""
