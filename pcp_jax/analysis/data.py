@@ -97,6 +97,11 @@ class FrontData:
         return self.run.get("complete", False)
 
     @property
+    def within(self) -> float | None:
+        """It is proven that no solution beats the front by more than this share of its ranges."""
+        return self.run.get("within")
+
+    @property
     def epsilon_bound(self) -> list[float] | None:
         """Improved by these amounts, the points match or beat every feasible solution."""
         return self.run.get("epsilon_bound")

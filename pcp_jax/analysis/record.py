@@ -62,6 +62,8 @@ class RunRecord(TypedDict):
     epsilon_bound: NotRequired[list[float] | None]
     hypervolume_bound: float | None
     bound_outline: NotRequired[list[list[float]]]
+    open_gaps: NotRequired[list[list[int]]]  # runs of gaps; gap i comes before row i
+    whole_front_points: NotRequired[int]
     nothing_fits: NotRequired[bool]
 
     variables: NotRequired[list[list[Any]]]  # each array's name and shape, and in a dict its dtype

@@ -46,7 +46,8 @@ def subset_of(result: FrontData, count: int) -> tuple:
         reference = run["reference"] * signs
         run["hypervolume"], run["hypervolume_error"] = measure(points[rows], reference)
         run |= {"points": count, "subset_of": run.get("subset_of", run["points"])}
-        run |= {"complete": False, "epsilon_bound": None}
+        run |= {"complete": False, "epsilon_bound": None, "within": None}
+        run.pop("open_gaps", None)
         if result.standard_errors is not None:
             run["standard_errors"] = result.standard_errors[rows].tolist()
         run["hypervolume_exact"] = bool(is_exact(points[rows]))

@@ -5,6 +5,7 @@ import shlex
 from decimal import ROUND_CEILING, Decimal
 from typing import Any
 
+from pcp_jax.common.defaults import ENGINES
 from pcp_jax.common.volume import error_text
 
 OWN_REFERENCE = (
@@ -13,6 +14,8 @@ OWN_REFERENCE = (
 )
 STOPS = {
     "complete": "the proof was finished",
+    "within": "the tolerance was proven",
+    "exhausted": "every solution of the space has been tried",
     "memory": "the proof needs more memory; --memory allows more",
     "device-memory": "a larger front would not fit in memory; lower --archive-capacity",
     "capacity": "the front outgrew the archive; raise --archive-capacity to go on",
@@ -63,7 +66,25 @@ def proof_sentence(run: dict[str, Any]) -> str:
     )
     if lone:
         return f"No plan beats this by more than {last}"
-    return f"No plan beats these by more than {', '.join(others)} and {last}"
+    sentence = f"No plan beats these by more than {', '.join(others)} and {last}"
+    if (share := run.get("within")) and share < 1:
+        return f"{sentence}, which is at most {_percent(share)} of each range"
+    return sentence
+
+
+def _percent(share: float) -> str:
+    """Rounded up, to two digits."""
+    exact = 100 * Decimal(repr(share))
+    return f"{exact.quantize(Decimal(1).scaleb(exact.adjusted() - 1), ROUND_CEILING).normalize():f}%"
+
+
+def _tolerance_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
+    """For a proof that did not end."""
+    is_proof = run["settings"]["algorithm"] in ENGINES
+    if not is_proof or run.get("complete") or run["settings"].get("within") or len(run["goals"]) < 2:
+        return []
+    share = "0.1%" if len(run["goals"]) == 2 else "1%"
+    return [("or", f"--within {share} ends as soon as that much is proven, and keeps few plans")]
 
 
 def volume_text(run: dict[str, Any]) -> str:
@@ -107,7 +128,7 @@ def certificate_sentence(run: dict[str, Any]) -> str:
 
 
 def _proof_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
-    label = "proven" if run.get("complete") else "bound"
+    label = "proven" if run.get("complete") or run["stopped_by"] == "within" else "bound"
     return [(label, proof_sentence(run))] if run.get("epsilon_bound") else []
 
 
@@ -118,6 +139,8 @@ def summary_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
         work += f", {run['screened']:,} candidates screened"
     if run["invalid"]:
         work += f", {run['invalid']:,} evaluations NaN or infinite"
+    if gradients := run.get("counts", {}).get("gradients"):
+        work += f", of which {gradients:,} gradients count as two each"
     corner = ", ".join(f"{value:.10g}" for value in run["reference"] or ())
     volume = f"{volume_text(run)} from the reference point ({corner})"
     volume += f"; {OWN_REFERENCE}" if has_own_reference(run) else ""
@@ -148,7 +171,7 @@ def _readable(value: Any) -> str:
 def command_summary(run: dict[str, Any], points: Any, folder: str) -> list[tuple[str, str]]:
     """What `solve` prints. For a table: what was found, whether it is proven, and what is next."""
     if not run["instance"].get("table"):
-        return [*summary_rows(run), ("written to", folder)]
+        return [*summary_rows(run), ("written to", folder), *_tolerance_rows(run)]
     count = run["points"]
     place = shlex.quote(folder)
     spans = ", ".join(
@@ -167,7 +190,7 @@ def command_summary(run: dict[str, Any], points: Any, folder: str) -> list[tuple
     rows.append(("written to", folder))
     if count:
         rows += [("next", f"pcp-jax pick {place}"), ("", f"pcp-jax report {place}")]
-    if not run.get("complete"):
+    if not run.get("complete") and run["stopped_by"] != "within":
         again = f"to search on, repeat this with --resume --out {place} and a larger budget"
         rows.append(("" if count else "next", again))
-    return rows
+    return rows + _tolerance_rows(run)

@@ -2,6 +2,7 @@ import dataclasses
 import itertools
 import math
 import signal
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,11 @@ option = click.option
 @option("--generations", type=int, help="A budget.")
 @option(
     "--seconds", type=float, help="A budget: all the wait with auto and exact, else search time."
+)
+@option(
+    "--within",
+    metavar="SHARE",
+    help="Such as 0.1%: stop once no plan can beat the front by more of an objective's range.",
 )
 @option(
     "--archive-capacity", type=int, help=f"The most points to keep. Default: {DEFAULT_CAPACITY}."
@@ -134,6 +140,7 @@ def solve(
         start=load_result(start).solutions if (start := options.pop("start")) else None,
         devices=max(devices or 1, cluster.processes),
         out=out,
+        within=_share(options.pop("within")),
         compiler=CompilerSettings.of(
             not options.pop("no_cache"), ("pcp_jax.analysis.plots", "scipy.spatial")
         ),
@@ -169,6 +176,19 @@ def solve(
         for label, text in command_summary(result.run, result.objectives, str(run.out)):
             click.echo(f"{label:12} {printable(text)}")
     return {"interrupted": 128 + signal.SIGINT, "infeasible": 1}.get(result.status, 0)
+
+
+def _share(text: str | None) -> float | None:
+    if text is None:
+        return None
+    number = text.strip().removesuffix("%").replace(",", ".")
+    try:
+        share = float(Decimal(number) / (100 if "%" in text else 1))
+    except ArithmeticError:
+        share = math.nan
+    if not 0 <= share < 1:
+        raise InputError(f"--within takes a share below 100%, such as 0.1% or 0.001, not {text!r}")
+    return share
 
 
 def _devices(

@@ -15,17 +15,19 @@ import numpy as np
 from pcp_jax.common.stopwatch import Poll, Stopwatch
 from pcp_jax.exact import or_tools
 from pcp_jax.exact.listing.rounds import Rounds
-from pcp_jax.exact.listing.sums import summed_front
+from pcp_jax.exact.listing.sums import MOST_SUMS, Limits, summed_front
 from pcp_jax.exact.listing.workers import PATIENCE_SECONDS
 from pcp_jax.exact.presolve.program import Program
+from pcp_jax.exact.region.focus import Focus
 from pcp_jax.exact.region.plan import outside
 from pcp_jax.exact.region.state import Region
-from pcp_jax.exact.schedule import USEFUL_SHARE, ListPace, Measurements, Scheduler
+from pcp_jax.exact.schedule import IMPORT_SECONDS, USEFUL_SHARE, ListPace, Measurements, Scheduler
 
 if TYPE_CHECKING:
     from pcp_jax.exact.solver.solves import Solves
 
 MOST_MERGED = 2000  # points of a front that is merged at every step, to see it grow
+LONG_SUMS = 1.0  # seconds
 SOLVER_MEMORY = 2e8  # bytes that CP-SAT takes with its imports
 POINT_BYTES = 400  # that a point of the front takes beside its solution, with its corners
 
@@ -40,6 +42,7 @@ class Proof:
         poll: Called often. It raises to stop the work.
         executor: Where the lists' searches run, if not in threads of this process.
         scheduler: Who decides the methods' turns, if not the usual one.
+        within: A tolerance at which the work ends, as a share of each objective's range.
     """
 
     def __init__(
@@ -50,8 +53,10 @@ class Proof:
         poll: Poll,
         executor: Executor | None = None,
         scheduler: Scheduler | None = None,
+        within: float = 0.0,
     ) -> None:
-        self.region = Region(program)
+        self.region = Region(program, within)
+        self.focus = Focus(self.region)
         self.rounds = Rounds(self.region, memory, threads, executor, poll)
         self.uses_solver = memory >= SOLVER_MEMORY
         self.list_seconds = 0.0
@@ -87,6 +92,13 @@ class Proof:
             return False
         return self._solves.pace.success >= USEFUL_SHARE
 
+    @property
+    def is_narrowing(self) -> bool:
+        """Whether CP-SAT is closing the widest gaps, at a pace that will get there."""
+        if self._solves is None or not self.focus.is_pushed:
+            return False
+        return self._scheduler.pushing_pays(self._measure(), self._solves.pace)
+
     def _measure(self) -> Measurements:
         region = self.region
         solver = self._solves.pace if self._solves else None
@@ -102,7 +114,9 @@ class Proof:
             self.rounds.out_of_memory,
         )
         seconds_left = self._poll() or math.inf
-        return Measurements(lists, solver, points, region.open, self._wall.seconds, seconds_left)
+        pushed = self.focus.open if self.focus.is_pushed else 0
+        elapsed = self._wall.seconds
+        return Measurements(lists, solver, points, region.open, elapsed, seconds_left, pushed)
 
     def _start_solver(self) -> None:
         """Only once it is worth the wait for its import."""
@@ -113,7 +127,7 @@ class Proof:
         if self.uses_solver:
             from pcp_jax.exact.solver.solves import Solves
 
-            self._solves = Solves(self.region, self._threads, seconds, self._poll)
+            self._solves = Solves(self.region, self._threads, seconds, self._poll, self.focus)
 
     def _solver_is_due(self) -> bool:
         if self.uses_solver and self._solves is None:
@@ -129,7 +143,7 @@ class Proof:
             self.rounds.gate.clear()
         else:
             self.rounds.gate.set()
-        self._solves.collect(0 if self.region.complete else PATIENCE_SECONDS)
+        self._solves.collect(0 if self.region.finished else PATIENCE_SECONDS)
 
     def _list_turn(self, lists: Iterator[bool]) -> None:
         self.rounds.gate.set()
@@ -139,7 +153,9 @@ class Proof:
         self.list_seconds += seconds
         if self._solves is not None:
             self._solves.collect(0)
-        if not self.region.complete:
+        if not self.region.finished:
+            if began_round and self.uses_solver and self.list_seconds > IMPORT_SECONDS / 4:
+                self.focus.look(self._poll)
             self._scheduler.lists_worked(seconds, began_round, self._measure())
 
     def _check_solver(self) -> None:
@@ -147,7 +163,7 @@ class Proof:
         region = self.region
         if len(outside(region.empty, region.front.points)) < len(region.front.points):
             region.empty = region.empty[:0]
-            region.complete = False
+            region.complete = region.is_within = False
             self.uses_solver = False
 
     def _stop_solver(self) -> None:
@@ -157,19 +173,35 @@ class Proof:
     def _begin(self) -> None:
         region = self.region
         if not self._tried_sums:
-            point_bytes = region.program.profits.shape[1] + POINT_BYTES
-            front = summed_front(region.program, int(self._memory / 2 / point_bytes), self._poll)
             self._tried_sums = True
-            if front is not None:
-                region.take(front)
-                region.complete = True
+            if self._summed():
                 return
         if self.rounds.count == 0:
             self.rounds.begin()
             region.corners = region.open = len(region.front.points) + 1
 
+    def _summed(self) -> bool:
+        """Whether the front could be found with no search."""
+        region = self.region
+        clock = Stopwatch()
+
+        def poll() -> float | None:
+            # Sums give nothing until they end, so long ones get a first front beside them.
+            is_long = clock.seconds > min(LONG_SUMS, (self._poll() or math.inf) / 4)
+            if is_long and self.rounds.count == 0:
+                self.rounds.begin()
+            return self._poll()
+
+        point_bytes = region.program.profits.shape[1] + POINT_BYTES
+        most_sums = MOST_SUMS if region.within else None
+        limits = Limits(int(self._memory / 2 / point_bytes), self._memory / 2, most_sums)
+        if (front := summed_front(region.program, limits, poll)) is not None:
+            region.take(front)
+            region.complete = True
+        return region.complete
+
     def steps(self) -> Generator[None, None, None]:
-        """Work until the front is complete or neither method can go on, pausing often."""
+        """Work until the proof is finished or neither method can go on, pausing often."""
         clock = Stopwatch()
         self._begin()
         self.list_seconds += clock.seconds
@@ -177,13 +209,13 @@ class Proof:
             lists = stack.enter_context(closing(self.rounds.steps()))
             stack.callback(self._check_solver)
             stack.callback(self._stop_solver)
-            while not self.region.complete:
+            while not self.region.finished:
                 if self._solver_is_due():
                     self._solver_turn()
                 elif self.rounds.out_of_memory:
                     return
                 else:
                     self._list_turn(lists)
-                if self.region.complete:
+                if self.region.finished:
                     self._check_solver()
                 yield

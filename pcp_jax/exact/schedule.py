@@ -12,6 +12,8 @@ NEXT_ROUND = 4
 # CP-SAT's share of the time, at the most and at the least.
 WINNING_SHARE = 0.93
 LOSING_SHARE = 0.03
+PUSHED_SHARE = 0.85  # while it closes the widest gaps
+CORNERS_A_SOLVE = 3  # that it closes then
 NEIGHBOURHOOD_SHARE = 0.8  # of the time, while half of the neighbourhoods give a new point
 USEFUL_SHARE = 0.25  # neighbourhoods that deserve more of the time get most of CP-SAT's
 MOSTLY = 0.9
@@ -53,6 +55,7 @@ class Measurements(NamedTuple):
     open_corners: int
     elapsed: float  # on the wall clock
     seconds_left: float  # of the budget
+    pushed_corners: int = 0  # the open ones, if CP-SAT works to a tolerance
 
 
 class TimeShares(NamedTuple):
@@ -83,6 +86,8 @@ class Scheduler:
 
     def first_solve_seconds(self, now: Measurements) -> float:
         """The time limit for CP-SAT's first solve, or zero while it should not be started."""
+        if now.pushed_corners and now.lists.seconds > IMPORT_SECONDS:
+            return FIRST_SOLVE_SECONDS
         price = self._corner_price(now) * self._cores
         if now.lists.seconds < LEAST_LISTING or price < self._least_solve:
             return 0.0
@@ -98,7 +103,7 @@ class Scheduler:
         alone = now.elapsed - self._alone_since
         affordable = NEXT_ROUND * max(now.lists.seconds, alone)
         trial = TRIAL_SECONDS if now.points else SEEKING_SECONDS
-        return now.solver.seconds_for(now.open_corners) < affordable or alone < trial
+        return now.solver.seconds_for(now.pushed_corners or now.open_corners) < affordable or alone < trial
 
     def lists_worked(self, seconds: float, began_round: bool, now: Measurements) -> None:
         if began_round:
@@ -112,11 +117,20 @@ class Scheduler:
         solver = now.solver
         assert solver is not None
         share = self._proving_share(solver, self._corner_price(now))
+        if now.pushed_corners and self.pushing_pays(now, solver):
+            return TimeShares(solver=max(share, PUSHED_SHARE), neighbourhoods=0.0)
         if not self._needs_neighbourhoods(now, solver):
             return TimeShares(solver=share, neighbourhoods=0.0)
         wanted = max(NEIGHBOURHOOD_SHARE * min(2 * solver.success, 1), LOSING_SHARE)
         neighbourhoods_pay = wanted > USEFUL_SHARE or solver.closed == 0
         return TimeShares(max(share, wanted), MOSTLY if neighbourhoods_pay else RARELY)
+
+    def pushing_pays(self, now: Measurements, solver: SolverPace) -> bool:
+        """The lists cannot pass over a cluster, but they close many corners at once."""
+        if solver.closed == 0:
+            return solver.seconds < FIRST_SOLVE_SECONDS
+        affordable = min(now.seconds_left, NEXT_ROUND**2 * now.elapsed)
+        return solver.seconds_for(now.pushed_corners) / CORNERS_A_SOLVE < affordable
 
     def _proving_share(self, solver: SolverPace, list_price: float) -> float:
         """The odds against CP-SAT are the square of the ratio of the two prices of a corner."""

@@ -59,6 +59,7 @@ class Options:
     memory: float = DEFAULT_MEMORY
     compiler: CompilerSettings = field(default_factory=CompilerSettings)
     executor: Executor | None = None
+    within: float | None = None
     # Called if `auto` comes to need JAX. It returns the number of devices to use.
     start_jax: Callable[[], int] = lambda: 1
 
@@ -72,6 +73,9 @@ class Options:
         check_count("devices", self.devices, 1)
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise InputError("executor must be a concurrent.futures.Executor")
+        within = self.within
+        if within is not None and not (isinstance(within, Real) and 0 <= float(within) < 1):
+            raise InputError(f"within must be a share below 1, such as 0.001, not {within!r}")
         if self.resume and self.out is None:
             raise InputError("resume needs `out`, the folder that holds the checkpoint")
         if not (every := self.checkpoint_seconds) >= 0:

@@ -68,6 +68,15 @@ def _proven(task: Task, certificate: Certificate, size: float) -> dict[str, Any]
     return entries
 
 
+def _share_of_ranges(points: np.ndarray, amounts: list[int] | None) -> float | None:
+    if amounts is None or len(points) == 0:
+        return None
+    pairs = [pair for pair in zip(amounts, np.ptp(points, axis=0).tolist(), strict=True) if pair[0]]
+    if any(span == 0 for _, span in pairs):
+        return None
+    return max((amount / span for amount, span in pairs), default=0.0)
+
+
 def solution_form(task: Task) -> dict[str, Any]:
     """The entries of run.json that give flat rows their names and labels, unless they need none."""
     if task.knapsack is not None:
@@ -99,6 +108,7 @@ def make_result(
     `details` holds `stopped_by`, `settings` and `device`.
     """
     order = np.lexsort((points * task.signs).T[::-1])
+    within = _share_of_ranges(points, certificate.epsilon)
     reference = tally.reference
     if reference is None and len(points):
         reference = reference_below(points).tolist()
@@ -132,6 +142,7 @@ def make_result(
         "search_seconds": tally.search_seconds,
         "versions": dict(_versions()),
         **_proven(task, certificate, size),
+        "within": within,
         "history": columns,
     }
     for key in ("objective_names", "goals", "reference"):

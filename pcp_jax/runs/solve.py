@@ -31,6 +31,7 @@ def solve(
     evaluations: int | None = None,
     generations: int | None = None,
     seconds: float | None = None,
+    within: float | None = None,
     archive_capacity: int | None = None,
     start: Any = None,
     reference: Sequence[float] | None = None,
@@ -95,6 +96,7 @@ def solve(
             callback=stack.enter_context(with_bar(callback, False)) if progress else callback,
             memory=memory,
             executor=executor,
+            within=within,
             compiler=CompilerSettings.of(cache),
         )
         return execute(problem, algorithm, options)
@@ -125,6 +127,11 @@ def execute(problem: Any, algorithm: Any, options: Options) -> Result:
     if not (isinstance(algorithm, str) and algorithm in ENGINES):
         from pcp_jax.runs.evolving.evolution import evolve
 
+        if options.within is not None:
+            raise InputError(
+                "within is proven by auto and exact, on a knapsack; leave out the algorithm, its "
+                "settings, and any budget but seconds"
+            )
         if options.executor is not None:
             raise InputError(
                 "an executor runs the searches of exact and auto; evolution has devices"

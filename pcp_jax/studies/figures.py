@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from experiments.study.runs import Run
 from matplotlib.figure import Figure
 
 from pcp_jax.algorithms.pcp.algorithm import PCP

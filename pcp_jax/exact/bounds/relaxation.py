@@ -1,16 +1,21 @@
 """The linear relaxation in GLOP, with its basis kept between solves: prices and dives."""
 
 import itertools
+import math
 
 import numpy as np
 from ortools.linear_solver import linear_solver_pb2, pywraplp
 
-from pcp_jax.common.stopwatch import Poll
+from pcp_jax.common.stopwatch import Poll, Stopwatch
 from pcp_jax.exact.presolve.program import Program
 
 # Its presolve would discard the basis, and its check of residuals a solution that serves us well.
-SETTINGS = "use_preprocessing:false change_status_to_imprecise:false use_dual_simplex:{}"
-# it cannot be interrupted, but goes on where it stopped
+SETTINGS = "use_preprocessing:false change_status_to_imprecise:false use_dual_simplex:true"
+# On numbers that span many digits it can cycle, so a solve gets this many pivots for each row and
+# item. After a few that fail, it is not asked again: prices of zero are valid too.
+PIVOTS = 20
+MOST_FAILURES = 10
+# It cannot be interrupted, but goes on where it stopped.
 SLICE_SECONDS = 0.5
 MOST_SLICES = 20
 WHOLE = 1e-6  # how near to 0 or 1 counts as there
@@ -51,21 +56,29 @@ class Relaxation:
             )
         self._solver = pywraplp.Solver.CreateSolver("GLOP")
         self._solver.LoadModelFromProto(model)
+        pivots = PIVOTS * (rows.size + program.profits.shape[1] + 10)
+        settings = f"{SETTINGS} max_number_of_iterations:{pivots}"
+        self._solver.SetSolverSpecificParametersAsString(settings)
+        self._failures = 0
         self._variables = self._solver.variables()
 
-    def _solve(self, dual: bool, poll: Poll) -> tuple[np.ndarray, np.ndarray] | None:
+    def _solve(self, poll: Poll) -> tuple[np.ndarray, np.ndarray] | None:
         """The solution and the rows' duals, or None if there is none or no time."""
-        self._solver.SetSolverSpecificParametersAsString(SETTINGS.format(str(dual).lower()))
-        for _ in range(MOST_SLICES):
+        for _ in range(MOST_SLICES if self._failures < MOST_FAILURES else 0):
             if (left := poll()) is not None and left <= 0:
                 return None
-            self._solver.SetTimeLimit(int(1000 * SLICE_SECONDS))
+            seconds = min(SLICE_SECONDS, left or SLICE_SECONDS)
+            self._solver.SetTimeLimit(math.ceil(1000 * seconds))
+            clock = Stopwatch()
             status = self._solver.Solve()
             if status == pywraplp.Solver.OPTIMAL:
                 answer = linear_solver_pb2.MPSolutionResponse()
                 self._solver.FillSolutionResponseProto(answer)
                 return np.array(answer.variable_value), np.array(answer.dual_value)
             if status not in (pywraplp.Solver.NOT_SOLVED, pywraplp.Solver.FEASIBLE):
+                break
+            if clock.seconds < seconds / 2:  # So it ran out of pivots, not of time.
+                self._failures += 1
                 break
         return None
 
@@ -98,7 +111,7 @@ class Relaxation:
                 for value in (1, 0):
                     fixed[-1].SetBounds(value, value)
                     self._dive_solves += 1
-                    if solved := self._solve(True, poll):
+                    if solved := self._solve(poll):
                         break
                 if not solved:
                     return
@@ -120,7 +133,7 @@ class Relaxation:
             for variable, gain in zip(self._variables, gains[row].tolist(), strict=True):
                 objective.SetCoefficient(variable, gain)
             self._directions += 1
-            if (solved := self._solve(True, poll)) is None:
+            if (solved := self._solve(poll)) is None:
                 continue
             duals = solved[1] / self._scales
             prices[row, ranged.upper] = duals

@@ -87,6 +87,17 @@ def certify(
         epsilon = [
             amount * int(step) for amount, step in zip(epsilon, program.divisors, strict=True)
         ]
+    return within_amounts(program, known, gains, epsilon, reference)
+
+
+def within_amounts(
+    program: Program,
+    known: Directions,
+    gains: np.ndarray,
+    epsilon: list[int] | None,
+    reference: np.ndarray,
+) -> Certificate:
+    """For gains that are known to cover every solution, once improved by `epsilon`."""
     if len(reference) > MAX_OBJECTIVES:
         return Certificate(epsilon)
     bound, corners = volume_under(program, known, reference)

@@ -28,6 +28,14 @@ def corner_distances(
     return distances
 
 
+def _distances_to_empty(corners: np.ndarray, steps: np.ndarray, empty: np.ndarray) -> np.ndarray:
+    """How far each corner must move, in its own `steps`, to lie at or above an `empty` point."""
+    farthest = np.zeros((len(corners), len(empty)))
+    for own, step, floors in zip(corners.T, steps.T, empty.T, strict=True):
+        np.maximum(farthest, (floors - own[:, None]) / np.maximum(step, 1e-150)[:, None], out=farthest)
+    return farthest.min(1, initial=np.inf)
+
+
 def corner_steps(
     program: Program, points: np.ndarray, corners: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -43,7 +51,7 @@ def epsilon_bound(
     """Every solution is covered by one of the non-dominated points plus these amounts.
 
     They are in the program's units, and in proportion to each objective's largest value. A solution
-    that they left uncovered would lie above a corner moved by as much, and so above a cutoff.
+    that they left uncovered would lie above a corner moved by as much, and so on closed ground.
     """
     if len(points) == 0:
         return None
@@ -58,11 +66,14 @@ def epsilon_bound(
     rough = corner_distances(corners, steps, weights[few], cutoffs[few])
     farthest = 0.0
     order = (-rough).argsort()
-    for rows in np.array_split(order, 1 + len(order) // 1024):
+    for rows in np.array_split(order, 1 + len(order) // 256):
         if len(rows) and rough[rows[0]] > farthest:
-            farthest = max(
-                farthest, corner_distances(corners[rows], steps[rows], weights, cutoffs).max()
-            )
+            distances = corner_distances(corners[rows], steps[rows], weights, cutoffs)
+            if empty is not None:
+                rows = rows[distances > farthest]
+                closed = _distances_to_empty(corners[rows], steps[rows], empty)
+                distances = np.minimum(distances[distances > farthest], closed)
+            farthest = distances.max(initial=farthest)
     spans = np.maximum(program.profits, 0).sum(1) - points.min(0)
     return [
         int(max(0, min(span, math.ceil(farthest * size * SAFETY))))

@@ -8,19 +8,23 @@ from pcp_jax.exact.presolve.program import Program
 from pcp_jax.exact.region.corners import corners_of
 from pcp_jax.exact.region.front import Front, merged
 from pcp_jax.exact.region.plan import open_corners, outside
+from pcp_jax.exact.region.tolerance import allowance, covering_rows, pushed, thinning_share
 
 
 class Region:
     """The front, and the ground that is closed: above the directions' cutoffs, and `empty`."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, within: float = 0.0) -> None:
         self.program = program
+        self.within = within  # the tolerance, as a share of each objective's range
         self._front = Front.empty(*program.profits.shape)
         self._pending: list[Front] = []
         self.directions: Directions = unpriced(program)
         self.empty = self._front.points  # [e, k] by CP-SAT, no solution is at or above any
+        self._kept: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
         self.evaluations = 0
         self.complete = False
+        self.is_within = False  # whether the tolerance is proven for the `kept` points
         self.corners = self.open = 1  # as last counted
 
     @property
@@ -36,8 +40,12 @@ class Region:
         return len(self._front.points)
 
     @property
+    def finished(self) -> bool:
+        return self.complete or self.is_within
+
+    @property
     def open_share(self) -> float:
-        return 0.0 if self.complete else self.open / self.corners
+        return 0.0 if self.finished else self.open / self.corners
 
     def take(self, found: Front) -> None:
         self.evaluations += len(found.points)
@@ -50,11 +58,31 @@ class Region:
         solutions = solutions[self.program.allows(solutions)]
         self.take(Front(self.program.totals(solutions), np.packbits(solutions, axis=1)))
 
+    def kept(self, poll: Poll) -> tuple[np.ndarray, np.ndarray]:
+        """The few rows of the front that the tolerance needs, and the amounts that it allows."""
+        points = self.front.points
+        if self._kept is None or self._kept[0] is not points:
+            amounts = allowance(points, self.within)
+            share = thinning_share(points.shape[1])
+            rows = covering_rows(points, (share * amounts).astype(np.int64), poll)
+            self._kept = points, rows, amounts
+        return self._kept[1:]
+
+    def _unproven(self, points: np.ndarray, poll: Poll) -> tuple[np.ndarray, int]:
+        """The open corners of these points, and the number of all."""
+        corners = corners_of(points, self.program.lower_bounds, poll)
+        return outside(self.empty, open_corners(corners, self.directions, poll)), len(corners)
+
     def open_corners(self, poll: Poll) -> np.ndarray:
-        """Above which a solution may still be missing. With none, the front is complete."""
-        corners = corners_of(self.front.points, self.program.lower_bounds, poll)
-        unproven = outside(self.empty, open_corners(corners, self.directions, poll))
-        self.corners = len(corners)
+        """Above which a solution may still be missing. With none, the proof is finished."""
+        rows, amounts = self.kept(poll)
+        unproven, self.corners = self._unproven(self.front.points[rows] + amounts, poll)
         self.open = len(unproven)
-        self.complete |= len(unproven) == 0
+        if self.open == 0:
+            self.is_within = bool(amounts.any())
+            self.complete |= not self.is_within
         return unproven
+
+    def pushed_corners(self, push: np.ndarray, poll: Poll) -> np.ndarray:
+        """The open corners above which a solution would beat the front by about `push`."""
+        return self._unproven(pushed(self.front.points, push), poll)[0]

@@ -12,8 +12,6 @@ from pcp_jax.exact.presolve.ranged import RangedRows
 ALWAYS: dict[str, Any] = {
     "num_workers": 1,
     "catch_sigint_signal": False,
-    # Gaps are compared in floats, which would call a large objective optimal too soon.
-    "absolute_gap_limit": 0,
     "linearization_level": 2,
     "symmetry_level": 0,
     "cp_model_probing_level": 0,
@@ -30,6 +28,7 @@ PRESOLVED = 2  # the strategy that leaves CP-SAT's presolve and cuts on
 # for rows that include one another is the known cause, and is turned off above. Other causes may
 # hide, so a model with a coefficient beyond this gets the first strategy instead.
 LARGEST_PRESOLVED = 10**6
+FLOAT_ROUNDING = 2.0**-48
 AT_ONCE = 32  # variables that are copied together
 
 
@@ -45,6 +44,7 @@ class Model(NamedTuple):
     steps: np.ndarray | None = None  # without them there is no t
     most_steps: int = 0  # either way
     hinted: bool = False  # whether to start from `solution`
+    gap: int = 0  # An answer within so much of the optimum counts as proven.
 
     @property
     def largest_coefficient(self) -> int:
@@ -108,6 +108,12 @@ def _state(model: Model, proto: Any) -> None:
         proto.solution_hint.values.extend((1 * model.solution[model.free]).tolist())
 
 
+def _safe_gap(model: Model) -> float:
+    """Gaps are compared in floats, which would call a large objective optimal too soon."""
+    rounding = FLOAT_ROUNDING * float(np.abs(model.objective).sum())
+    return max(0.0, model.gap - rounding) if model.gap else 0.0
+
+
 class Solver:
     """For one thread. It keeps CP-SAT's objects, which take longer to make than a small solve."""
 
@@ -124,6 +130,7 @@ class Solver:
             strategy = 0
         solver = self._solvers[strategy]
         _state(model, self._stated.proto)
+        solver.parameters.absolute_gap_limit = _safe_gap(model)
         solver.parameters.max_time_in_seconds = seconds
         status = solver.solve(self._stated)
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):

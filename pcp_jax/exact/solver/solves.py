@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pcp_jax.common.stopwatch import Poll, Stopwatch
+from pcp_jax.exact.region.focus import Focus
+from pcp_jax.exact.region.tolerance import grid_steps
 from pcp_jax.exact.region.plan import outside
 from pcp_jax.exact.region.state import Region
 from pcp_jax.exact.schedule import SolverPace
@@ -28,6 +30,7 @@ class Running(NamedTuple):
     corner: np.ndarray | None  # None for a neighbourhood
     strategy: int
     thread: int
+    gap: int  # by which its answer may miss the optimum
 
 
 def _timed(solver: Solver, model: Model, strategy: int, seconds: float) -> tuple[Answer, float]:
@@ -38,8 +41,9 @@ def _timed(solver: Solver, model: Model, strategy: int, seconds: float) -> tuple
 class Solves:
     """Keeps `cores` busy with solves, the first of which may take `seconds`."""
 
-    def __init__(self, region: Region, cores: int, seconds: float, poll: Poll) -> None:
+    def __init__(self, region: Region, cores: int, seconds: float, poll: Poll, focus: Focus | None = None) -> None:
         self._region = region
+        self._focus = focus or Focus(region)
         self._cores = cores
         self._poll = poll
         # One more than the cores, or one of them would wait while each answer is taken in.
@@ -85,6 +89,11 @@ class Solves:
     def _boxes(self) -> list[Running]:
         return [each for each in self._running.values() if each.corner is not None]
 
+    @property
+    def _least_push(self) -> np.ndarray:
+        """What the focus moves every point by, whatever its place on the grid."""
+        return self._focus.push - grid_steps(self._focus.push) + 1
+
     def _midway(self, busy: list[np.ndarray]) -> np.ndarray | None:
         """For an idle thread: halfway up from a corner that another sweeps, if that is far."""
         known = self._region.directions
@@ -122,7 +131,7 @@ class Solves:
         affordable = self._counting_seconds <= COUNTING_SHARE * self._since_counting.seconds
         if affordable or len(self._corners) <= self._threads:
             self._since_counting.restart()
-            self._corners = self._region.open_corners(self._poll)
+            self._corners = self._focus.corners(self._poll)
             self._counting_seconds = self._since_counting.lap()
 
     def _submit(
@@ -131,7 +140,7 @@ class Solves:
         self._pool = self._pool or ThreadPoolExecutor(self._threads)
         seconds = min(attempt.seconds, self._poll() or np.inf)
         future = self._pool.submit(_timed, self._solvers[thread], model, attempt.strategy, seconds)
-        self._running[future] = Running(Stopwatch(), corner, attempt.strategy, thread)
+        self._running[future] = Running(Stopwatch(), corner, attempt.strategy, thread, model.gap)
 
     def start(self, neighbourhood_share: float) -> None:
         """Give each idle thread a solve, if there is one."""
@@ -152,17 +161,18 @@ class Solves:
             corner = self._next_corner(thread)
             if corner is None:
                 return
-            model = box_model(
-                region.program, region.directions, corner, self._axis, self._breaks_ties
-            )
+            gap = int(self._least_push[self._axis])
+            breaks_ties = self._breaks_ties and gap == 0
+            model = box_model(region.program, region.directions, corner, self._axis, breaks_ties)
+            model = model._replace(gap=gap)
             attempt = self._strategies.choose({each.strategy for each in self._boxes})
             self._submit(model, attempt, corner, thread)
 
-    def _close(self, corner: np.ndarray, point: np.ndarray | None) -> None:
-        """Nothing lies above the corner, or nothing that beats `point` in the objective solved."""
+    def _close(self, corner: np.ndarray, point: np.ndarray | None, gap: int) -> None:
+        """Nothing lies above the corner, or nothing that beats `point` by more than the gap."""
         floor = corner.copy()
         if point is not None:
-            floor[self._axis] = point[self._axis] + 1
+            floor[self._axis] = point[self._axis] + gap + 1
             self._ties += int((self._optima[-KEPT_OPTIMA:] <= point).all(1).any())
             self._optima = np.concatenate([self._optima[-KEPT_OPTIMA:], [point]])
             self._breaks_ties |= self._ties > max(1, TIED_SHARE * self._closed)
@@ -176,7 +186,7 @@ class Solves:
         if (self._region.front.points >= point).all(1).any():
             return False
         self._region.add(solution[None])
-        self._corners = self._corners[(self._corners > point).any(1)]
+        self._corners = self._corners[(self._corners > point + self._least_push).any(1)]
         return True
 
     def _take(self, running: Running, answer: Answer, seconds: float) -> None:
@@ -199,7 +209,7 @@ class Solves:
         self._box_seconds += seconds
         self._strategies.record(running.strategy, seconds, answer.proven)
         if answer.proven and self.usable:
-            self._close(corner, point)
+            self._close(corner, point, running.gap)
 
     def collect(self, patience: float) -> None:
         """Take in the answers that are there, or the first within so many seconds."""

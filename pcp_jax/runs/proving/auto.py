@@ -33,6 +33,7 @@ def _within_reach(run: ProofRun) -> bool:
         proof.region.open_share < 0.5
         or proof.region.points == 0
         or proof.solver_seconds_left < left
+        or proof.is_narrowing
     ):
         return True
     return proof.list_seconds_left < OPTIMISM * left

@@ -26,7 +26,7 @@ def prove(task: Task, name: str, options: Options) -> Result:
             if run.start is not None:
                 run.add(run.start)
             try:
-                reason = alternate(run) if name == "auto" else run.advance()
+                reason = alternate(run) if name == "auto" and not options.within else run.advance()
             except Stop as stop:
                 reason = stop.args[0]
             assert reason is not None

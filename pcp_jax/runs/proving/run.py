@@ -17,7 +17,10 @@ from pcp_jax.exact.bounds.directions import Directions
 from pcp_jax.exact.listing.search import Job
 from pcp_jax.exact.presolve.program import whole_solutions
 from pcp_jax.exact.proof import Proof
-from pcp_jax.exact.region.certificate import Certificate, certify
+from pcp_jax.exact.region.certificate import Certificate, certify, within_amounts
+from pcp_jax.exact.region.corners import corners_of
+from pcp_jax.exact.region.plan import open_corners, outside
+from pcp_jax.exact.region.tolerance import allowance, covering_rows
 from pcp_jax.exact.region.epsilon import thinning_loss
 from pcp_jax.exact.region.front import Front
 from pcp_jax.kernels.thinning import thin
@@ -68,7 +71,7 @@ class ProofRun:
         self._wall = Stopwatch()
         self._earlier_seconds = 0.0
         self._reported_at = -math.inf
-        self.proof = Proof(task.program, options.memory * 1e9, cores(), self.poll, options.executor)
+        self.proof = Proof(task.program, options.memory * 1e9, cores(), self.poll, options.executor, within=options.within or 0.0)
         self.region = self.proof.region
         self._counted = 0, 0, 0
         self.start = task.starting_solutions(options.start)
@@ -164,7 +167,7 @@ class ProofRun:
         self._reported_at = tally.search_seconds
         share = self.seconds / self.time_limit or 1 - self.region.open_share
         counts = tally.evaluations, tally.generations, tally.search_seconds
-        share = 1.0 if self.region.complete else min(share, 1.0)
+        share = 1.0 if self.region.finished else min(share, 1.0)
         return bool(
             callback and callback(Progress(*counts, len(self.gains), share, lambda: self.gains))
         )
@@ -183,7 +186,7 @@ class ProofRun:
         self.clock.restart()
         if halted:
             raise Stop("callback")
-        if self.region.points > max(2 * options.capacity, FOLLOWED_POINTS):
+        if not options.within and self.region.points > max(2 * options.capacity, FOLLOWED_POINTS):
             raise Stop("capacity")
         if self.region.points * (len(self.knapsack.item_names) + 400) > options.memory * 1e9 / 2:
             raise Stop("memory")
@@ -202,55 +205,94 @@ class ProofRun:
         except MemoryError:
             reason = "memory"
         self.charge()
-        if self.region.complete:
-            return "complete"
+        if self.region.finished:
+            return "complete" if self.region.complete else "within"
         return reason or ("memory" if self.proof.rounds.out_of_memory else None)
 
     def plan_again(self) -> None:
         with suppress(Stop, MemoryError):
             self.proof.rounds.plan()
 
+    def _whole_front(self) -> tuple[np.ndarray, Certificate]:
+        """All rows, and what is proven of them."""
+        region = self.region
+        gains = self.gains
+        certificate = Certificate([0] * gains.shape[1])
+        if len(gains) > self.options.capacity or not region.complete:
+            certificate = self._certify(gains)
+        if region.complete:
+            certificate = certificate._replace(epsilon=[0] * gains.shape[1])
+        return np.arange(len(gains)), certificate
+
+    def _certify(self, gains: np.ndarray) -> Certificate:
+        reference = np.array(self.tally.reference)
+        region = self.region
+        return certify(self.task.program, region.directions, gains, reference, region.empty)
+
+    def _few_rows(self) -> tuple[np.ndarray, Certificate]:
+        """Those that the tolerance needs, once it is proven."""
+        region = self.region
+        points = region.front.points
+        amounts = allowance(points, region.within)
+        # A complete front can spend all of the tolerance on thinning.
+        rows = covering_rows(points, amounts, _never) if region.complete else region.kept(_never)[0]
+        if region.complete and len(rows) == len(points):
+            return self._whole_front()
+        epsilon = (amounts * self.task.program.divisors).tolist()
+        gains = self.gains[rows]
+        return rows, within_amounts(self.task.program, region.directions, gains, epsilon, np.array(self.tally.reference))
+
     def result(self, reason: str) -> Result:
         task = self.task
         options = self.options
         tally = self.tally
-        proof = self.proof
-        front = proof.region.front
+        region = self.region
         gains = self.gains
-        reference = np.array(tally.reference)
-        capacity = options.capacity
-        if proof.region.complete and len(gains) == 0:
+        if region.complete and len(gains) == 0:
             from pcp_jax.runs.proving.conflict import impossible_error
 
             raise impossible_error(self.knapsack, max(self.time_limit - self.seconds, GRACE))
         self.save()
         self._report()
-        certificate = Certificate([0] * len(reference))
-        too_many = len(gains) > capacity
-        if too_many or not proof.region.complete:
-            certificate = certify(
-                task.program, proof.region.directions, gains, reference, proof.region.empty
-            )
-        if proof.region.complete:
-            certificate = certificate._replace(epsilon=[0] * len(reference))
-        reason = "complete" if certificate.complete else reason
+        is_within = region.finished and options.within
+        rows, certificate = self._few_rows() if is_within else self._whole_front()
+        reason = "complete" if certificate.complete else "within" if is_within else reason
         details: dict[str, Any] = {"stopped_by": reason, "device": self.device}
-        if too_many:
+        if len(rows) > options.capacity:
             if certificate.complete:
-                details["whole_front_points"] = len(gains)
-            kept = thin(gains, capacity, reference)
-            losses = zip(certificate.epsilon or (), thinning_loss(gains, kept), strict=True)
+                details["whole_front_points"] = len(rows)
+            kept = thin(gains[rows], options.capacity, np.array(tally.reference))
+            losses = zip(certificate.epsilon or (), thinning_loss(gains[rows], kept), strict=True)
             certificate = certificate._replace(epsilon=list(map(sum, losses)))
-            tally.dropped += len(gains) - len(kept)
-            front = Front(front.points[kept], front.packed[kept])
-            gains = gains[kept]
-        elif certificate.complete:
+            tally.dropped += len(rows) - len(kept)
+            rows = rows[kept]
+            details |= {"stopped_by": "capacity"} if reason == "within" else {}
+        elif certificate.complete or is_within:
             tally.dropped = 0  # Whatever was thinned away on the way has been found again.
         settings = {"algorithm": self.name} | (CORE_SETTINGS if self.name == "auto" else {})
         settings |= options.identity(None if self.start is None else digest(self.start))
-        details["settings"] = settings | options.limits | {"memory": float(options.memory)}
+        settings |= options.limits | {"memory": float(options.memory), "within": options.within and float(options.within)}
+        details["settings"] = settings
+        if not certificate.complete and task.shown_count == 2 and len(rows) == len(gains):
+            details["open_gaps"] = self._open_gaps()
+        packed = region.front.packed[rows]
 
-        def solutions(rows: np.ndarray) -> np.ndarray:
-            return task.program.whole_solutions(front.packed[rows])
+        def solutions(order: np.ndarray) -> np.ndarray:
+            return task.program.whole_solutions(packed[order])
 
-        return make_result(task, gains, solutions, tally, details, certificate)
+        return make_result(task, gains[rows], solutions, tally, details, certificate)
+
+    def _open_gaps(self) -> list[list[int]]:
+        """Runs [first, last] of the gaps that may still hold a plan. Gap i comes before row i."""
+        region = self.region
+        if region.complete or region.points == 0:
+            return []
+        corners = corners_of(region.front.points, self.task.program.lower_bounds)
+        unproven = outside(region.empty, open_corners(corners, region.directions, _never))
+        is_open = np.isin(corners[:, 0], unproven[:, 0])[:: self.task.signs[0]]
+        edges = np.flatnonzero(np.diff(is_open, prepend=False, append=False))
+        return (edges.reshape(-1, 2) - [0, 1]).tolist()
+
+
+def _never() -> None:
+    """A poll that stops nothing."""
