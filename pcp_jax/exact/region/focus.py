@@ -4,7 +4,7 @@ import numpy as np
 
 from pcp_jax.common.stopwatch import Poll
 from pcp_jax.exact.region.state import Region
-from pcp_jax.exact.region.tolerance import allowance, thinning_share
+from pcp_jax.exact.region.tolerance import allowance
 
 LEVELS = (1e-2, 1e-3, 2e-4, 4e-5)  # shares of each objective's range
 # With no tolerance, a push is a detour. It pays if it leaves so many times fewer corners open,
@@ -29,7 +29,7 @@ class Focus:
 
     def corners(self, poll: Poll) -> np.ndarray:
         corners = self._pushed_corners(poll)
-        if len(corners) == 0:
+        if len(corners) == 0 and not self._region.finished:
             self.push = self._unpushed
             corners = self._region.open_corners(poll)
         self.open = len(corners)
@@ -39,10 +39,13 @@ class Focus:
         region = self._region
         points = region.front.points
         if region.within:
-            # Once these are closed, so are those of the kept points.
-            amounts = allowance(points, region.within)
-            self.push = amounts - (thinning_share(len(amounts)) * amounts).astype(np.int64)
-            return region.pushed_corners(self.push, poll) if self.is_pushed else points[:0]
+            self.push = allowance(points, region.within)
+            if not self.is_pushed:
+                return points[:0]
+            corners = region.pushed_corners(self.push, poll)
+            if len(corners) == 0:
+                region.settle(poll)
+            return corners
         while self._levels and region.open >= FEWEST_OPEN:
             self.push = allowance(points, self._levels[0])
             corners = region.pushed_corners(self.push, poll)

@@ -8,7 +8,7 @@ from pcp_jax.exact.presolve.program import Program
 from pcp_jax.exact.region.corners import corners_of
 from pcp_jax.exact.region.front import Front, merged
 from pcp_jax.exact.region.plan import open_corners, outside
-from pcp_jax.exact.region.tolerance import allowance, covering_rows, pushed, thinning_share
+from pcp_jax.exact.region.tolerance import allowance, covering_rows, pushed, rows_over, thinning_share
 
 
 class Region:
@@ -48,6 +48,8 @@ class Region:
         return 0.0 if self.finished else self.open / self.corners
 
     def take(self, found: Front) -> None:
+        if self.is_within:  # The kept rows must stay as they are.
+            return
         self.evaluations += len(found.points)
         self._pending.append(found)
         if sum(len(part.points) for part in self._pending) > self.points // 2 + 2000:
@@ -75,6 +77,8 @@ class Region:
 
     def open_corners(self, poll: Poll) -> np.ndarray:
         """Above which a solution may still be missing. With none, the proof is finished."""
+        if self.is_within:
+            return self.empty[:0]
         rows, amounts = self.kept(poll)
         unproven, self.corners = self._unproven(self.front.points[rows] + amounts, poll)
         self.open = len(unproven)
@@ -82,6 +86,23 @@ class Region:
             self.is_within = bool(amounts.any())
             self.complete |= not self.is_within
         return unproven
+
+    def settle(self, poll: Poll) -> None:
+        """The whole front is proven to be within the tolerance. Keep a few points that are too.
+
+        Each open corner of the kept points lies below some other point that is pushed as far, or
+        it would be closed. Such points join them until none is open.
+        """
+        points = self.front.points
+        amounts = allowance(points, self.within)
+        rows = covering_rows(points, amounts, poll)
+        while len(corners := self._unproven(points[rows] + amounts, poll)[0]):
+            more = np.setdiff1d(rows_over(points, corners - amounts, amounts, poll), rows)
+            if len(more) == 0:  # There were too many corners to name.
+                return
+            rows = np.union1d(rows, more)
+        self._kept = points, rows, amounts
+        self.is_within = True
 
     def pushed_corners(self, push: np.ndarray, poll: Poll) -> np.ndarray:
         """The open corners above which a solution would beat the front by about `push`."""

@@ -6,7 +6,7 @@ from pcp_jax.common.stopwatch import Poll
 from pcp_jax.exact.region.front import non_dominated
 
 LEAST_RANGE_SHARE = 0.5
-GRID_STEPS = 4  # to a push, at least
+GRID_STEPS = 8  # to a push, at least
 
 
 def allowance(points: np.ndarray, share: float) -> np.ndarray:
@@ -59,6 +59,19 @@ def covering_rows(points: np.ndarray, amounts: np.ndarray, poll: Poll) -> np.nda
         kept.append(order[row])
         left = left.compress((left > (columns[:, row] + amounts)[:, None]).any(0), axis=1)
     return np.unique(np.concatenate([kept, points.argmax(0), points.argmin(0)]))
+
+
+def rows_over(points: np.ndarray, corners: np.ndarray, amounts: np.ndarray, poll: Poll) -> list[int]:
+    """Rows that together lie at or above the corners, each with as much room as it can have."""
+    columns = np.ascontiguousarray(points.T)
+    scales = 1 / (amounts[:, None] + 1.0)
+    rows = []
+    while len(corners):
+        poll()
+        row = int(((columns - corners[0, :, None]) * scales).min(0).argmax())
+        rows.append(row)
+        corners = corners[1:][(corners[1:] > points[row]).any(1)]
+    return rows
 
 
 def grid_steps(push: np.ndarray) -> np.ndarray:

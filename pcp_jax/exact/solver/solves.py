@@ -22,6 +22,8 @@ TIED_SHARE = 0.3  # of solutions dominated by a later one, past which ties are b
 KEPT_OPTIMA = 64  # the latest ones, which show ties and the spacing of the front
 SPLIT_STEPS = 10  # points that a stretch should hold, for the one more solve that halves it
 COUNTING_SHARE = 0.1  # of the time, at most, for finding the open corners anew
+# Of a push, the share by which a solve may miss its optimum. The rest lets the sweep stride on.
+GAP_SHARE = 0.6
 STOP_SECONDS = 0.002  # between requests to stop, since a solve may not have begun yet
 
 
@@ -161,7 +163,7 @@ class Solves:
             corner = self._next_corner(thread)
             if corner is None:
                 return
-            gap = int(self._least_push[self._axis])
+            gap = int(GAP_SHARE * self._least_push[self._axis])
             breaks_ties = self._breaks_ties and gap == 0
             model = box_model(region.program, region.directions, corner, self._axis, breaks_ties)
             model = model._replace(gap=gap)
