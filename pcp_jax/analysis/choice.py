@@ -63,6 +63,27 @@ def item_texts(knapsack: Knapsack) -> list[tuple[str, list[str]]]:
     ]
 
 
+def item_groups(knapsack: Knapsack) -> dict[str, list[str]]:
+    """The columns of text by which a plan can have subtotals."""
+    named = {name: cells for name, cells in item_texts(knapsack) if len(set(cells)) < len(cells)}
+    return named | dict(knapsack.source.groupings if knapsack.source else {})
+
+
+def subtotal_rows(knapsack: Knapsack, solution: np.ndarray, by: str) -> list[list[str]]:
+    """A header, then for each value of that column the plan's items and their sums."""
+    if not (groups := item_groups(knapsack)):
+        raise InputError("subtotals need a column of text whose values repeat, and there is none")
+    title = list(groups)[find_name(by, groups, "column of text")]
+    cells = np.array(groups[title])
+    columns = item_measures(knapsack)
+    rows = [[title, "items", *columns]]
+    for value in np.unique(cells[solution != 0]):
+        own = solution * (cells == value)
+        sums = (_text(values @ own, values, decimals) for values, decimals in columns.values())
+        rows.append([str(value) or "(empty)", f"{np.count_nonzero(own):,}", *sums])
+    return rows
+
+
 def _totals(result: FrontData, wanted: str) -> tuple[str, np.ndarray, int | None]:
     """A measure's name, its value in each solution, and its decimals if those are whole numbers."""
     if result.knapsack is None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pcp_jax.analysis.choice import item_measures, item_texts, pick
+from pcp_jax.analysis.choice import item_groups, item_measures, item_texts, pick
 from pcp_jax.analysis.data import FrontData, rows_of, variable_names, variable_texts
 from pcp_jax.analysis.subset import even_subset, widest_pair
 from pcp_jax.analysis.summary import proof_sentence, summary_rows
@@ -87,9 +87,17 @@ def _knapsack_data(knapsack: Knapsack, solutions: np.ndarray, shown: np.ndarray)
             for name, (values, decimals) in item_measures(knapsack).items()
         ],
         "texts": item_texts(knapsack),
+        "groups": list(item_groups(knapsack).items()),
         "rules": rules,
         "command": knapsack.source and knapsack.source.command,
     }
+
+
+def _open_gaps(result: FrontData) -> list[list[int]] | None:
+    """For two objectives, the runs of gaps that are not proven empty; None if nothing is known."""
+    if result.knapsack is None or result.objectives.shape[1] != 2:
+        return None
+    return [] if result.complete else result.run.get("open_gaps", [[0, len(result.objectives)]])
 
 
 def _page_data(result: FrontData) -> dict[str, Any]:
@@ -107,6 +115,8 @@ def _page_data(result: FrontData) -> dict[str, Any]:
         "items": variable_names(result),
         "proof": proof_sentence(run),
         "complete": result.complete,
+        "within": run["stopped_by"] == "within",
+        "openGaps": _open_gaps(result),
         "axes": widest_pair(result.objectives) if len(run["goals"]) > 1 else [0, 0],
         "mostLines": MOST_LINES,
         "summary": summary_rows(run),

@@ -75,13 +75,20 @@ def proof_sentence(run: dict[str, Any]) -> str:
 def _percent(share: float) -> str:
     """Rounded up, to two digits."""
     exact = 100 * Decimal(repr(share))
-    return f"{exact.quantize(Decimal(1).scaleb(exact.adjusted() - 1), ROUND_CEILING).normalize():f}%"
+    return (
+        f"{exact.quantize(Decimal(1).scaleb(exact.adjusted() - 1), ROUND_CEILING).normalize():f}%"
+    )
 
 
 def _tolerance_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
     """For a proof that did not end."""
     is_proof = run["settings"]["algorithm"] in ENGINES
-    if not is_proof or run.get("complete") or run["settings"].get("within") or len(run["goals"]) < 2:
+    if (
+        not is_proof
+        or run.get("complete")
+        or run["settings"].get("within")
+        or len(run["goals"]) < 2
+    ):
         return []
     share = "0.1%" if len(run["goals"]) == 2 else "1%"
     return [("or", f"--within {share} ends as soon as that much is proven, and keeps few plans")]

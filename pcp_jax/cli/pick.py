@@ -32,6 +32,7 @@ def _bounds(option: str, texts: Sequence[str]) -> list[tuple[str, str]]:
 @click.option("--weights", multiple=True, metavar="NAME=W,...", help="Or one number an objective.")
 @click.option("--at-least", multiple=True, metavar="NAME=X", help="For an objective or a limit.")
 @click.option("--at-most", multiple=True, metavar="NAME=X", help="For an objective or a limit.")
+@click.option("--by", metavar="COLUMN", help="Tables: show subtotals by this column of text.")
 @click.option("--out", "--csv", type=PATH, metavar="FILE", help="Default: DIR/pick.csv.")
 @click.option("--overwrite", is_flag=True, help="Replace FILE if it exists.")
 def pick(
@@ -39,6 +40,7 @@ def pick(
     weights: tuple[str, ...],
     at_least: tuple[str, ...],
     at_most: tuple[str, ...],
+    by: str | None,
     out: Path | None,
     overwrite: bool,
 ) -> None:
@@ -47,7 +49,7 @@ def pick(
     By default it is the best compromise: the one nearest the best of every objective.
     """
     from pcp_jax.analysis import choice
-    from pcp_jax.analysis.data import rows_of, variable_names, variable_texts
+    from pcp_jax.analysis.data import knapsack_of, rows_of, variable_names, variable_texts
     from pcp_jax.analysis.result import load_result
     from pcp_jax.analysis.summary import proof_sentence
     from pcp_jax.analysis.tables import aligned, printable, write_csv
@@ -60,6 +62,7 @@ def pick(
     bounds = _bounds("--at-least", at_least), _bounds("--at-most", at_most)
     row = choice.pick(result, _weights(weights, names), *bounds)
     solution = rows_of(result)[row]
+    subtotals = [] if by is None else choice.subtotal_rows(knapsack_of(result), solution, by)
     rule = "the best by your weights" if weights else "the best compromise"
     rule += " within your bounds" if at_least or at_most else ""
     size = f": {(solution != 0).sum()} items" if knapsack else ""
@@ -80,6 +83,7 @@ def pick(
             [["limit", "used", "of", "share"], *choice.limit_rows(knapsack, solution)],
             [["rule", "this plan"], *usage],
             choice.item_rows(knapsack, solution, exact=False),
+            subtotals,
         ]
     for table in tables:
         if len(table) > 1:

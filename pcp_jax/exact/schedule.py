@@ -103,7 +103,10 @@ class Scheduler:
         alone = now.elapsed - self._alone_since
         affordable = NEXT_ROUND * max(now.lists.seconds, alone)
         trial = TRIAL_SECONDS if now.points else SEEKING_SECONDS
-        return now.solver.seconds_for(now.pushed_corners or now.open_corners) < affordable or alone < trial
+        return (
+            now.solver.seconds_for(now.pushed_corners or now.open_corners) < affordable
+            or alone < trial
+        )
 
     def lists_worked(self, seconds: float, began_round: bool, now: Measurements) -> None:
         if began_round:

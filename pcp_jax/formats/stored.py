@@ -38,7 +38,7 @@ def save_knapsack(knapsack: Knapsack, path: Path) -> None:
         arrays |= zip(INDICATOR_KEYS, knapsack.indicators.members, strict=True)
         arrays["indicator_profits"] = knapsack.indicators.profits
     if knapsack.source is not None:
-        header["source"] = {"columns": knapsack.source.columns, "command": knapsack.source.command}
+        header["source"] = knapsack.source._asdict()
     write_arrays(path, arrays, header)
 
 
@@ -57,5 +57,5 @@ def load_knapsack(path: Path) -> Knapsack:
         members = Rows(*(arrays[key] for key in INDICATOR_KEYS))
         more["indicators"] = Indicators(members, arrays["indicator_profits"])
     if "source" in header:
-        more["source"] = Source(header["source"]["columns"], header["source"]["command"])
+        more["source"] = Source(**header["source"])
     return Knapsack(**fields, **more)  # type: ignore[arg-type]

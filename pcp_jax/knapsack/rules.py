@@ -1,6 +1,6 @@
 """A model's rules: sparse rows, with the user's words for them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +60,7 @@ class Source(NamedTuple):
 
     columns: dict[str, list[str]]  # the text of those that the rules name
     command: str = ""  # that states the model, if the table is a file
+    groupings: Mapping[str, list[str]] = {}  # further columns of text, for subtotals
 
 
 def check_rule_sizes(rows: int, entries: int) -> None:

@@ -15,7 +15,14 @@ from pcp_jax.common.numbers import read_number
 from pcp_jax.knapsack.model import MAX_QUANTITY, STAND_IN, Knapsack, check_sizes, checked_quantity
 from pcp_jax.knapsack.rules import Source
 from pcp_jax.tables.frames import Frame
-from pcp_jax.tables.naming import Items, describing_columns, item_names, mentions, naming_column
+from pcp_jax.tables.naming import (
+    Items,
+    describing_columns,
+    grouping_columns,
+    item_names,
+    mentions,
+    naming_column,
+)
 from pcp_jax.tables.notation import Notation, read_columns
 from pcp_jax.tables.request import Request, as_names, measure_of
 from pcp_jax.tables.rules.rows import RuleBuilder
@@ -173,8 +180,13 @@ def build_knapsack(
     ]
     numeric, texts = request.columns(titles)
     shown = [place for place in texts if titles[place] not in as_names(request.needs)]
-    if table.is_file:
-        shown = describing_columns(table, names, (*numeric, *texts)) + shown
+    shown = describing_columns(table, names, (*numeric, *texts)) + shown
+    groupings = grouping_columns(table, (*numeric, *texts, *shown))
+
+    def cells(places: list[int]) -> dict[str, list[str]]:
+        own = {titles[place]: table.column(place) for place in places}
+        return {title: [label(column[row]) for row in kept] for title, column in own.items()}
+
     for statement in request.rules:
         rules.add(statement)
     if request.needs is not None:
@@ -193,7 +205,7 @@ def build_knapsack(
         rules=rules.rules(),
         quantity=quantity,
         indicators=rules.indicators(counted),
-        source=Source({titles[x]: [label(table.column(x)[row]) for row in kept] for x in shown}),
+        source=Source(cells(shown), groupings=cells(groupings)),
     )
 
 

@@ -29,6 +29,10 @@ FIRST_ID_HEADING = re.compile(rf"(.* )?({ID})")
 SAMPLE = 2000  # rows that show whether a column holds names
 
 
+MOST_GROUPINGS = 20
+LONGEST_GROUP = 100  # letters; longer cells are prose
+
+
 def _key(name: str) -> Hashable:
     """Equal for the spellings of one name: pandas writes the item 1 as 1.0 beside an empty cell."""
     if re.fullmatch(r"\d{1,80}(\.0*)?", name):
@@ -88,11 +92,34 @@ def _text_column(table: Table, others: Iterable[int], wanted: set) -> int | None
 
 
 def describing_columns(table: Table, names: Iterable[str], used: Sequence[int]) -> list[int]:
-    """Where items go by numbers, the column of text that tells a person what they are."""
-    if not all(name.isdigit() for name in names):
+    """The name beside an id, or the id beside a name, where the table has both."""
+    others = [column for column in range(len(table.titles)) if column not in used]
+    names = list(names)
+    ids = _id_columns(table, others)
+    naming = [column for column in ids if names[0] in map(label, table.column(column))]
+    partners = [column for column in ids if column not in naming]
+    by_number = all(name.isdigit() for name in names)
+    if partners and not by_number:
+        return partners[:1]
+    if not (naming or by_number):
         return []
-    column = _text_column(table, (x for x in range(len(table.titles)) if x not in used), set())
-    return [] if column is None else [column]
+    column = _text_column(table, (column for column in others if column not in naming), set())
+    if column is None:
+        return []
+    is_a_name = 2 * len(set(_keys(table, column))) > len(names)
+    return [column] if is_a_name or by_number else []
+
+
+def grouping_columns(table: Table, used: Sequence[int]) -> list[int]:
+    """The other columns of text whose values repeat, by which a plan can have subtotals."""
+    found = []
+    for column in (x for x in range(len(table.titles)) if x not in used):
+        sample = [cell for cell in table.column(column)[:SAMPLE] if not is_missing(cell)]
+        is_text = 2 * sum(not read_cell(cell).values for cell in sample[:100]) > len(sample[:100])
+        texts = set(map(label, sample))
+        if is_text and len(texts) < len(sample) and max(map(len, texts)) <= LONGEST_GROUP:
+            found.append(column)
+    return found[:MOST_GROUPINGS]
 
 
 def _keys(table: Table, column: int) -> list[Hashable]:

@@ -23,7 +23,8 @@ from pcp_jax.kernels.arrays import choose, indices
 from pcp_jax.kernels.population import Population
 from pcp_jax.problems.problem import Problem
 
-DEVIATION = 0.04  # of the children at a pace of one, as a share of each variable's span
+DEVIATION = 0.025  # of the children at a pace of one, as a share of each variable's span
+FIRST_PACE = 2.5  # of our own optimiser: an estimate moves less far downhill than a gradient
 # The pace follows the agreement of the new slope with the last step, in standard deviations.
 PACE_GAIN = 0.02
 SMOOTHING = 0.2  # the newest generation's share in the objectives' running mean
@@ -59,7 +60,10 @@ class EstimatedGradient(Descent[Estimate]):
     def init(self, problem: Problem, genomes: Array) -> Estimate:
         if len(genomes) < 2:
             raise InputError("EstimatedGradient needs a population of two or more")
-        return Estimate(self._new_walker(problem, genomes[0]), jnp.zeros(2, jnp.uint32))
+        walker = self._new_walker(problem, genomes[0])
+        if self.optimiser is None:
+            walker = walker._replace(pace=jnp.float32(FIRST_PACE))
+        return Estimate(walker, jnp.zeros(2, jnp.uint32))
 
     def receive(self, state: Estimate, front: Archive, bearing: Bearing) -> Estimate:
         return state._replace(walker=adopted(state.walker, front, bearing))

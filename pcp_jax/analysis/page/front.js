@@ -8,14 +8,20 @@ const axisTitles = data.objectives.map(({ name, goal }) => `${plain(name)} (${go
 
 // Each view gives a layout, and the coordinates of any rows with the row of each vertex.
 const column = (axis, rows) => rows.map((row) => data.points[axis][row]);
-const axisLayout = (axis) => ({ title: { text: axisTitles[axis] }, automargin: true });
+const logarithmic = data.objectives.map(() => false);
+const positives = (axis) => data.points[axis].filter((value) => value > 0);
+
+// A logarithmic axis has no place for zero and less, so it leaves those points out.
+function axisLayout(axis) {
+  const values = logarithmic[axis] ? positives(axis).map(Math.log10) : data.points[axis];
+  const low = Math.min(...values), high = Math.max(...values), margin = 0.05 * (high - low) || 1;
+  const hidden = data.points[axis].length - values.length;
+  const title = axisTitles[axis] + (hidden ? `; ${counted(hidden)} at or below 0 not shown` : "");
+  return { title: { text: title }, type: logarithmic[axis] ? "log" : "linear", range: [low - margin, high + margin], automargin: true };
+}
 
 // Two objectives on the axes, and a third as the colour.
 function planeView(x, y, third) {
-  const range = (values) => {
-    const low = Math.min(...values), high = Math.max(...values), margin = 0.05 * (high - low) || 1;
-    return [low - margin, high + margin];
-  };
   const hover = (row) => data.objectives.map(({ name }, axis) => `${plain(name)}: ${objectiveText(axis, row)}`).join("<br>");
   const colorbar = { orientation: "h", thickness: 10, y: 0, yref: "container", yanchor: "bottom" };
   return {
@@ -24,10 +30,7 @@ function planeView(x, y, third) {
     colouredBy: axisTitles[third],
     colours: (rows) => third === undefined ? {} :
       { color: column(third, rows), cmin: extents[third].low, cmax: extents[third].high, colorscale: "Viridis", colorbar },
-    layout: {
-      xaxis: { ...axisLayout(x), range: range(data.points[x]) },
-      yaxis: { ...axisLayout(y), range: range(data.points[y]) },
-    },
+    layout: { xaxis: axisLayout(x), yaxis: axisLayout(y) },
   };
 }
 
@@ -60,17 +63,48 @@ const views = [data.axes, ...pairs.filter((pair) => String(pair) !== String(data
   () => planeView(x, y, objectiveNumbers.length === 3 ? 3 - x - y : undefined),
 ]);
 views.splice(objectiveNumbers.length > 3 ? 0 : views.length, 0, ["all objectives, as lines", parallelView]);
-let view = views[0][1](), frontLayout;
+let view = views[0][1](), frontLayout, gaps;
+
+function drawAnew(redraw) {
+  view = views[byId("view").value || 0][1]();
+  frontLayout = undefined;
+  byId("scales").hidden = !view.colours;
+  Plotly.purge("front");
+  redraw();
+}
 
 function offerViews(redraw) {
   const menu = byId("view");
   menu.append(...views.map(([name], place) => new Option(name, place)));
   menu.parentElement.hidden = false;
-  menu.onchange = () => {
-    [view, frontLayout] = [views[menu.value][1](), undefined];
-    Plotly.purge("front");
-    redraw();
-  };
+  menu.onchange = () => drawAnew(redraw);
+}
+
+function offerScales(redraw) {
+  byId("scales").hidden = !view.colours;
+  for (const axis of objectiveNumbers.filter((axis) => positives(axis).length > 1)) {
+    const box = element("input", "", { type: "checkbox" }), label = element("label", ` logarithmic ${data.objectives[axis].name}`);
+    box.onchange = () => ((logarithmic[axis] = box.checked), drawAnew(redraw));
+    label.prepend(box);
+    byId("scales").append(label);
+  }
+}
+
+// Lines between neighbours: solid where no other plan can lie, and dotted where one still may.
+function gapTraces() {
+  const isOpen = new Uint8Array(data.count + 1);
+  for (const [first, last] of data.openGaps) isOpen.fill(1, first, last + 1);
+  const styles = [["proven empty", GREEN, "solid"], [data.within ? "within the tolerance" : "may hold more plans", ORANGE, "dot"]];
+  const traces = styles.map(([name, color, dash]) => ({ x: [], y: [], name, mode: "lines", hoverinfo: "skip", zorder: -1, line: { width: 2, color, dash } }));
+  let previous;
+  for (const row of shownRows.slice(1)) {
+    const trace = traces[+isOpen.subarray(data.rows[row - 1] + 1, data.rows[row] + 1).includes(1)];
+    for (const [line, values] of [[trace.x, data.points[0]], [trace.y, data.points[1]]]) {
+      line.push(...(trace === previous ? [] : [null, values[row - 1]]), values[row]);
+    }
+    previous = trace;
+  }
+  return traces.filter(({ x }) => x.length);
 }
 
 function frontTraces({ matching, selected, kept }) {
@@ -86,11 +120,12 @@ function frontTraces({ matching, selected, kept }) {
     marked(kept, "kept", GREEN),
     marked(selected, "chosen", RED),
   ];
-  if (data.outline?.length && view.colours) {
+  // The outline's straight lines are true on linear axes only.
+  if (data.outline?.length && view.colours && !logarithmic.includes(true)) {
     const [x, y] = [0, 1].map((axis) => data.outline.map((corner) => corner[axis]));
-    traces.push({ x, y, mode: "lines", name: "none lies beyond", hoverinfo: "skip", line: { width: 1, color: ORANGE } });
+    traces.push({ x, y, mode: "lines", name: "none lies beyond", hoverinfo: "skip", line: { width: 1, color: "#5a6775" } });
   }
-  return traces;
+  return [...traces, ...(data.openGaps ? gaps ??= gapTraces() : [])];
 }
 
 function drawFront(state) {

@@ -1,7 +1,7 @@
 // The page: filters, the chosen plan, and a second plan beside it. Users' text is only ever text.
 const MOST_TABLE_ROWS = 2000, MOST_SUGGESTIONS = 200;
 const isLone = data.objectives.length === 1;
-const state = { matching: shownRows, selected: data.best, kept: null };
+const state = { matching: shownRows, selected: data.best, kept: null, weights: null, reason: "" };
 const wishes = new Map(); // For some items, whether a plan must have them.
 
 function element(tag, text, properties = {}) {
@@ -11,7 +11,11 @@ function element(tag, text, properties = {}) {
 // A table with no rows is hidden, together with a section that is marked as its own.
 function fillTable(id, header, rows, most = MOST_TABLE_ROWS) {
   const table = byId(id);
-  const addRow = (tag, cells) => table.insertRow().append(...cells.map((text) => element(tag, text)));
+  const addRow = (tag, cells) => table.insertRow().append(...cells.map((text, place) => {
+    const cell = element(tag, text);
+    if (header) cell.dataset.title = header[place];
+    return cell;
+  }));
   table.replaceChildren();
   if (header) addRow("th", header);
   for (const cells of rows.slice(0, most)) addRow("td", cells);
@@ -19,10 +23,19 @@ function fillTable(id, header, rows, most = MOST_TABLE_ROWS) {
   (byId(`${id}-section`) || table).hidden = rows.length === 0;
 }
 
+function fitTables() {
+  for (const table of document.querySelectorAll(".across table")) {
+    table.classList.remove("cards");
+    table.classList.toggle("cards", table.scrollWidth > table.parentElement.clientWidth);
+  }
+}
+
+const preferred = () => state.weights ? bestByWeights(state.matching, state.weights) : bestCompromise(state.matching);
+
 const ruleUse = (rule, row) => rule.uses[rule.places[row]];
 
 function showPlan(row) {
-  const suggested = row === bestCompromise(state.matching) && !isLone ? ", the best compromise" : "";
+  const suggested = row === preferred() && !isLone ? `, the best ${state.weights ? state.reason : "compromise"}` : "";
   byId("chosen").textContent = planName(row) + suggested + (hasItems ? `: ${plural(itemsOf(row).length, "item")}` : "");
   fillTable("totals", ["objective", "goal", hasItems ? "total" : "value"],
     data.objectives.map(({ name, goal }, axis) => [name, goal === "max" ? "high" : "low", objectiveText(axis, row)]));
@@ -31,6 +44,11 @@ function showPlan(row) {
   fillTable("rules", ["rule", "this plan"], (data.rules || []).map((rule) => [rule.text, ruleUse(rule, row)]));
   const [header, ...rows] = planTable(row, false);
   fillTable("items", header, rows, Infinity);
+  if (data.groups?.length) {
+    const [titles, ...subtotals] = subtotalTable(row, data.groups[byId("group-by").value]);
+    fillTable("subtotals", titles, subtotals);
+  }
+  fitTables();
   const place = state.matching.indexOf(row);
   byId("previous").disabled = place <= 0;
   byId("next").disabled = place === state.matching.length - 1;
@@ -73,6 +91,7 @@ function show() {
   if (hasItems) byId("command").textContent = commandFor([...wishes], rangeBounds());
   byId("clear").hidden = !wishes.size && rangeInputs.flat().every(({ value }) => value === "");
   byId("selection").hidden = byId("plan-items").hidden = state.selected === null;
+  byId("grouping").hidden = state.selected === null || !data.groups?.length;
   if (state.selected !== null) showPlan(state.selected);
   showComparison(state);
   if (!isLone) drawFront(state);
@@ -92,7 +111,7 @@ function applyFilters() {
   state.matching = shownRows.filter((row) =>
     bounds.every(([low, high], axis) => !(data.points[axis][row] < low || data.points[axis][row] > high)) &&
     items.every(([item, wanted]) => holds(row, item) == wanted));
-  if (!state.matching.includes(state.selected)) state.selected = bestCompromise(state.matching);
+  if (state.weights || !state.matching.includes(state.selected)) state.selected = preferred();
   byId("wishes").replaceChildren(...items.map(([item, wanted]) =>
     element("button", `${wanted ? "with" : "without"} ${data.items[item]} ×`, {
       title: "Remove this filter",
@@ -106,6 +125,26 @@ const rangeInputs = data.objectives.map(({ name }, axis) => {
     element("input", "", { type: "number", step: "any", placeholder: short(end), ariaLabel: `${name} ${side}`, oninput: applyFilters }));
   byId("ranges").append(element("span", name), inputs[0], element("span", "to"), inputs[1]);
   return inputs;
+});
+
+// Weights that are all zero, or a price that is no number, leave the best compromise.
+function prefer(weights, reason) {
+  const usable = weights?.every((weight) => weight >= 0) && weights.some((weight) => weight > 0);
+  Object.assign(state, { weights: usable ? weights : null, reason });
+  state.selected = preferred();
+  show();
+}
+
+const weightInputs = data.objectives.map(({ name }) => {
+  const shown = element("output", "50");
+  const input = element("input", "", { type: "range", min: 0, max: 100, value: 50, ariaLabel: `weight of ${name}` });
+  input.oninput = () => {
+    shown.textContent = input.value;
+    byId("price").value = "";
+    prefer(weightInputs.map((each) => each.valueAsNumber), "by your weights");
+  };
+  byId("weights").append(element("span", name), input, shown);
+  return input;
 });
 
 function offerItems(id, wanted) {
@@ -146,10 +185,18 @@ function download() {
 }
 
 byId("count").textContent = isLone ? "The best plan found" : `${plural(data.count, NOUN)} to choose from`;
-byId("proof").textContent = `${data.complete ? "Proven" : `Not proven to be ${isLone ? "the best" : "all"}`}. ${data.proof}.`;
-for (const id of ["trade-offs", "ranges", "previous", "next", "best", "keep"]) byId(id).hidden = isLone;
+byId("proof").textContent = `${data.complete ? "Proven" : data.within ? "Proven to a tolerance" : `Not proven to be ${isLone ? "the best" : "all"}`}. ${data.proof}.`;
+for (const id of ["trade-offs", "preferences", "ranges", "previous", "next", "best", "keep"]) byId(id).hidden = isLone;
 if (data.objectives.length > 2) offerViews(show);
-byId("proof").className = data.complete ? "proven" : "unproven";
+offerScales(show);
+byId("pricing").hidden = data.objectives.length !== 2;
+byId("price-label").textContent = `Or give a price: one unit of ${data.objectives[0].name} is worth`;
+byId("price-unit").textContent = `of ${data.objectives.at(-1).name}`;
+byId("price").oninput = () => prefer(weightsOfPrice(byId("price").valueAsNumber), "at your price");
+byId("group-by").append(...(data.groups ?? []).map(([title], place) => new Option(title, place)));
+byId("group-by").onchange = show;
+window.addEventListener("resize", fitTables);
+byId("proof").className = data.complete || data.within ? "proven" : "unproven";
 byId("suggestion").textContent = (isLone ? "It has " : `Suggested: ${planName(data.best).toLowerCase()}, with `) +
   data.objectives.map(({ name }, axis) => `${name} ${objectiveText(axis, data.best)}`).join(", ") +
   (data.count > 1 ? ". It comes nearest to the best of every objective; any other gains in one only by losing in another." : ".");
@@ -165,7 +212,7 @@ fillTable("summary", null, data.summary);
 const neighbour = (step) => () => select(state.matching[state.matching.indexOf(state.selected) + step]);
 byId("previous").onclick = neighbour(-1);
 byId("next").onclick = neighbour(1);
-byId("best").onclick = () => select(bestCompromise(state.matching));
+byId("best").onclick = () => ((byId("price").value = ""), prefer(null, ""));
 byId("keep").onclick = () => ((state.kept = state.selected), show());
 byId("release").onclick = () => ((state.kept = null), show());
 byId("download").onclick = download;

@@ -53,6 +53,32 @@ function bestCompromise(rows) {
   return rows.reduce((best, row) => (best === null || distance(row) < distance(best) ? row : best), null);
 }
 
+// As `pick --weights` has it: the highest weighted sum, with each objective scaled to its range.
+function bestByWeights(rows, weights) {
+  const worth = (row) => extents.reduce((sum, { low, high }, axis) =>
+    sum + weights[axis] * (data.objectives[axis].goal === "max" ? 1 : -1) * data.points[axis][row] / (high - low || 1), 0);
+  const worths = rows.map(worth), most = worths.reduce((one, other) => Math.max(one, other), -Infinity);
+  return bestCompromise(rows.filter((_, place) => worths[place] === most));
+}
+
+// The weights under which one unit of the first objective is worth this many of the second.
+const weightsOfPrice = (price) => extents.map(({ low, high }, axis) => (axis ? 1 : price) * (high - low));
+
+// A header, then for each value of a column of text the plan's items and their sums.
+function subtotalTable(row, [title, cells]) {
+  const groups = new Map();
+  itemsOf(row).forEach((item, place) => {
+    const group = groups.get(cells[item]) ?? { items: 0, sums: data.numbers.map(() => 0n) };
+    const units = BigInt(data.units?.[row][place] ?? 1);
+    group.items += 1;
+    group.sums = data.numbers.map((column, at) => group.sums[at] + BigInt(column.items[item]) * units);
+    groups.set(cells[item], group);
+  });
+  const rows = [...groups].sort(([one], [other]) => one.localeCompare(other, "en", { numeric: true })).map(([name, { items, sums }]) =>
+    [name || "(empty)", counted(items), ...sums.map((sum, at) => roundedText(sum, data.numbers[at]))]);
+  return [[title, "items", ...data.numbers.map(({ name }) => name)], ...rows];
+}
+
 // A header, then the plan's items or variables. Files get the exact numbers.
 function planTable(row, exact) {
   if (!hasItems) return [["variable", "value"], ...data.items.map((name, place) => [name, data.variables[row][place]])];

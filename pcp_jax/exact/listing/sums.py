@@ -66,7 +66,9 @@ def _merged_sums(columns: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, 
     The first objective falls along the points, so each option gives a run that a stable sort merges
     in linear time.
     """
-    first, second = ((own + change[:, None]).ravel() for own, change in zip(columns, changes.T, strict=True))
+    first, second = (
+        (own + change[:, None]).ravel() for own, change in zip(columns, changes.T, strict=True)
+    )
     order = (-first).argsort(kind="stable")
     second = second.take(order)
     rising = np.append(0, np.flatnonzero(second[1:] > np.maximum.accumulate(second)[:-1]) + 1)
@@ -77,7 +79,9 @@ def _merged_sums(columns: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, 
     return best, order.take(last_of_ties)
 
 
-def _best_sums(columns: np.ndarray, changes: np.ndarray, poll: Poll) -> tuple[np.ndarray, np.ndarray]:
+def _best_sums(
+    columns: np.ndarray, changes: np.ndarray, poll: Poll
+) -> tuple[np.ndarray, np.ndarray]:
     """The [k, m] non-dominated sums, and for each its option × the points + its point's row."""
     k, count = columns.shape
     if k == 2 and count * len(changes) <= 8 * SUMS_AT_ONCE:

@@ -32,7 +32,9 @@ def _distances_to_empty(corners: np.ndarray, steps: np.ndarray, empty: np.ndarra
     """How far each corner must move, in its own `steps`, to lie at or above an `empty` point."""
     farthest = np.zeros((len(corners), len(empty)))
     for own, step, floors in zip(corners.T, steps.T, empty.T, strict=True):
-        np.maximum(farthest, (floors - own[:, None]) / np.maximum(step, 1e-150)[:, None], out=farthest)
+        np.maximum(
+            farthest, (floors - own[:, None]) / np.maximum(step, 1e-150)[:, None], out=farthest
+        )
     return farthest.min(1, initial=np.inf)
 
 

@@ -8,7 +8,13 @@ from pcp_jax.exact.presolve.program import Program
 from pcp_jax.exact.region.corners import corners_of
 from pcp_jax.exact.region.front import Front, merged
 from pcp_jax.exact.region.plan import open_corners, outside
-from pcp_jax.exact.region.tolerance import allowance, covering_rows, pushed, rows_over, thinning_share
+from pcp_jax.exact.region.tolerance import (
+    allowance,
+    covering_rows,
+    pushed,
+    rows_over,
+    thinning_share,
+)
 
 
 class Region:

@@ -61,7 +61,9 @@ def covering_rows(points: np.ndarray, amounts: np.ndarray, poll: Poll) -> np.nda
     return np.unique(np.concatenate([kept, points.argmax(0), points.argmin(0)]))
 
 
-def rows_over(points: np.ndarray, corners: np.ndarray, amounts: np.ndarray, poll: Poll) -> list[int]:
+def rows_over(
+    points: np.ndarray, corners: np.ndarray, amounts: np.ndarray, poll: Poll
+) -> list[int]:
     """Rows that together lie at or above the corners, each with as much room as it can have."""
     columns = np.ascontiguousarray(points.T)
     scales = 1 / (amounts[:, None] + 1.0)

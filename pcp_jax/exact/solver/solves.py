@@ -8,9 +8,9 @@ import numpy as np
 
 from pcp_jax.common.stopwatch import Poll, Stopwatch
 from pcp_jax.exact.region.focus import Focus
-from pcp_jax.exact.region.tolerance import grid_steps
 from pcp_jax.exact.region.plan import outside
 from pcp_jax.exact.region.state import Region
+from pcp_jax.exact.region.tolerance import grid_steps
 from pcp_jax.exact.schedule import SolverPace
 from pcp_jax.exact.solver.boxes import box_model
 from pcp_jax.exact.solver.cp_sat import Answer, Model, Solver
@@ -43,7 +43,9 @@ def _timed(solver: Solver, model: Model, strategy: int, seconds: float) -> tuple
 class Solves:
     """Keeps `cores` busy with solves, the first of which may take `seconds`."""
 
-    def __init__(self, region: Region, cores: int, seconds: float, poll: Poll, focus: Focus | None = None) -> None:
+    def __init__(
+        self, region: Region, cores: int, seconds: float, poll: Poll, focus: Focus | None = None
+    ) -> None:
         self._region = region
         self._focus = focus or Focus(region)
         self._cores = cores

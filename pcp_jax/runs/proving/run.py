@@ -19,10 +19,9 @@ from pcp_jax.exact.presolve.program import whole_solutions
 from pcp_jax.exact.proof import Proof
 from pcp_jax.exact.region.certificate import Certificate, certify, within_amounts
 from pcp_jax.exact.region.corners import corners_of
+from pcp_jax.exact.region.epsilon import thinning_loss
 from pcp_jax.exact.region.plan import open_corners, outside
 from pcp_jax.exact.region.tolerance import allowance, covering_rows
-from pcp_jax.exact.region.epsilon import thinning_loss
-from pcp_jax.exact.region.front import Front
 from pcp_jax.kernels.thinning import thin
 from pcp_jax.runs.budget import GRACE, Tally
 from pcp_jax.runs.checkpoint import Checkpoint
@@ -71,7 +70,14 @@ class ProofRun:
         self._wall = Stopwatch()
         self._earlier_seconds = 0.0
         self._reported_at = -math.inf
-        self.proof = Proof(task.program, options.memory * 1e9, cores(), self.poll, options.executor, within=options.within or 0.0)
+        self.proof = Proof(
+            task.program,
+            options.memory * 1e9,
+            cores(),
+            self.poll,
+            options.executor,
+            within=options.within or 0.0,
+        )
         self.region = self.proof.region
         self._counted = 0, 0, 0
         self.start = task.starting_solutions(options.start)
@@ -240,7 +246,9 @@ class ProofRun:
             return self._whole_front()
         epsilon = (amounts * self.task.program.divisors).tolist()
         gains = self.gains[rows]
-        return rows, within_amounts(self.task.program, region.directions, gains, epsilon, np.array(self.tally.reference))
+        return rows, within_amounts(
+            self.task.program, region.directions, gains, epsilon, np.array(self.tally.reference)
+        )
 
     def result(self, reason: str) -> Result:
         task = self.task
@@ -271,7 +279,10 @@ class ProofRun:
             tally.dropped = 0  # Whatever was thinned away on the way has been found again.
         settings = {"algorithm": self.name} | (CORE_SETTINGS if self.name == "auto" else {})
         settings |= options.identity(None if self.start is None else digest(self.start))
-        settings |= options.limits | {"memory": float(options.memory), "within": options.within and float(options.within)}
+        settings |= options.limits | {
+            "memory": float(options.memory),
+            "within": options.within and float(options.within),
+        }
         details["settings"] = settings
         if not certificate.complete and task.shown_count == 2 and len(rows) == len(gains):
             details["open_gaps"] = self._open_gaps()
