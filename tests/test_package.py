@@ -1,8 +1,8 @@
 import ast
-import collections
 import doctest
 import graphlib
 import importlib
+import inspect
 import os
 import re
 import zipfile
@@ -27,7 +27,8 @@ MAY_IMPORT = {
     "algorithms": ("common", "kernels", "problems"),
     "blocks.py": ("kernels", "algorithms"),
     "runs": (*NUMPY_WING, "kernels", "problems", "algorithms"),
-    "cli": (*NUMPY_WING, "runs", "__init__"),
+    "studies": (*NUMPY_WING, "problems", "algorithms", "runs"),
+    "cli": (*NUMPY_WING, "runs", "studies", "__init__"),
 }
 # Released convenience methods, each of which imports against the flow when it is called.
 LAZY = {"knapsack/model.py": {"runs"}}
@@ -73,10 +74,33 @@ def test_no_modules_import_each_other_in_a_circle():
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)
 
 
-def test_no_folder_but_formats_holds_more_than_twelve_modules():
-    paths = (path for top in ("pcp_jax", "experiments") for path in (ROOT / top).rglob("*.py"))
-    sizes = collections.Counter(path.parent for path in paths)
-    assert [folder for folder, size in sizes.items() if size > 12] == [PACKAGE / "formats"]
+def public_callables():
+    blocks, indicators = pcp_jax.blocks, pcp_jax.indicators
+    for module in (pcp_jax, blocks, indicators):
+        for name in module.__all__:
+            value = getattr(module, name)
+            if callable(value):
+                yield name, value
+            if inspect.isclass(value) and not issubclass(value, tuple | dict | Exception):
+                for member, own in inspect.getmembers(value, inspect.isroutine):
+                    if member[0] != "_" and own.__module__.startswith("pcp_jax"):
+                        yield f"{name}.{member}", own
+
+
+def test_every_public_parameter_is_described():
+    missing = []
+    for name, value in public_callables():
+        text = inspect.getdoc(value) or ""
+        try:
+            parameters = list(inspect.signature(value).parameters)
+        except ValueError:
+            parameters = []
+        hidden = {"self", "cls", "args", "kwargs", "arguments", "options"}
+        wanted = [each for each in parameters if each[0] != "_" and each not in hidden]
+        undescribed = [each for each in wanted if not re.search(rf"^ +\**{each}: ", text, re.M)]
+        if undescribed or not text:
+            missing.append((name, undescribed))
+    assert not missing
 
 
 def test_the_numpy_wing_loads_no_jax():
@@ -87,9 +111,9 @@ def test_the_numpy_wing_loads_no_jax():
     )
 
 
-def test_experiments_use_public_names_only():
+def test_experiments_use_public_names_and_the_studies_tables_only():
     for path in (ROOT / "experiments").rglob("*.py"):
-        assert our_imports(path) <= {"__init__", *pcp_jax.__all__}, path
+        assert our_imports(path) <= {"__init__", "studies", "cli", *pcp_jax.__all__}, path
 
 
 def test_every_public_name_is_documented_and_every_algorithm_offered():

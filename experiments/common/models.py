@@ -115,7 +115,28 @@ def quantities(n: int, g: Generator) -> Knapsack:
     return model_of(C, "max max", [(np.arange(len(size)), w, -INF, int(0.4 * w.sum())) for w in W])
 
 
+def _long_tailed(n: int, g: Generator) -> np.ndarray:
+    """Gain, cost and use over five orders of magnitude. They rise together, and a tenth saves."""
+    values = np.exp(g.normal(9, 2.2, n) + g.normal(0, 1.2, (3, n)))
+    values[1] *= np.where(g.random(n) < 0.1, -0.1, 1)
+    return np.ceil(values).astype(np.int64)
+
+
+def long_tails(n: int, g: Generator) -> Knapsack:
+    """Long-tailed columns under one limit at 30% of its total."""
+    gain, cost, use = _long_tailed(n, g)
+    return Knapsack([gain, cost], [use], [int(0.3 * use.sum())], ["max", "min"])
+
+
+def free_tails(n: int, g: Generator) -> Knapsack:
+    """Long-tailed columns with no limit that binds."""
+    gain, cost, use = _long_tailed(n, g)
+    return Knapsack([gain, cost], [use], [use.sum()], ["max", "min"])
+
+
 KINDS: tuple = (
+    long_tails,
+    free_tails,
     assignment,
     assignment3,
     covering,

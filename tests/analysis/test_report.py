@@ -149,3 +149,25 @@ def test_a_wish_that_no_plan_meets_gives_the_command_that_does(open_report, cli,
     page.press("#include", "Enter")
     cli(*shlex.split(page.inner_text("#command"))[1:], "--out", tmp_path / "again")
     assert pcp_jax.load_result(tmp_path / "again").solutions.tolist() == [[1, 1, 0]]
+
+
+def test_weights_a_price_subtotals_and_a_narrow_plan(open_report, cli, tmp_path):
+    table = tmp_path / "table.csv"
+    table.write_text(
+        "id,name,a rather long region title,years,cost,drugs\n"
+        "P1,Clinic,North,10,100000000,1\nP2,Nets,South,20,900000000,1\n"
+        "P3,Wells,North,30,3000000000,1\nP4,Scans,South,5,4000000000,1\n"
+    )
+    options = ["--maximize", "years", "--minimize", "cost", "--limit", "drugs=9"]
+    cli("solve", table, *options, "--out", tmp_path)
+    assert "North" in cli("pick", tmp_path, "--weights", "1,0", "--by", "a rather long region title")
+    page = open_report()
+    assert "proven empty" in page.text_content("#front") and "may hold" not in page.text_content("#front")
+    page.fill("#price", "50000000")
+    assert first_cells(page, "items") == ["Clinic", "Nets"] and "P2" in page.inner_text("#items")
+    page.get_by_label("weight of cost").fill("0")
+    assert page.locator("#subtotals td").all_text_contents()[:4] == ["North", "2", "40", "3,100,000,000"]
+    page.get_by_label("logarithmic cost").check()
+    assert page.evaluate("document.getElementById('front').layout.yaxis.type") == "log"
+    page.set_viewport_size({"width": 280, "height": 740})
+    page.wait_for_function("[...document.querySelectorAll('.across')].every((x) => x.scrollWidth <= x.clientWidth)")

@@ -199,7 +199,7 @@ def test_the_default_follows_the_space_and_a_resume_its_checkpoint(tmp_path):
         return settle(None, CustomProblem(space, ("min",) * k)).name
 
     box = Box(np.zeros(3), 1)
-    assert [default(box, 2), default(box, 3)] == ["nsga2", "nsga3"]
+    assert [default(box, 2), default(box, 3)] == ["pcp-adaptive", "pcp-adaptive"]
     assert [default(Bits(3), 2), default(Bits(3), 3)] == ["nsga2", "pcp-directions"]
     solve(LINE, SMALL, generations=10, out=tmp_path)
     resumed = solve(LINE, generations=20, out=tmp_path, resume=True)
@@ -207,12 +207,12 @@ def test_the_default_follows_the_space_and_a_resume_its_checkpoint(tmp_path):
 
 
 def test_nsga3_reaches_the_front_of_dtlz2():
-    result = solve(standard_problem("dtlz2", 3), evaluations=10_000)
+    result = solve(pcp_jax.make_problem("dtlz2"), "nsga3", evaluations=10_000)
     assert igd("dtlz2", 3, result.objectives) < 0.03
 
 
 def test_moead_gets_past_the_local_fronts_of_zdt4():
-    result = solve(standard_problem("zdt4", 2), "moead", evaluations=50_000)
+    result = solve(pcp_jax.make_problem("zdt4"), "moead", evaluations=50_000)
     assert igd("zdt4", 2, result.objectives) < 0.03
 
 

@@ -140,3 +140,11 @@ def test_a_users_program_is_kept_on_disk_and_never_stale(tmp_path, monkeypatch):
     assert first_values(cache=False) == (3, True) and set(tmp_path.glob("*/*")) == kept
     monkeypatch.setenv("PCP_JAX_CACHE", str(kept.pop()))  # A file, so nothing can be written.
     assert first_values() == (3, True)
+
+
+def test_a_program_that_others_could_have_written_is_not_loaded(traces_in_a_new_process, tmp_path):
+    traces_in_a_new_process()
+    (stored,) = tmp_path.rglob("*.program")
+    stored.parent.chmod(0o777)
+    with pytest.warns(UserWarning, match="others could have written"):
+        assert traces_in_a_new_process() == 1

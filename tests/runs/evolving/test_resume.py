@@ -84,9 +84,9 @@ def test_an_unfit_checkpoint_is_refused_and_left_alone(tmp_path):
     refused("another instance", pcp_jax.generate_knapsack(100, 2, seed=7))
     refused("seed was 0 and is now 1", seed=1)
     refused("alpha was 0.25", algorithm=pcp_jax.PCP(alpha=0.1))
-    arrays, header = read_versioned(path, "checkpoint", 1)
-    write_arrays(path, arrays, header | {"format_version": 2})
-    refused("format version 2")
+    arrays, header = read_versioned(path, "checkpoint", 2)
+    write_arrays(path, arrays, header | {"format_version": 3})
+    refused("format version 3")
     for damaged in (b"", whole[:-40], whole[:999] + b"x" + whole[1000:]):
         path.write_bytes(damaged)
         refused("damaged")
@@ -121,7 +121,7 @@ def test_every_algorithms_checkpoint_of_version_1_resumes(stored, tmp_path):
     new = solve(problem, algorithm, generations=24, archive_capacity=50, out=tmp_path, resume=True)
     assert new.run["history"]["seconds"][0] == header["tally"]["history"][0][0], "not anew"
     assert new.evaluations == 3 * header["tally"]["evaluations"]
-    assert set(read_versioned(path, "checkpoint", 1)[0]) == set(arrays)
+    assert set(read_versioned(path, "checkpoint", 2)[0]) == set(arrays)
 
 
 def test_mismatched_or_newer_results_are_refused(tmp_path):
@@ -151,3 +151,34 @@ def test_ask_tell_files_of_the_second_release_go_on(name):
     search.tell([valley(x) for x in search.ask()])
     assert 6 * search.result().evaluations == 7 * before.evaluations
     assert pcp_jax.indicators.coverage(-search.result().objectives, -before.objectives) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "algorithm", "settings"),
+    [
+        ("default", None, {"algorithm": "nsga2", "mutation": "mixed", "resolution": 0.0}),
+        ("pcp-directions", pcp_jax.PCPDirections(), {"steady": False, "mutation_rate": 0.9}),
+    ],
+)
+def test_a_run_of_the_third_release_keeps_what_it_ran_with(name, algorithm, settings, tmp_path):
+    """Saved after 20 generations, and zipped smaller. Never make them anew."""
+    shutil.copy(ROOT / f"tests/stored/version-3-runs/{name}.npz", tmp_path / "checkpoint.npz")
+    problem = pcp_jax.CustomProblem(pcp_jax.Box(np.zeros(3), 1), ("min", "min"), valley)
+    options = {"generations": 40, "archive_capacity": 50, "out": tmp_path, "resume": True}
+    result = solve(problem, algorithm, **options)
+    assert settings.items() <= result.run["settings"].items()
+    assert result.run["generations"] == 40
+
+
+def test_a_setting_that_a_class_gains_later_has_its_former_value(tmp_path):
+    class Before(pcp_jax.NSGA2):
+        name = "mine"
+
+    class After(Before):
+        name = "mine"
+        plain: int = 3
+        changed: int = pcp_jax.blocks.static(default=5, formerly=4)
+
+    solve(KNAPSACK, Before(8, 2), generations=2, out=tmp_path)
+    resumed = solve(KNAPSACK, After(8, 2), generations=4, out=tmp_path, resume=True)
+    assert {"plain": 3, "changed": 4}.items() <= resumed.run["settings"].items()
