@@ -84,11 +84,21 @@ class Draws(NamedTuple):
 
 
 class Period(NamedTuple):
-    """The workers between two migrations."""
+    """The workers between two migrations.
 
-    workers: Worker  # every leaf is [L, ...]
-    evaluated: Archive | None  # [L, period·N] the offspring so far, unless the workers choose
-    invalid: Array  # [L]
+    Attributes:
+        workers: Each worker's key and memory, with a leading axis of L.
+        evaluated: [L, period·N] the children so far, unless the workers choose their migrants.
+        invalid: [L] how many of those were NaN or infinite.
+        broadcast: What `Algorithm.broadcast` returned.
+        start: The generation at which the period began.
+        elapsed: Its generations so far.
+        draws: A noisy problem's shared keys.
+    """
+
+    workers: Worker
+    evaluated: Archive | None
+    invalid: Array
     broadcast: Any
     start: Array
     elapsed: Array

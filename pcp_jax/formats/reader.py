@@ -49,9 +49,27 @@ def read_knapsack(
 ) -> Knapsack:
     """A benchmark file, a published instance by name, or, if columns are named, a table.
 
-    The table's options are those of `knapsack_from_columns`; `name` is the column of item names.
-    `decimal` ("point" or "comma"), `encoding`, `sheet` and `rows` ("FIRST:LAST" or a pair) settle
-    what a file leaves open.
+    Args:
+        path: A file, or the name of a published instance.
+        maximize: The columns whose sums should be large. "count" and "distinct COLUMN" can be
+            objectives too.
+        minimize: Likewise, those that should be small.
+        limits: The most of some columns' sums, as numbers or as shares of the total such as "40%".
+        name: The column that holds the items' names.
+        require: The names of items that are in every plan.
+        exclude: The names of items that are in none.
+        decimal: The decimal mark, "point" or "comma", if the file leaves it in doubt.
+        encoding: Of a text file, such as "cp1250".
+        sheet: Of a workbook.
+        rules: Rules, such as "count <= 2 per firm".
+        needs: The column that lists each item's prerequisites.
+        missing: What an empty cell means: "zero", or "skip" its row. By default it is refused.
+        rows: The first and the last of the file's rows that hold items.
+        quantity: The most units of each item, as a column or a number. By default it is one.
+        lists: The columns whose cells hold several values.
+
+    Returns:
+        The knapsack.
     """
     path = locate(Path(path))
     span = row_range(rows)

@@ -34,13 +34,28 @@ ENTRANTS_PER_PASS = 16
 
 @record
 class Archive:
-    genomes: Array  # [A, ...]
-    objectives: Array  # [A, k]
-    mask: Array  # [A]
+    """A fixed number of rows, of which those with a true mask hold a point.
+
+    Attributes:
+        genomes: [A, ...] the genomes.
+        objectives: [A, k] their objectives, all maximised.
+        mask: [A] which rows are occupied.
+    """
+
+    genomes: Array
+    objectives: Array
+    mask: Array
 
     @classmethod
     def of(cls, population: Population) -> "Archive":
-        """The feasible rows, as candidates to be merged into an archive."""
+        """Turn a population into migrants.
+
+        Args:
+            population: Evaluated rows.
+
+        Returns:
+            Its feasible rows, as candidates to be merged into an archive.
+        """
         return cls(
             genomes=population.genomes, objectives=population.objectives, mask=population.feasible
         )
@@ -50,10 +65,23 @@ class Archive:
         return self.mask.shape[-1]
 
     def as_population(self) -> Population:
+        """Turn the archive into a population.
+
+        Returns:
+            The same rows, the occupied ones feasible.
+        """
         violation = jnp.where(self.mask, jnp.float32(0), jnp.inf)
         return Population(genomes=self.genomes, objectives=self.objectives, violation=violation)
 
     def with_mask(self, mask: Array) -> "Archive":
+        """Choose which rows count.
+
+        Args:
+            mask: [A] the rows that are to be occupied.
+
+        Returns:
+            The same rows with that mask.
+        """
         return Archive(genomes=self.genomes, objectives=self.objectives, mask=mask)
 
 
@@ -64,7 +92,16 @@ class Comparison(NamedTuple):
 
 
 def empty_archive(size: int, genomes: Array, objectives: Array) -> Archive:
-    """An archive of `size` empty rows, shaped like those of the two batches."""
+    """Make an archive whose rows are all empty.
+
+    Args:
+        size: The number of rows.
+        genomes: A batch whose shape and dtype the rows should have.
+        objectives: Likewise.
+
+    Returns:
+        The archive.
+    """
     return Archive(
         genomes=jnp.zeros((size, *genomes.shape[1:]), genomes.dtype),
         objectives=jnp.zeros((size, *objectives.shape[1:]), objectives.dtype),
@@ -163,10 +200,14 @@ def compare(archive: Archive, points: Array, mask: Array) -> Comparison:
 
 @usual_promotion
 def merge(archive: Archive, migrants: Archive) -> tuple[Archive, Array, Array]:
-    """The front of both, with the counts of rows added and of rows dropped for lack of room.
+    """Merge rows into a front, in O(occupied rows × migrants × k). Of equal points the first stays.
 
-    `archive` must be a front already; `migrants` may be any rows. Of equal points the first stays.
-    O(occupied rows × migrants × k).
+    Args:
+        archive: A front.
+        migrants: Any rows.
+
+    Returns:
+        The front of both, and the counts of rows added and of rows dropped for lack of room.
     """
     migrant_rows = TrueRows(migrants.mask)
 

@@ -75,7 +75,15 @@ def low_bits(count: Array) -> Array:
 
 
 def take(rows: Tree, index: Array) -> Tree:
-    """Gather along the first axis of every leaf; an index out of range is clipped."""
+    """Gather along the first axis of every leaf.
+
+    Args:
+        rows: A pytree, such as a population.
+        index: Row numbers. One that is out of range is clipped.
+
+    Returns:
+        The chosen rows.
+    """
     return jax.tree.map(lambda leaf: jnp.take(leaf, index, axis=0, mode="clip"), rows)
 
 
@@ -89,7 +97,14 @@ def put(rows: Tree, index: Array, values: Tree) -> Tree:
 
 
 def join(*parts: Tree) -> Tree:
-    """Concatenate along the first axis of every leaf."""
+    """Concatenate along the first axis of every leaf.
+
+    Args:
+        *parts: Pytrees of one structure, such as populations.
+
+    Returns:
+        One such pytree.
+    """
     return jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *parts)
 
 

@@ -11,9 +11,18 @@ from pcp_jax.kernels.pytree import record
 
 @record
 class Population:
-    genomes: Array  # [N, ...]
-    objectives: Array  # [N, k]
-    violation: Array  # [N] zero if feasible; infinite if the row is empty or its values invalid
+    """Evaluated genomes.
+
+    Attributes:
+        genomes: [N, ...] the genomes.
+        objectives: [N, k] their objectives, all maximised.
+        violation: [N] zero if a row is feasible, and infinite if it is empty or its values are
+            invalid.
+    """
+
+    genomes: Array
+    objectives: Array
+    violation: Array
 
     @property
     def mask(self) -> Array:
@@ -24,6 +33,14 @@ class Population:
         return self.violation == 0
 
     def only(self, mask: Array) -> "Population":
+        """Keep some of the rows.
+
+        Args:
+            mask: [N] the rows to keep.
+
+        Returns:
+            The same rows, with all others empty.
+        """
         return dataclasses.replace(self, violation=jnp.where(mask, self.violation, jnp.inf))
 
 

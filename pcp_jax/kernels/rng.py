@@ -7,7 +7,7 @@ call compiles and runs a loop of its own.
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,8 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.kernels.arrays import barrier
+
+Words = TypeVar("Words", Array, np.ndarray)
 
 # Counters that stand in the program as constants. XLA would compile a kernel to make them.
 MOST_WRITTEN_OUT = 2**14
@@ -29,7 +31,7 @@ def as_key(key: Array) -> Array:
     return jnp.asarray(jax.random.key_data(key) if is_typed_key(key) else key)[-2:]
 
 
-def scramble(word: Array) -> Array:
+def scramble(word: Words) -> Words:
     word = (word ^ (word >> 16)) * np.uint32(0x85EBCA6B)
     word = (word ^ (word >> 13)) * np.uint32(0xC2B2AE35)
     return word ^ (word >> 16)

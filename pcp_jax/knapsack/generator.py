@@ -11,7 +11,14 @@ def generate_knapsack(
 ) -> Knapsack:
     """Profits and weights from 10 to 100, and capacities of half the total weight.
 
-    There are as many constraints as objectives, unless told otherwise.
+    Args:
+        items: The number of items.
+        objectives: The number of objectives.
+        constraints: The number of capacities. By default there is one for each objective.
+        seed: The same seed gives the same knapsack.
+
+    Returns:
+        The knapsack.
     """
     constraints = objectives if constraints is None else constraints
     check_sizes(items, objectives, constraints)

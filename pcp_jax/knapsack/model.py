@@ -131,9 +131,25 @@ class Knapsack(_Fields):
     """Items with k profits and p weights each, and p capacities, all whole numbers.
 
     Numbers may have either sign, so any linear rule is a row: weights·x ≤ capacity.
-    `weights` may be a SciPy sparse matrix, with as many rows as rules may have.
-    `quantity` is the most units of each item, which is otherwise taken or left.
-    A row with d decimals holds its values times 10^d. Only the first three fields are needed.
+    Only the first three fields are needed.
+
+    Args:
+        profits: [k, n] whole numbers.
+        weights: [p, n] whole numbers. A SciPy sparse matrix may have as many rows as rules may.
+        capacities: [p] the most that each row of weights may sum to.
+        goals: "max" or "min" for each objective. By default all are maximised.
+        objective_names: k names.
+        limit_names: p names.
+        item_names: n names.
+        profit_decimals: For each objective, how many of its numbers' last digits are decimals.
+        weight_decimals: Likewise, for each limit.
+        required: [n] which items are in every solution.
+        excluded: [n] which items are in none.
+        name: The instance's name.
+        rules: Further rows, which `read_knapsack` and `knapsack_from_columns` make.
+        quantity: [n] the most units of each item. By default it is one.
+        indicators: What counts distinct values, which those functions make too.
+        source: What they keep of the table for people to read.
 
     >>> Knapsack([[3, 1], [1, 3]], [[2, 2]], [3]).objective_names
     ('f1', 'f2')
@@ -248,7 +264,14 @@ class Knapsack(_Fields):
         return np.ones(len(self.item_names), np.int64) if self.quantity is None else self.quantity
 
     def extended(self, solutions: np.ndarray) -> np.ndarray:
-        """[m, n] solutions, followed by the indicators' values: what the rules' rows are over."""
+        """[m, n] solutions, followed by the indicators' values: what the rules' rows are over.
+
+        Args:
+            solutions: [m, n] the units of each item.
+
+        Returns:
+            [m, columns] the solutions with their indicators.
+        """
         if self.indicators is None:
             return solutions
         members = self.indicators.members
@@ -256,7 +279,14 @@ class Knapsack(_Fields):
         return np.concatenate([np.c_[part, members.loads(part) > 0] for part in parts])
 
     def totals(self, solutions: np.ndarray) -> np.ndarray:
-        """[m, k] the objectives of [m, n] solutions, in whole numbers of their last digit."""
+        """[m, k] the objectives of [m, n] solutions, in whole numbers of their last digit.
+
+        Args:
+            solutions: [m, n] the units of each item.
+
+        Returns:
+            [m, k] whole numbers.
+        """
         profits = np.c_[self.profits, self.indicators.profits] if self.indicators else self.profits
         return np.einsum("mn,kn->mk", self.extended(solutions), profits)
 

@@ -145,7 +145,7 @@ class CustomProblem(Problem):
     def objective_names(self) -> list[str]:
         return super().objective_names if self.names is None else list(self.names)
 
-    def in_order(self, values: Any) -> Any:
+    def _in_order(self, values: Any) -> Any:
         """One solution's objectives in the order of the goals, if they are given by name."""
         if not isinstance(values, Mapping):
             return values
@@ -218,7 +218,7 @@ class CustomProblem(Problem):
     @usual_promotion
     def _evaluated(self, keys: Array | None, genomes: Array) -> Population:
         def as_values(values: Any) -> Array:
-            return _as_values(self.in_order(values))
+            return _as_values(self._in_order(values))
 
         solutions = self.decode(genomes)
         count = len(genomes)
@@ -269,8 +269,17 @@ class CustomProblem(Problem):
         return [role for role in roles if getattr(self, role) is not None]
 
     def values_of(self, role: str, solutions: Any) -> Array:
-        """[N, c] what one of those functions returns for a batch."""
-        return self._map(role, solutions, form=_as_vector)
+        """Call one of the user's functions on a batch.
+
+        Args:
+            role: "objectives", "violation" or "equality".
+            solutions: Solutions as your functions get them, with a leading axis.
+
+        Returns:
+            [N, c] what it returns for each solution.
+        """
+        in_order = self._in_order if role == "objectives" else lambda values: values
+        return self._map(role, solutions, form=lambda values: _as_vector(in_order(values)))
 
     @property
     def is_constrained(self) -> bool:
@@ -289,7 +298,7 @@ class CustomProblem(Problem):
         return _has_gradient(total, (1, self.space.length))
 
     def violation_gradient(self, genome: Array) -> Array:
-        """Each broken constraint counts alike, since their units may differ widely."""
+        # Each broken constraint counts alike, since their units may differ widely.
 
         def values(genome: Array) -> Array:
             return _as_vector(self._call("violation", self.decode(genome))).astype(genome.dtype)
@@ -306,7 +315,14 @@ class CustomProblem(Problem):
         return jnp.where((values(genome)[:, None] > 0) & (lengths > 0), slopes / lengths, 0).sum(0)
 
     def residuals(self, genome: Array) -> Callable[[Array], Array]:
-        """The equalities as a function of a genome's real genes."""
+        """Prepare the equalities for differentiation.
+
+        Args:
+            genome: One genome.
+
+        Returns:
+            The equalities as a function of the genome's real variables.
+        """
 
         def residuals(values: Array) -> Array:
             solution = self.space.decode_with_reals(genome, values)

@@ -58,15 +58,39 @@ class Problem(ABC):
         return None
 
     def evaluate_with(self, key: Array, genomes: Array) -> Population:
-        """`evaluate`, with a key in case the problem is noisy."""
+        """Evaluate a batch, each row on a draw of its own if the problem is noisy.
+
+        Args:
+            key: A random key.
+            genomes: [N, ...] genomes.
+
+        Returns:
+            As `evaluate`.
+        """
         return self.evaluate(genomes)
 
     def evaluate_on(self, keys: Array, genomes: Array) -> Population:
-        """`evaluate` with [N, 2] keys. Rows with equal keys meet the same noise."""
+        """Evaluate a batch on given draws.
+
+        Args:
+            keys: [N, 2] raw keys. Rows with equal keys meet the same noise.
+            genomes: [N, ...] genomes.
+
+        Returns:
+            As `evaluate`.
+        """
         return self.evaluate_with(keys[0], genomes)
 
     def evaluate_alike(self, key: Array, genomes: Array) -> Population:
-        """`evaluate` with one key for all rows, so that they meet the same noise."""
+        """Evaluate a batch on one draw, so that all rows meet the same noise.
+
+        Args:
+            key: A raw key.
+            genomes: [N, ...] genomes.
+
+        Returns:
+            As `evaluate`.
+        """
         return self.evaluate_on(jnp.broadcast_to(key, (len(genomes), 2)), genomes)
 
     @property
@@ -83,11 +107,26 @@ class Problem(ABC):
         return False
 
     def violation_gradient(self, genome: Array) -> Array:
-        """Of one real genome: the way in which its broken constraints get worse."""
+        """Find the way in which a real genome's broken constraints get worse.
+
+        Args:
+            genome: One genome.
+
+        Returns:
+            [n] a direction, which is zero if none is broken.
+        """
         return jnp.zeros_like(genome)
 
     def along_equalities(self, genome: Array, vector: Array) -> Array:
-        """The part of a vector at one real genome that keeps the equalities."""
+        """Remove from a vector what would break the equalities.
+
+        Args:
+            genome: The real genome at which it stands.
+            vector: [n] a direction.
+
+        Returns:
+            [n] the rest of the vector.
+        """
         return vector
 
     def without_objectives(self) -> Self:
@@ -95,18 +134,48 @@ class Problem(ABC):
         return self
 
     def operators_used(self, operators: Operators) -> dict[str, Any]:
-        """The names and the settings of what `vary` really runs."""
+        """Say what `vary` really runs.
+
+        Args:
+            operators: The names and the rates, such as an algorithm's `operators`.
+
+        Returns:
+            The names of the crossover and the mutation, with their settings.
+        """
         return self.space.operators_used(operators)
 
     def known_violation(self, genomes: Array) -> Array:
-        """What holds even when the objectives are told from outside."""
+        """Measure the violation that holds even when the objectives are told from outside.
+
+        Args:
+            genomes: [N, ...] genomes.
+
+        Returns:
+            [N] how far the equalities are missed.
+        """
         return jnp.zeros(len(genomes), jnp.float32)
 
     def constraints(self, genomes: Array) -> dict[str, Array]:
-        """[N, c] values of the user's "violation" and "equality", where there are any."""
+        """Evaluate each constraint apart.
+
+        Args:
+            genomes: [N, ...] genomes.
+
+        Returns:
+            [N, c] values of "violation" and of "equality", where the problem has them.
+        """
         return {}
 
     def first_population(self, key: Array, count: int) -> Array:
+        """Draw the genomes that a search begins with.
+
+        Args:
+            key: A random key.
+            count: How many.
+
+        Returns:
+            [count, ...] genomes.
+        """
         return self.space.sample(key, count)
 
     @property
@@ -115,6 +184,14 @@ class Problem(ABC):
         return self.space.first_genomes
 
     def encode(self, solutions: Any) -> Array:
+        """Turn solutions into genomes.
+
+        Args:
+            solutions: Solutions as your functions get them, with a leading axis.
+
+        Returns:
+            Their genomes.
+        """
         return self.space.genomes_of(solutions)
 
     def check_data(self) -> None:
@@ -162,11 +239,27 @@ class Problem(ABC):
         return self.space.vary(key, mothers, fathers, operators)
 
     def guide(self, direction: Array | None) -> Any:
-        """What the repair needs to favour a weighting of the objectives, or none in particular."""
+        """Prepare the repair to favour a weighting of the objectives.
+
+        Args:
+            direction: [k] weights, or None to favour no objective.
+
+        Returns:
+            What `repair_genomes` needs for that.
+        """
         return None
 
     def repair_genomes(self, genomes: Array, guide: Any, fill: bool) -> Array:
-        """Repair genomes; with `fill`, also use up any room that is left."""
+        """Repair a batch.
+
+        Args:
+            genomes: [N, ...] genomes.
+            guide: From `guide`.
+            fill: Whether a knapsack also takes the items that still fit.
+
+        Returns:
+            The repaired genomes.
+        """
         return genomes
 
     def decode(self, genomes: Array) -> Any:
@@ -181,11 +274,25 @@ class Problem(ABC):
         return self.space.decode(genomes)
 
     def decode_on_host(self, genomes: np.ndarray) -> np.ndarray:
-        """Flat solutions in NumPy, so that each new size of front compiles nothing."""
+        """Turn genomes into flat solutions in NumPy, so that a new size compiles nothing.
+
+        Args:
+            genomes: [N, ...] genomes.
+
+        Returns:
+            [N, length] flat solutions.
+        """
         return self.space.decode_on_host(genomes)
 
     def blank(self, count: int) -> Population:
-        """Empty rows of the right shapes and dtypes, made without evaluating anything."""
+        """Make empty rows of the right shapes and dtypes, without evaluating anything.
+
+        Args:
+            count: How many.
+
+        Returns:
+            The rows.
+        """
         key = jnp.zeros(2, jnp.uint32)
         shapes = jax.eval_shape(lambda: self.evaluate_with(key, self.space.sample(key, count)))
         zeros = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)

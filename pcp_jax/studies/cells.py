@@ -42,7 +42,9 @@ class Cell:
 
     @property
     def algorithm_name(self) -> str:
-        return getattr(self.algorithm, "name", self.algorithm) or "default"  # type: ignore[return-value]
+        if isinstance(self.algorithm, Algorithm):
+            return self.algorithm.name
+        return self.algorithm or "default"
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:

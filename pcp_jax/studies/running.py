@@ -33,7 +33,7 @@ Job = tuple[Cell, list[int]]
 
 
 def _batch_width(cell: Cell, together: int | None) -> int:
-    """On a CPU one run already uses the cores, and under a time limit runs would slow each other."""
+    """One run fills a CPU, and under a time limit the runs of a batch would slow each other."""
     counted = "seconds" not in cell.options and cell.options.get("devices", 1) == 1
     if not counted or isinstance(cell.algorithm, str):
         return 1
@@ -216,7 +216,8 @@ def run_study(
         check_count("seeds", seeds, 1)
         seeds = range(int(seeds))
     chosen = list(dict.fromkeys(seeds))  # type: ignore[arg-type]
-    for seed in chosen or [None]:
+    check_count("the number of seeds", len(chosen), 1)
+    for seed in chosen:
         check_seed(seed)
     check_count("together", together, 1)
     named = {

@@ -18,7 +18,13 @@ COUNTS = ("points", "evaluations", "search_seconds", "compile_seconds")
 
 
 class Study:
-    """What `run_study` returns: every run's front, and their comparison."""
+    """What `run_study` returns: every run's front, and their comparison.
+
+    Args:
+        cells: The pairs of problem and algorithm.
+        seeds: Their seeds.
+        blocks: Each problem's finished runs.
+    """
 
     def __init__(self, cells: list[Cell], seeds: Sequence[int], blocks: list[Block]) -> None:
         self._cells = cells

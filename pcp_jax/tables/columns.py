@@ -251,14 +251,26 @@ def knapsack_from_columns(
     quantity: Any = None,
     lists: str | Iterable[str] = (),
 ) -> Knapsack:
-    """Objectives come in the order maximised, then minimised. A limit such as "40%" is a share
-    of its column's total. `names` is a column's title or a name for each item. By default they are
-    "1", "2", …, unless a column holds the names that `require`, `exclude`, rules and needs use.
+    """Make a knapsack from a table in memory. Objectives come in the order maximised, minimised.
 
-    `rules` are texts such as "count <= 2 per firm", and `needs` is a column of prerequisites.
-    `missing` is "zero" or "skip", for values that are None or NaN. `quantity` is the most units of
-    each item: a column or a number. The cells of `lists` hold several values. An objective may be
-    "count", or "distinct" and a column.
+    Args:
+        columns: A dict of columns, a data frame, or a list of dicts.
+        maximize: The columns whose sums should be large. "count" and "distinct COLUMN" can be
+            objectives too.
+        minimize: Likewise, those that should be small.
+        limits: The most of some columns' sums, as numbers or as shares of the total such as "40%".
+        names: The items' names, or the column that holds them. By default they are "1", "2" and
+            so on, unless a column holds the names that the rules use.
+        require: The names of items that are in every plan.
+        exclude: The names of items that are in none.
+        rules: Rules, such as "count <= 2 per firm".
+        needs: The column that lists each item's prerequisites.
+        missing: What an empty cell means: "zero", or "skip" its row. By default it is refused.
+        quantity: The most units of each item, as a column or a number. By default it is one.
+        lists: The columns whose cells hold several values.
+
+    Returns:
+        The knapsack.
 
     >>> table = {"value": [4, 5], "cost": [0.1, 0.2]}
     >>> knapsack_from_columns(table, maximize="value", minimize="cost", limits={"cost": 0.3}).room

@@ -88,7 +88,9 @@ def test_step_lowers_for_cuda_without_callbacks(name):
     )
 
 
-@pytest.mark.parametrize("name", [name for name in ALGORITHMS if name not in ("pcp-core", "pcp-adaptive")])
+@pytest.mark.parametrize(
+    "name", [name for name in ALGORITHMS if name not in ("pcp-core", "pcp-adaptive")]
+)
 def test_a_population_of_one_reports_all_that_it_evaluated(name):
     seen = []
 

@@ -127,7 +127,10 @@ def test_learners_work_in_scan_vmap_and_on_devices(name):
     keys = jax.random.split(jax.random.key(0), 2)
     batch = jit(jax.vmap(run))(keys).archive
     spread = jit(lambda key: run(key, mesh))(keys[0]).archive
-    for points, mask in (*zip(batch.objectives, batch.mask, strict=True), (spread.objectives, spread.mask)):
+    for points, mask in (
+        *zip(batch.objectives, batch.mask, strict=True),
+        (spread.objectives, spread.mask),
+    ):
         assert moocore.hypervolume(-np.asarray(points)[np.asarray(mask)], ref=[1, 1]) > 0.78
 
 
@@ -201,8 +204,10 @@ def test_ask_tell_keeps_one_batch_size_and_goes_on_from_a_file(tmp_path):
 @pytest.mark.parametrize("kind", [PCPDirections, PCPAdaptive, pcp_jax.NSGA3])
 def test_own_directions_draw_the_search_to_their_region(kind):
     weights = np.linspace([0.75, 0.25], [0.85, 0.15], 8)
-    first, second = solve(make_problem("dtlz2", objectives=2), kind(directions=weights), evaluations=15_000).objectives.T
-    assert np.mean((0.1 < first / second) & (first / second < 0.45)) > 0.5
+    first, second = solve(
+        make_problem("dtlz2", objectives=2), kind(directions=weights), evaluations=15_000
+    ).objectives.T
+    assert np.mean((first / second > 0.1) & (first / second < 0.45)) > 0.5
 
 
 @pytest.mark.parametrize("name", ["pcp", "nsga2", "pcp-directions"])
@@ -212,7 +217,9 @@ def test_rounding_errors_of_cos_lead_nobody_astray(name):
         sphere = jnp.array([jnp.cos(a) * jnp.cos(b), jnp.cos(a) * jnp.sin(b), jnp.sin(a)])
         return (1 + jnp.square(x[2:] - 0.5).sum()) * sphere
 
-    result = solve(CustomProblem(Box(0, 1, shape=12), ("min",) * 3, dtlz2), name, evaluations=25_000)
+    result = solve(
+        CustomProblem(Box(0, 1, shape=12), ("min",) * 3, dtlz2), name, evaluations=25_000
+    )
     assert moocore.hypervolume(result.objectives, ref=[1.1] * 3) > 0.75
 
 
@@ -221,7 +228,9 @@ def test_noisy_results_are_means_of_fresh_shared_draws_within_the_budget(algorit
     calls = []
 
     def noisy(x, key):
-        jax.debug.callback(lambda x, key: calls.append((x.tobytes(), key.tobytes())), x, jax.random.key_data(key))
+        jax.debug.callback(
+            lambda x, key: calls.append((x.tobytes(), key.tobytes())), x, jax.random.key_data(key)
+        )
         own = jax.random.fold_in(key, x.sum().view(jnp.uint32))  # Shared draws do not cancel this.
         return jnp.stack(bowls(x)) + 0.2 * jax.random.normal(own, (2,))
 

@@ -160,14 +160,25 @@ def test_weights_a_price_subtotals_and_a_narrow_plan(open_report, cli, tmp_path)
     )
     options = ["--maximize", "years", "--minimize", "cost", "--limit", "drugs=9"]
     cli("solve", table, *options, "--out", tmp_path)
-    assert "North" in cli("pick", tmp_path, "--weights", "1,0", "--by", "a rather long region title")
+    assert "North" in cli(
+        "pick", tmp_path, "--weights", "1,0", "--by", "a rather long region title"
+    )
     page = open_report()
-    assert "proven empty" in page.text_content("#front") and "may hold" not in page.text_content("#front")
+    assert "proven empty" in page.text_content("#front") and "may hold" not in page.text_content(
+        "#front"
+    )
     page.fill("#price", "50000000")
     assert first_cells(page, "items") == ["Clinic", "Nets"] and "P2" in page.inner_text("#items")
     page.get_by_label("weight of cost").fill("0")
-    assert page.locator("#subtotals td").all_text_contents()[:4] == ["North", "2", "40", "3,100,000,000"]
+    assert page.locator("#subtotals td").all_text_contents()[:4] == [
+        "North",
+        "2",
+        "40",
+        "3,100,000,000",
+    ]
     page.get_by_label("logarithmic cost").check()
     assert page.evaluate("document.getElementById('front').layout.yaxis.type") == "log"
     page.set_viewport_size({"width": 280, "height": 740})
-    page.wait_for_function("[...document.querySelectorAll('.across')].every((x) => x.scrollWidth <= x.clientWidth)")
+    page.wait_for_function(
+        "[...document.querySelectorAll('.across')].every((x) => x.scrollWidth <= x.clientWidth)"
+    )

@@ -33,7 +33,9 @@ def long_tailed(seed, n=14):
     rng = np.random.default_rng(seed)
     k = 2 + seed % 3
     values = np.ceil(np.exp(rng.normal(6, 2, n) + rng.normal(0, 1, (k + 1, n)))).astype(int)
-    return Knapsack(values[:k], values[k:], [values[k].sum() // 2], ["max", "min", "max", "max"][:k])
+    return Knapsack(
+        values[:k], values[k:], [values[k].sum() // 2], ["max", "min", "max", "max"][:k]
+    )
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -53,7 +55,9 @@ def test_the_power_sites_are_summed():
     knapsack = read_knapsack(ROOT / "instances" / "power-sites.csv", **options)
     result = solve(knapsack)
     assert result.complete and len(result.objectives) == 85_841 and result.run["screened"] == 0
-    np.testing.assert_allclose(result.objectives[::50], result.solutions[::50] @ knapsack.profits.T / 10)
+    np.testing.assert_allclose(
+        result.objectives[::50], result.solutions[::50] @ knapsack.profits.T / 10
+    )
 
 
 @pytest.mark.parametrize("make", [long_tailed, hard_knapsack, sparse_knapsack])
@@ -85,7 +89,9 @@ def test_cp_sat_alone_proves_the_tolerance(seed):
     list(proof.steps())
     rows, amounts = proof.region.kept(lambda: None)
     gains = program.offset + program.divisors * proof.region.front.points[rows]
-    assert proof.region.finished and (amounts * program.divisors <= 0.02 * np.ptp(gains, axis=0)).all()
+    assert (
+        proof.region.finished and (amounts * program.divisors <= 0.02 * np.ptp(gains, axis=0)).all()
+    )
     assert covers(gains, amounts * program.divisors, brute_force(knapsack) @ knapsack.gains.T)
 
 
@@ -115,12 +121,23 @@ def test_few_plans_are_kept_and_a_resume_tightens(tmp_path):
         amounts = (within * np.ptp(true, axis=0)).astype(int)
         assert covers(gains, amounts, true) and not result.complete
         assert len(gains) <= 2.5 * len(covering_rows(true, amounts, lambda: None))
-    assert as_set(solve(knapsack, out=tmp_path, resume=True).objectives * knapsack.signs) == as_set(true)
+    assert as_set(solve(knapsack, out=tmp_path, resume=True).objectives * knapsack.signs) == as_set(
+        true
+    )
 
 
 def test_the_command_says_what_was_proven_or_suggests_a_tolerance(cli, tmp_path):
     table = ROOT / "instances" / "treatments.csv"
-    options = ["--maximize", "years", "--minimize", "cost", "--limit", "drugs=30%", "--out", tmp_path]
+    options = [
+        "--maximize",
+        "years",
+        "--minimize",
+        "cost",
+        "--limit",
+        "drugs=30%",
+        "--out",
+        tmp_path,
+    ]
     assert "--within 0.1%" in cli("solve", table, *options, "--seconds", 0.2)
     assert "at most 2% of each range" in cli("solve", table, *options, "--within", "2%", "--resume")
     assert len(load_result(tmp_path).objectives) < 60

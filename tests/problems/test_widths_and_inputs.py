@@ -15,7 +15,9 @@ RATE = 1.0
 
 def test_products_of_integers_do_not_overflow():
     space = Integers([1, 1], [100_000, 100_000])
-    problem = CustomProblem(space, ("max", "max"), lambda x: x, violation=lambda x: x[0] * x[1] - 10**6)
+    problem = CustomProblem(
+        space, ("max", "max"), lambda x: x, violation=lambda x: x[0] * x[1] - 10**6
+    )
     with pytest.warns(InputNote, match="overflow 32 bits"):
         result = solve(problem, SMALL, generations=200)
     assert len(result.solutions) and result.solutions.astype(object).prod(1).max() <= 10**6
@@ -32,7 +34,9 @@ def test_equalities_among_large_variables_leave_the_whole_front():
 
 
 def test_a_narrow_range_of_large_numbers_keeps_its_values(tmp_path):
-    problem = CustomProblem(Box([1.7e9, 0], [1.7e9 + 60, 1]), ("min", "max"), lambda x: [x[0], x[0]])
+    problem = CustomProblem(
+        Box([1.7e9, 0], [1.7e9 + 60, 1]), ("min", "max"), lambda x: [x[0], x[0]]
+    )
     with pytest.warns(InputNote, match="64-bit"):
         solve(problem, SMALL, generations=5, out=tmp_path)
     assert len(solve(problem, generations=10, out=tmp_path, resume=True).objectives) > 100
@@ -66,7 +70,12 @@ def test_operators_that_do_not_run_get_a_note_and_are_not_recorded():
     )
     with pytest.warns(InputNote, match="crossover='one-point' has no effect"):
         result = solve(problem, NSGA2(16, 5, crossover="one-point"), generations=5)
-    ran = {"crossover": "sbx", "mutation": "polynomial", "crossover_index": 15, "mutation_index": 20}
+    ran = {
+        "crossover": "sbx",
+        "mutation": "polynomial",
+        "crossover_index": 15,
+        "mutation_index": 20,
+    }
     assert ran.items() <= result.run["settings"].items()
     np.testing.assert_array_equal(result.objectives[:, 0], result.solutions[:, 0])
 

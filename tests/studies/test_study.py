@@ -71,8 +71,15 @@ def test_worked_rank_tests():
 
 def test_a_stored_study_is_found_under_its_old_names(tmp_path):
     (tmp_path / "old.toml").write_text(STUDY + "pcp-directions = {}\nnsga2 = {}\n")
-    folders = [cell.path(tmp_path, 0).parent.name for cell in read_plan(tmp_path / "old.toml").cells]
-    assert folders == ['pcp-8854c0efdeee', 'pcp-07b1da6f52bc', 'pcp-directions-0465a2d4a998', 'nsga2-a20ef94286ee']
+    folders = [
+        cell.path(tmp_path, 0).parent.name for cell in read_plan(tmp_path / "old.toml").cells
+    ]
+    assert folders == [
+        "pcp-8854c0efdeee",
+        "pcp-07b1da6f52bc",
+        "pcp-directions-0465a2d4a998",
+        "nsga2-a20ef94286ee",
+    ]
 
 
 def test_a_study_of_own_code_resumes_traces_once_and_follows_changes(tmp_path):

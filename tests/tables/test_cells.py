@@ -81,4 +81,6 @@ def test_too_many_groups_are_refused_before_they_are_built():
     cells = [";".join(f"v{row}_{each}" for each in range(1000)) for row in range(20)]
     table = {"value": [1] * 20, "a": cells, "b": cells}
     with pytest.raises(InputError, match="20,000,000"):
-        knapsack_from_columns(table, maximize="value", lists=["a", "b"], rules="count <= 1 per a, b")
+        knapsack_from_columns(
+            table, maximize="value", lists=["a", "b"], rules="count <= 1 per a, b"
+        )

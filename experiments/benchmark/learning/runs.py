@@ -1,5 +1,6 @@
 """Our searches, and the few lines of optax that a user would write in their place."""
 
+import functools
 import time
 from typing import Any
 
@@ -46,7 +47,7 @@ def _weights(objectives: int, count: int) -> np.ndarray:
 
 
 def _descents(case: Case, count: int, steps: int, slope: Any, rate: Array, key: Array) -> tuple:
-    """Adam with a cosine decay on each of `count` weighted sums: the last points, and all values."""
+    """Adam with a cosine decay on each weighted sum. Returns the last points, and all values."""
     space = case.problem.space
     optimiser = optax.adam(lambda step: rate * optax.cosine_decay_schedule(1, steps, 0.01)(step))
 
@@ -62,7 +63,7 @@ def _descents(case: Case, count: int, steps: int, slope: Any, rate: Array, key: 
         return x, values
 
     weights = _weights(len(case.reference), count)
-    return jax.vmap(descend)(weights, jax.random.split(key, count))
+    return jax.vmap(descend)(jnp.asarray(weights), jax.random.split(key, count))
 
 
 def optax_sweep(name: str, seeds: int = SEEDS) -> dict[str, Any]:
@@ -76,12 +77,12 @@ def optax_sweep(name: str, seeds: int = SEEDS) -> dict[str, Any]:
 
         return jax.grad(loss, has_aux=True)(x)
 
-    found = []
+    found: list[dict[str, Any]] = []
     for count in (8, 16, 32):
         steps = case.evaluations // 3 // count
-        run = jax.jit(lambda *rest, sizes=(count, steps): _descents(case, *sizes, slope, *rest)[1])
+        run = jax.jit(functools.partial(_descents, case, count, steps, slope))
         for rate in (0.003, 0.01, 0.03, 0.1, 0.3):
-            fronts = (run(rate, jax.random.key(seed)) for seed in range(seeds))
+            fronts = (run(rate, jax.random.key(seed))[1] for seed in range(seeds))
             sizes = [volume(case, front.reshape(-1, len(case.reference))) for front in fronts]
             found.append({"volume": np.mean(sizes), "sums": count, "rate": rate})
     return max(found, key=lambda each: each["volume"])
@@ -105,7 +106,7 @@ def plain_strategy(name: str, seeds: int = SEEDS) -> dict[str, Any]:
         steps = case.evaluations // (8 * 2 * PAIRS)
         return space.unflatten(_descents(case, 8, steps, slope, rate, key)[0])
 
-    found = []
+    found: list[dict[str, Any]] = []
     compiled = jax.jit(run)
     for deviation, rate in ((0.05, 0.01), (0.05, 0.03), (0.1, 0.01), (0.1, 0.03)):
         policies = (compiled(deviation, rate, jax.random.key(seed)) for seed in range(seeds))

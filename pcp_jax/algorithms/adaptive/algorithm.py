@@ -234,7 +234,15 @@ class PCPAdaptive(Algorithm[None]):
     # The host runs a period by these two, so that it compiles a team only when it first works.
 
     def team_state(self, state: State, number: int) -> State:
-        """A team's own state, whose archive is the excerpt of the front."""
+        """Prepare a team's period. This is for the host loop.
+
+        Args:
+            state: The whole state.
+            number: The team's place in `kinds`.
+
+        Returns:
+            The team's own state, whose archive is the excerpt of the front.
+        """
         board = state.shared
         members, generation = board.teams[number]
         shared = None
@@ -257,7 +265,19 @@ class PCPAdaptive(Algorithm[None]):
         info: Info,
         elapsed: Array,
     ) -> State:
-        """The state after a team's period, but for the merge of its migrants."""
+        """Take in a team's period. This is for the host loop.
+
+        Args:
+            state: The whole state before the period.
+            teams: From `teams`.
+            members: All teams' states after it.
+            migrants: What the team sent.
+            info: The period's counts.
+            elapsed: Its generations.
+
+        Returns:
+            The state with the next team chosen, but with the migrants not yet merged.
+        """
         board = state.shared
         arrays = arrays_for((board.key, migrants))
         generation = state.generation + elapsed

@@ -91,14 +91,21 @@ def make_team(
         workers = max(Gradient().sizes(problem).workers * batch // POPULATION, k + 1)
         algorithm = learners(Gradient(), workers, 1)
         terms = Terms(
-            2 * LEAST_FLOOR, bonus=T["gradn"] if problem.noisy else T["grad"] * (1 - T["gf"] * fading), trial=3, is_gradient=True
+            2 * LEAST_FLOOR,
+            bonus=T["gradn"] if problem.noisy else T["grad"] * (1 - T["gf"] * fading),
+            trial=3,
+            is_gradient=True,
         )
     elif kind == "lines":
         algorithm = Lines(batch, min(settings.period, 2))
         terms = Terms(floor=LEAST_FLOOR, polishes=True)
     elif kind == "estimated-gradient":
         algorithm = sharing_the_batch(EstimatedGradient(), 3 * k)
-        terms = Terms(floor=T["estn"] if problem.noisy else LEAST_FLOOR, bonus=T["est"] / (2 if problem.noisy else 1), trial=2)
+        terms = Terms(
+            floor=T["estn"] if problem.noisy else LEAST_FLOOR,
+            bonus=T["est"] / (2 if problem.noisy else 1),
+            trial=2,
+        )
     else:
         algorithm = sharing_the_batch(Gaussian(), k + 1)
         floor = max(T["gau"] * fading, LEAST_FLOOR)
@@ -106,4 +113,14 @@ def make_team(
     return Team(kind, algorithm.with_defaults(problem), terms)
 
 
-T = {"estn": 0.55, "gradn": 0.3, "gen": 0.4, "genb": 0.2, "grad": 0.8, "gf": 0.7, "est": 0.8, "gau": 0.1, "gaub": 0.3}
+T = {
+    "estn": 0.55,
+    "gradn": 0.3,
+    "gen": 0.4,
+    "genb": 0.2,
+    "grad": 0.8,
+    "gf": 0.7,
+    "est": 0.8,
+    "gau": 0.1,
+    "gaub": 0.3,
+}

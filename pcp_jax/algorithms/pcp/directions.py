@@ -143,7 +143,7 @@ class PCPDirections(CriterionWorkers):
         return Bearing(broadcast, memory.criterion, self._criteria(k), self._region(k))
 
     def init_shared(self, problem: Problem) -> tuple[Any, None]:
-        """A knapsack keeps its own scales, which its repair goes by."""
+        # A knapsack keeps its own scales, which its repair goes by.
         if self.steady:
             blank = problem.blank(self.workers)
             unknown = Scale(blank.objectives[0], jnp.zeros(problem.num_objectives, jnp.float32))
@@ -206,7 +206,7 @@ class PCPDirections(CriterionWorkers):
         return shared._replace(nearest=take(reports, order_by(reports.violation)))
 
     def master(self, shared: Any, archive: Archive, migrants: Archive) -> Merged:
-        """Neighbouring workers find neighbouring points, so the migrants come in a good order."""
+        # Neighbouring workers find neighbouring points, so the migrants come in a good order.
         archive, added, dropped = merge_in_bulk(archive, migrants)
         if self.steady:
             scale = rays.next_scale(shared.scale, archive.objectives, archive.mask)

@@ -33,7 +33,15 @@ def part(archive: Archive, quantiles: Array, criterion: Array) -> Array:
 
 @usual_promotion
 def quantile_partition(archive: Archive, alpha: Array | float) -> Array:
-    """[k, A] masks: for each objective, the points from its α-quantile upward. O(k·A log A)."""
+    """Divide a front as the paper's Algorithm 2 does, in O(k·A log A).
+
+    Args:
+        archive: The front so far.
+        alpha: The share of the front that each part leaves out.
+
+    Returns:
+        [k, A] masks: for each objective, the points from its α-quantile upward.
+    """
     return archive.mask[None] & (quantiles(archive, alpha)[:, None] <= archive.objectives.T)
 
 

@@ -229,7 +229,7 @@ def _core_flips(moves: Array, partner: Array) -> Array:
     """[S, CORE_SIZE] the items that each move flips together with its partner."""
     partners = take(partner.ravel(), moves)
     flip_sets = jnp.stack([*jnp.divmod(moves, FLIP_SETS), *jnp.divmod(partners, FLIP_SETS)], axis=1)
-    return take(FLIPS, flip_sets).transpose(0, 2, 1).reshape(len(moves), CORE_SIZE)
+    return take(jnp.asarray(FLIPS), flip_sets).transpose(0, 2, 1).reshape(len(moves), CORE_SIZE)
 
 
 def _as_words(flips: Array, core: Array, words: int) -> Array:

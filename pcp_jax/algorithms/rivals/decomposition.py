@@ -31,18 +31,49 @@ class DirectedRival(Rival[Memory]):
         check_count("neighbours", self.neighbours, 1)
 
     def directions(self, problem: Problem) -> np.ndarray:
+        """Give each individual its direction.
+
+        Args:
+            problem: The problem.
+
+        Returns:
+            [N, k] weights.
+        """
         return spread_directions(problem.num_objectives, self.population)
 
     def neighbourhoods(self, problem: Problem) -> np.ndarray:
-        """[N, T] the nearest directions to each, itself first."""
+        """Find each individual's neighbours.
+
+        Args:
+            problem: The problem.
+
+        Returns:
+            [N, T] the nearest directions to each, itself first.
+        """
         return nearest_directions(problem.num_objectives, self.population, self.neighbours)
 
     def draw_neighbours(self, key: Array, problem: Problem) -> Array:
-        """One random neighbour for each individual."""
+        """Draw one neighbour for each individual.
+
+        Args:
+            key: A random key.
+            problem: The problem.
+
+        Returns:
+            [N] their rows.
+        """
         near = jnp.asarray(self.neighbourhoods(problem))
         return jnp.take_along_axis(near, rng.below(key, (len(near), 1), near.shape[1]), 1)[:, 0]
 
     def guides(self, problem: Problem) -> Any:
+        """Prepare the repair.
+
+        Args:
+            problem: The problem.
+
+        Returns:
+            One guide for each direction, or one for all if the repair is neutral.
+        """
         if self.repair == "neutral":
             return problem.guide(None)
         return jax.vmap(problem.guide)(jnp.asarray(self.directions(problem)))

@@ -128,7 +128,7 @@ class NSGA3(Undirected[Niches]):
         normalise(self, directions=checked_weights(self.directions))
 
     def with_defaults(self, problem: Problem) -> Self:
-        """By default there is an individual for each line."""
+        # By default there is an individual for each line.
         k = problem.num_objectives
         size = len(reference_directions(k, MOST_LINES.get(k, MOST_LINES_OF_MANY)))
         if self.directions is not None:
@@ -145,7 +145,7 @@ class NSGA3(Undirected[Niches]):
         return Niches(population, extremes, extremes.objectives[0], problem.guide(None))
 
     def breed(self, key: Array, memory: Niches, context: Context) -> tuple[Niches, Array]:
-        """Parents are drawn at random; of two, the one with less violation."""
+        # Parents are drawn at random; of two, the one with less violation.
         rows = memory.population
         draw_key, vary_key = rng.split(key, 2)
         one, other = rng.below(draw_key, (2, 2, self.population), count_true(rows.mask))

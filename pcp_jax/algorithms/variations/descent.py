@@ -159,7 +159,7 @@ def current_ray(walker: Walker, bearing: Bearing) -> Array:
 
 
 def loss_weights(walker: Walker, bearing: Bearing, objectives: Array) -> Array:
-    """[k] the slope of the walker's loss in each objective, with a length of one in scaled units."""
+    """[k] the slope of the walker's loss in each objective. In scaled units they sum to one."""
     scale = known_scale(bearing.scale, objectives)
     ray = current_ray(walker, bearing)
     weights = jax.grad(lambda values: smooth_loss(ray, scale, values, objectives))(objectives)

@@ -201,7 +201,7 @@ class Gaussian(Learner[Distribution]):
     def evaluate(
         self, key: Array, state: Distribution, genomes: Array, worker: WorkerView
     ) -> tuple[Distribution, Population]:
-        """Children are compared only within a generation, so each generation has its own draw."""
+        # Children are compared only within a generation, so each generation has its own draw.
         return state, worker.problem.evaluate_alike(key, genomes)
 
     def update(

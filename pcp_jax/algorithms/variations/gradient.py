@@ -66,7 +66,7 @@ class Gradient(Descent[Climb]):
         return Sizes(workers=9 * problem.num_objectives - 12, population=1)
 
     def init(self, problem: Problem, genomes: Array) -> Climb:
-        """Each of a worker's children is a walker of its own."""
+        # Each of a worker's children is a walker of its own.
         if not problem.is_differentiable():
             raise InputError(
                 "Gradient needs objectives that JAX can differentiate in reverse mode, and so no "
@@ -97,7 +97,7 @@ class Gradient(Descent[Climb]):
         points = space.clip(jnp.clip(state.walker.point, lower + inside, upper - inside))
         bearing = bearing_of(worker)
         keys = rng.split(key, worker.size)
-        walkers = over_rows(lambda *row: with_waypoint(*row, bearing), keys, state.walker)
+        walkers = over_rows(lambda key, own: with_waypoint(key, own, bearing), keys, state.walker)
         return state._replace(walker=walkers), points
 
     def evaluate(
@@ -120,7 +120,7 @@ class Gradient(Descent[Climb]):
         return state._replace(slope=finite(slopes)), offspring
 
     def update(self, state: Climb, offspring: Population, worker: WorkerView) -> Climb:
-        return over_rows(lambda *row: self._descend(*row, worker), state, offspring)
+        return over_rows(lambda own, child: self._descend(own, child, worker), state, offspring)
 
     def _descend(self, climb: Climb, child: Population, worker: WorkerView) -> Climb:
         problem = worker.problem

@@ -75,6 +75,14 @@ def hypervolume(front: Front, reference: ArrayLike, *, goals: Goals = None) -> f
     By moocore: exact in O(m log m) up to three objectives, estimated for large fronts with more.
     It warns if the reference point lies on the wrong side of the whole front.
 
+    Args:
+        front: Points [m, k], or a `Result`.
+        reference: A point that is worse than the front in every objective.
+        goals: "max" or "min" for each objective. By default a result's own, or else "max".
+
+    Returns:
+        The volume.
+
     >>> hypervolume([[1, 3], [2, 1]], [0, 0])
     4.0
     """
@@ -91,6 +99,14 @@ def hypervolumes(
     """Of several fronts from one reference point, so that they can be compared.
 
     By default it lies beyond the worst values of them all, by a tenth of their range.
+
+    Args:
+        fronts: Arrays of points, or results.
+        reference: A point that is worse than all of them.
+        goals: "max" or "min" for each objective. By default a result's own, or else "max".
+
+    Returns:
+        One volume for each front.
 
     >>> hypervolumes([[[0, 10], [10, 0]], [[5, 5]]], goals=("min", "min")).tolist()
     [21.0, 36.0]
@@ -111,18 +127,45 @@ def _nearest(front: Front, reference_front: Front, goals: Goals) -> np.ndarray:
 
 
 def paper_igd(front: Front, reference_front: Front, *, goals: Goals = None) -> float:
-    """√(Σd²) ÷ count, over the distances from each reference point to the front. O(m log m)."""
+    """√(Σd²) ÷ count, over the distances from each reference point to the front. O(m log m).
+
+    Args:
+        front: Points [m, k], or a `Result`.
+        reference_front: The points that it is measured against.
+        goals: "max" or "min" for each objective. By default a result's own, or else "max".
+
+    Returns:
+        The distance. Less is better.
+    """
     distances = _nearest(front, reference_front, goals)
     return float(np.linalg.norm(distances) / len(distances))
 
 
 def igd(front: Front, reference_front: Front, *, goals: Goals = None) -> float:
-    """The mean distance from each reference point to the front. O(m log m)."""
+    """The mean distance from each reference point to the front. O(m log m).
+
+    Args:
+        front: Points [m, k], or a `Result`.
+        reference_front: The points that it is measured against.
+        goals: "max" or "min" for each objective. By default a result's own, or else "max".
+
+    Returns:
+        The distance. Less is better.
+    """
     return float(_nearest(front, reference_front, goals).mean())
 
 
 def igd_plus(front: Front, reference_front: Front, *, goals: Goals = None) -> float:
-    """IGD that counts only where the front is worse (Ishibuchi and others, 2015). O(m²) time."""
+    """IGD that counts only where the front is worse (Ishibuchi and others, 2015). O(m²) time.
+
+    Args:
+        front: Points [m, k], or a `Result`.
+        reference_front: The points that it is measured against.
+        goals: "max" or "min" for each objective. By default a result's own, or else "max".
+
+    Returns:
+        The distance. Less is better.
+    """
     points, targets = _fronts(goals, front, reference_front)
     missed = targets[~_covered(points, targets)]
     if len(missed) == 0:
@@ -131,7 +174,16 @@ def igd_plus(front: Front, reference_front: Front, *, goals: Goals = None) -> fl
 
 
 def ideal_distance(front: Front, ideal: ArrayLike, *, goals: Goals = None) -> float:
-    """√(Σd²) ÷ count, over the distances from each point to the ideal point. O(m)."""
+    """√(Σd²) ÷ count, over the distances from each point to the ideal point. O(m).
+
+    Args:
+        front: Points [m, k], or a `Result`.
+        ideal: The best value of each objective.
+        goals: "max" or "min" for each objective. By default a result's own, or else "max".
+
+    Returns:
+        The distance. Less is better.
+    """
     points, best = _fronts(goals, front, ideal)
     return float(np.linalg.norm(points - best) / len(points))
 
@@ -140,6 +192,13 @@ def spacing(front: Front, *, goals: Goals = None) -> float:
     """The sample deviation of each point's Manhattan distance to its nearest (Schott, 1995).
 
     Not normalised, and zero for a single point. O(m log m).
+
+    Args:
+        front: Points [m, k], or a `Result`.
+        goals: "max" or "min" for each objective. By default a result's own, or else "max".
+
+    Returns:
+        The deviation. Less is more even.
     """
     (points,) = _fronts(goals, front)
     if len(points) < 2:
@@ -160,12 +219,29 @@ def _covered(points: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def coverage(front: Front, other: Front, *, goals: Goals = None) -> float:
-    """C(front, other): the share of `other` that `front` dominates or equals."""
+    """C(front, other): the share of `other` that `front` dominates or equals.
+
+    Args:
+        front: Points [m, k], or a `Result`.
+        other: The points to be covered.
+        goals: "max" or "min" for each objective. By default a result's own, or else "max".
+
+    Returns:
+        The share, from 0 to 1.
+    """
     return float(_covered(*_fronts(goals, front, other)).mean())
 
 
 def ideal_point(knapsack: Knapsack | FrontData, seconds: float = 300.0) -> np.ndarray:
-    """The best of each objective alone, in the user's signs and units, proved by scipy's MILP."""
+    """The best of each objective alone, in the user's signs and units, proved by scipy's MILP.
+
+    Args:
+        knapsack: A knapsack, or its result.
+        seconds: The most time for each objective.
+
+    Returns:
+        The k best values.
+    """
     knapsack = knapsack_of(knapsack) if isinstance(knapsack, FrontData) else knapsack
     best = []
     binary = Variables(knapsack).binary

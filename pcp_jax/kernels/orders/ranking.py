@@ -89,9 +89,15 @@ def _ranks_in_one_block(pool: Population, wanted: Array) -> Array:
 
 @usual_promotion
 def non_dominated_ranks(pool: Population, wanted: int | None = None) -> Array:
-    """Each row's front, from 0 (Deb and others, 2002); less violation comes before dominance.
+    """Sort rows into fronts (Deb and others, 2002). Less violation comes before dominance.
 
-    Ranking stops once `wanted` rows have one. The others, and then the empty rows, rank last.
+    Args:
+        pool: The rows.
+        wanted: Ranking stops once so many rows have a front. The others, and then the empty rows,
+            rank last.
+
+    Returns:
+        [N] each row's front, from 0.
     """
     size = len(pool.violation)
     count = jnp.minimum(size if wanted is None else wanted, count_true(pool.mask))
@@ -147,8 +153,14 @@ def crowding(points: Array, fronts: Array) -> Array:
 
 @usual_promotion
 def crowding_distance(pool: Population, ranks: Array) -> Array:
-    """How far each row's neighbours of equal rank lie apart (Deb and others, 2002).
+    """Measure how far each row's neighbours of equal rank lie apart (Deb and others, 2002).
 
-    The sum over objectives, each as a share of that front's range; infinite at a front's ends.
+    Args:
+        pool: The rows.
+        ranks: From `non_dominated_ranks`.
+
+    Returns:
+        [N] the sum over objectives, each as a share of that front's range. It is infinite at a
+        front's ends.
     """
     return crowding(unit_scaled(pool), ranks)

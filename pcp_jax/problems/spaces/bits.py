@@ -76,6 +76,15 @@ class Bits(Space):
         return int(self.length)
 
     def random_words(self, key: Array, *shape: int) -> Array:
+        """Draw random bits.
+
+        Args:
+            key: A random key.
+            *shape: The leading axes.
+
+        Returns:
+            Words [*shape, words]. Padding changes none that count.
+        """
         return rng.padded_words(key, (*shape, self.words), ceil_div(self.used, WORD))
 
     def _prefix(self, count: Array) -> Array:
@@ -130,14 +139,14 @@ class Bits(Space):
         octets = np.ascontiguousarray(genomes, "<u4").view(np.uint8)
         return np.unpackbits(octets, axis=-1, count=self.length, bitorder="little").view(bool)
 
-    def encode(self, solutions: Array) -> Array:
-        return pack(solutions != 0)
+    def encode(self, rows: Array) -> Array:
+        return pack(rows != 0)
 
     def confine(self, genomes: Array) -> Array:
         return genomes.astype(jnp.uint32) & self._prefix(jnp.int32(self.used))
 
-    def contains(self, solutions: np.ndarray) -> np.ndarray:
-        return np.asarray(np.isin(solutions, (0, 1)).all(1))
+    def contains(self, rows: np.ndarray) -> np.ndarray:
+        return np.asarray(np.isin(rows, (0, 1)).all(1))
 
 
 @pytree

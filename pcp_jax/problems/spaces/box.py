@@ -143,6 +143,14 @@ class RealSpace(Space):
         return real_operators(self, operators.mutation if own else "polynomial")
 
     def clip(self, genomes: Array) -> Array:
+        """Move genomes within the bounds.
+
+        Args:
+            genomes: [N, ...] genomes.
+
+        Returns:
+            The same genomes, each gene within its bounds.
+        """
         return jnp.clip(genomes, *self.genome_bounds).astype(float)
 
     def confine(self, genomes: Array) -> Array:

@@ -142,5 +142,5 @@ class Choice(Space):
 
     def contains(self, rows: np.ndarray) -> np.ndarray:
         if (numbers := self._numbers) is not None:
-            return np.isin(rows.astype(np.float32), numbers.astype(np.float32)).all(1)
+            return np.asarray(np.isin(rows.astype(np.float32), numbers.astype(np.float32)).all(1))
         return ((rows >= 0) & (rows < self.count) & (rows % 1 == 0)).all(1)

@@ -75,7 +75,7 @@ class Integers(Space):
         return real_operators(self, "mixed" if operators.mutation == "mixed" else "polynomial")
 
     def decode(self, genomes: Array) -> Any:
-        """In 64-bit mode as int64, so that the user's products do not overflow."""
+        # In 64-bit mode as int64, so that the user's products do not overflow.
         return super().decode(genomes.astype(int))
 
     def sample(self, key: Array, count: int) -> Array:

@@ -75,7 +75,7 @@ class Permutation(Space):
         return jax.vmap(take)(children, jnp.where(turned, sources, places))
 
     def encode(self, rows: Array) -> Array:
-        """The ranks of the values: a permutation is its own, and nothing else can get in."""
+        # The ranks of the values: a permutation is its own, and nothing else can get in.
         return jnp.argsort(jnp.argsort(rows, axis=1), axis=1).astype(jnp.int32)
 
     def contains(self, rows: np.ndarray) -> np.ndarray:

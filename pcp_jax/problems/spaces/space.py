@@ -45,7 +45,7 @@ class RealPart(NamedTuple):
 
 
 class MixedRates(NamedTuple):
-    """The rates that suit "mixed" mutation best in a space, as measured on the benchmark's suite."""
+    """The rates that suit "mixed" mutation best in a space, by the benchmark's suite."""
 
     crossover: float = 1.0
     mutation: float = 0.7
@@ -142,54 +142,155 @@ class Space(ABC):
 
     @abstractmethod
     def operators_used(self, operators: Operators) -> dict[str, Any]:
-        """The names and the settings of what `vary` really runs."""
+        """Say what `vary` really runs.
+
+        Args:
+            operators: The names and the rates, such as an algorithm's `operators`.
+
+        Returns:
+            The names of the crossover and the mutation, with their settings.
+        """
 
     @abstractmethod
     def sample(self, key: Array, count: int) -> Array:
-        """Random genomes."""
+        """Draw genomes at random.
+
+        Args:
+            key: A random key.
+            count: How many.
+
+        Returns:
+            [count, ...] genomes.
+        """
 
     @abstractmethod
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
-        """One child of each pair."""
+        """Cross and mutate.
+
+        Args:
+            key: A random key.
+            mothers: [N, ...] genomes.
+            fathers: As many others.
+            operators: The names and the rates, such as an algorithm's `operators`.
+
+        Returns:
+            One child of each pair.
+        """
 
     @abstractmethod
     def encode(self, rows: Array) -> Array:
-        """Genomes for [m, length] flat solutions."""
+        """Turn flat solutions into genomes.
+
+        Args:
+            rows: [m, length] flat solutions.
+
+        Returns:
+            The nearest genomes that lie in the space.
+        """
 
     def confine(self, genomes: Array) -> Array:
-        """The nearest genomes that lie in the space."""
+        """Move genomes into the space.
+
+        Args:
+            genomes: [N, ...] genomes.
+
+        Returns:
+            The nearest genomes that lie in it.
+        """
         return self.encode(genomes)
 
     @abstractmethod
     def contains(self, rows: np.ndarray) -> np.ndarray:
-        """Which of [m, length] flat solutions belong to the space."""
+        """Test flat solutions, on the host.
+
+        Args:
+            rows: [m, length] flat solutions.
+
+        Returns:
+            [m] whether each belongs to the space.
+        """
 
     def decode(self, genomes: Array) -> Any:
+        """Turn genomes into solutions.
+
+        Args:
+            genomes: [N, ...] genomes.
+
+        Returns:
+            The solutions as your functions get them, with a leading axis.
+        """
         return self.unflatten(genomes)
 
     def decode_on_host(self, genomes: np.ndarray) -> np.ndarray:
-        """Flat solutions, in NumPy."""
+        """Turn genomes into flat solutions in NumPy, which compiles nothing.
+
+        Args:
+            genomes: [N, ...] genomes.
+
+        Returns:
+            [N, length] flat solutions.
+        """
         return genomes
 
     def genomes_of(self, solutions: Any, source: str = "a solution") -> Array:
-        """The inverse of `decode`."""
+        """Turn solutions into genomes. This is the inverse of `decode`.
+
+        Args:
+            solutions: Solutions as your functions get them, with a leading axis.
+            source: What an error should call them.
+
+        Returns:
+            Their genomes.
+        """
         rows = jnp.asarray(self.flatten(solutions))
         if rows.shape[1:] != (self.length,):
             raise InputError(f"{source} must have {self.length} values, not shape {rows.shape[1:]}")
         return self.encode(rows)
 
     def reals(self, genome: Array) -> RealPart | None:
-        """One genome's real variables, if it has any."""
+        """Find a genome's real variables.
+
+        Args:
+            genome: One genome.
+
+        Returns:
+            Their values and bounds, or None if it has none.
+        """
         return None
 
     def with_reals(self, genome: Array, values: Array) -> Array:
+        """Replace a genome's real variables.
+
+        Args:
+            genome: One genome.
+            values: The values of its real variables.
+
+        Returns:
+            The genome.
+        """
         return genome
 
     def decode_with_reals(self, genome: Array, values: Array) -> Any:
-        """As a function of the real variables that can be differentiated."""
+        """Make a solution as a function of its real variables, which can be differentiated.
+
+        Args:
+            genome: One genome.
+            values: The values of its real variables.
+
+        Returns:
+            The solution.
+        """
         return self.decode(self.with_reals(genome, values))
 
     def unflatten(self, rows: Any) -> Any:
+        """Give flat solutions the form of the space.
+
+        Args:
+            rows: [m, length] flat solutions.
+
+        Returns:
+            An array or a pytree, with the same leading axes.
+        """
         if self.layout is None:
             return rows
         structure, shapes = self.layout
@@ -199,11 +300,25 @@ class Space(ABC):
         return jax.tree.unflatten(structure, leaves)
 
     def present(self, rows: np.ndarray) -> Any:
-        """Flat rows as the solutions that Python code gets, with labels for their numbers."""
+        """Give flat solutions the form that Python code gets.
+
+        Args:
+            rows: [m, length] flat solutions.
+
+        Returns:
+            As `unflatten`, with labels in the place of their numbers.
+        """
         return self.unflatten(rows)
 
     def flatten(self, solutions: Any) -> Any:
-        """A batch of solutions as rows."""
+        """Lay each solution's numbers out in one row.
+
+        Args:
+            solutions: Solutions as your functions get them, with a leading axis.
+
+        Returns:
+            [m, length] flat solutions.
+        """
         if self.layout is None or getattr(solutions, "shape", ())[1:] == (self.length,):
             return solutions
         structure, shapes = self.layout

@@ -138,4 +138,4 @@ def wfg_front(number: int, problem: CustomProblem, count: int) -> np.ndarray | N
     places = np.random.default_rng(0).random((count, k - 1))
     places[:, 0] = np.linspace(0, 1, count)
     with jax.enable_x64(True):
-        return sizes * np.asarray(jax.vmap(partial(_shape, number))(places))
+        return sizes * np.asarray(jax.vmap(partial(_shape, number))(jnp.asarray(places)))

@@ -62,7 +62,7 @@ def default_algorithm(problem: Problem, evaluations: int | None = None) -> Algor
     if problem.space.is_continuous:
         return PCPAdaptive(small, small and 2)
     rates = problem.space.mixed_rates
-    operators = {"crossover_rate": rates.crossover, "mutation_rate": rates.mutation}
+    operators: dict[str, Any] = {"crossover_rate": rates.crossover, "mutation_rate": rates.mutation}
     if problem.num_objectives == 2 or small:
         return NSGA2(small or rates.population, mutation="mixed", **operators)
     return PCPDirections(period=5)

@@ -60,7 +60,7 @@ def _line(entry: Entry) -> dict[str, Any]:
 
 
 def _replay(session: Session, path: Path, header: dict[str, Any]) -> int:
-    """Take in a journal's trials. Returns the length of its whole lines: a kill may cut the last."""
+    """Take in a journal's trials, and return the length of its whole lines. A kill may cut one."""
     text = path.read_bytes()
     whole = text[: text.rfind(b"\n") + 1]
     with session.task.precision():

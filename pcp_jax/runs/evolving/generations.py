@@ -192,7 +192,7 @@ class Generations:
             return
         state, self.tally = self.ended()
         if self.tally.history_is_due:
-            self.tally.note_front(occupied(state.archive).objectives)
+            self.tally.note_front(np.asarray(occupied(state.archive).objectives))
         if self.capacity.needs_work(self.tally.points, state.archive.size):
             archive = self.capacity.make_room(state.archive, state.archive.size, self.tally)
             state = dataclasses.replace(state, archive=archive)

@@ -83,7 +83,7 @@ def retested(front: Archive, others: list[np.ndarray], score: Scorer, budget: in
     spent = 0
     if candidates > reported / 2 >= k:
         extra = np.concatenate([genomes[:0], *others])[: candidates // 2]
-        kept = _spread(points, candidates - len(extra)) if len(points) else []
+        kept = _spread(points, candidates - len(extra)) if len(points) else np.zeros(0, int)
         genomes = np.concatenate([genomes[kept], extra])
         if len(genomes):
             draws = choosing // len(genomes)

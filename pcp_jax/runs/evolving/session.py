@@ -143,7 +143,7 @@ class Session:
         self.trials.entries += map(Entry, genomes, states, values.copy(), excess.tolist())
 
     def ask_trials(self, count: int) -> list[Trial]:
-        found = []
+        found: list[Trial] = []
         while len(found) < count and (number := self.trials.ask()) is not None:
             found.append(Trial(number, self.solution(self.trials.entries[number].genome)))
         return found
@@ -212,7 +212,7 @@ class Session:
                     rows.with_mask(moocore.is_nondominated(rows.objectives, maximise=True))
                 )
         rows, dropped = self.generations.capacity.cut(rows, tally.reference)
-        counts = {
+        counts: dict[str, Any] = {
             "evaluations": self.evaluations,
             "invalid": self.count("failed") + self.unlisted[1],
         }
@@ -246,7 +246,7 @@ class Session:
             genomes = np.array([entry.genome for entry in entries], space.genome_dtype)
             rows = self._rows(genomes.reshape(len(entries), space.genome_width))
             form = solution_form(self.task)
-        model = self.task.variables and self.task.variables.model
+        model = self.task.variables.model if self.task.variables else None
         table = table_of(np.reshape(values, (-1, k)), self.task.names[:k], rows, form, model)
         table = table.iloc[:, [*range(k, table.shape[1]), *range(k)]].copy()
         columns = {
@@ -260,5 +260,5 @@ class Session:
 
 
 def _as_plain(value: Any) -> Any:
-    """A Python function gets Python's own numbers, where NumPy's might overflow or not be stored."""
+    """A Python function gets Python's own numbers, which neither overflow nor surprise JSON."""
     return value.item() if isinstance(value, np.generic) else value

@@ -51,7 +51,12 @@ def test_trials_are_told_in_any_order_across_a_save(tmp_path):
         each.tell_trial(trials[1].number, [0.0, 9.0], violation=[1.0])
     np.testing.assert_equal(search.ask_trials(12), again.ask_trials(12))
     frame = again.to_frame()
-    assert frame.state.value_counts().to_dict() == {"done": 19, "pending": 13, "failed": 1, "given": 1}
+    assert frame.state.value_counts().to_dict() == {
+        "done": 19,
+        "pending": 13,
+        "failed": 1,
+        "given": 1,
+    }
     valid = frame[frame.state.isin(["done", "given"]) & (frame.violation == 0)]
     signs = np.float32([-1, 1])
     expected = front_of(np.float32(valid[["f1", "f2"]]) * signs)
