@@ -98,7 +98,7 @@ def assert_bound_holds(knapsack, result, true_solutions):
 
 def assert_same_run(first, second):
     np.testing.assert_array_equal(first.objectives, second.objectives)
-    np.testing.assert_array_equal(first.solutions, second.solutions)
+    jax.tree.map(np.testing.assert_array_equal, first.solutions, second.solutions)
     for key in ("evaluations", "generations", "screened", "dropped", "invalid", "hypervolume"):
         assert first.run[key] == second.run[key]
 

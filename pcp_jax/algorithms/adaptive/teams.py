@@ -24,6 +24,18 @@ LEAST_FLOOR = 0.01
 GAUSSIAN_WAIT = 30
 FEWEST_CHILDREN = 4  # of a worker that learns from values alone
 
+# A floor is the share of the evaluations that a kind keeps whatever it gains. A bonus is a further
+# share, which it keeps while it gains at all. `ledger.Terms` says more.
+GENETIC = Terms(floor=0.4, bonus=0.2)
+GAUSSIAN = Terms(floor=0.1, bonus=0.3, trial=2)
+GRADIENT = Terms(floor=2 * LEAST_FLOOR, bonus=0.8, trial=3, is_gradient=True)
+ESTIMATED = Terms(floor=LEAST_FLOOR, bonus=0.8, trial=2)
+# Noise hides a period's gain, and a noisy function's own gradient often misleads.
+NOISY_GRADIENT = GRADIENT._replace(bonus=0.3)
+NOISY_ESTIMATED = ESTIMATED._replace(floor=0.55, bonus=0.4)
+# With few variables a gradient leads into the nearest valley, so it loses this much of its bonus.
+GRADIENT_DISCOUNT = 0.7
+
 
 class Team(NamedTuple):
     kind: str
@@ -84,43 +96,24 @@ def make_team(
         workers = _workers_in(batch, wanted)
         return learners(variation, workers, batch // workers)
 
+    def faded(terms: Terms) -> Terms:
+        return terms._replace(floor=max(terms.floor * fading, LEAST_FLOOR))
+
     if kind == "genetic":
         algorithm = _genetic(settings, problem, directions)
-        terms = Terms(floor=max(T["gen"] * fading, LEAST_FLOOR), bonus=T["genb"])
+        terms = faded(GENETIC)
     elif kind == "gradient":
         workers = max(Gradient().sizes(problem).workers * batch // POPULATION, k + 1)
         algorithm = learners(Gradient(), workers, 1)
-        terms = Terms(
-            2 * LEAST_FLOOR,
-            bonus=T["gradn"] if problem.noisy else T["grad"] * (1 - T["gf"] * fading),
-            trial=3,
-            is_gradient=True,
-        )
+        bonus = GRADIENT.bonus * (1 - GRADIENT_DISCOUNT * fading)
+        terms = NOISY_GRADIENT if problem.noisy else GRADIENT._replace(bonus=bonus)
     elif kind == "lines":
         algorithm = Lines(batch, min(settings.period, 2))
         terms = Terms(floor=LEAST_FLOOR, polishes=True)
     elif kind == "estimated-gradient":
         algorithm = sharing_the_batch(EstimatedGradient(), 3 * k)
-        terms = Terms(
-            floor=T["estn"] if problem.noisy else LEAST_FLOOR,
-            bonus=T["est"] / (2 if problem.noisy else 1),
-            trial=2,
-        )
+        terms = NOISY_ESTIMATED if problem.noisy else ESTIMATED
     else:
         algorithm = sharing_the_batch(Gaussian(), k + 1)
-        floor = max(T["gau"] * fading, LEAST_FLOOR)
-        terms = Terms(floor, bonus=T["gaub"], trial=2, waits=GAUSSIAN_WAIT * n**2)
+        terms = faded(GAUSSIAN)._replace(waits=GAUSSIAN_WAIT * n**2)
     return Team(kind, algorithm.with_defaults(problem), terms)
-
-
-T = {
-    "estn": 0.55,
-    "gradn": 0.3,
-    "gen": 0.4,
-    "genb": 0.2,
-    "grad": 0.8,
-    "gf": 0.7,
-    "est": 0.8,
-    "gau": 0.1,
-    "gaub": 0.3,
-}

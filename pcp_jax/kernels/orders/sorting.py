@@ -5,18 +5,79 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from pcp_jax.kernels.arrays import all_of, any_of, barrier, ceil_div, indices, pad_to, put, take
-from pcp_jax.kernels.reductions import any_true, count_true
+from pcp_jax.kernels.arrays import (
+    all_of,
+    any_of,
+    barrier,
+    by_platform,
+    ceil_div,
+    highest,
+    indices,
+    pad_to,
+    put,
+    take,
+)
+from pcp_jax.kernels.reductions import any_true, count_true, running_counts
 
 MOST_PAIRED = 640  # rows, past which sorting is faster
+MOST_BY_DIGITS = 2**15  # rows, past which a word would need three passes
 ROWS_AT_ONCE = 256  # that are set against all others, where every pair must be looked at
+
+
+def _as_words(key: Array) -> list[Array]:
+    """Unsigned words, most significant first, that are in the same order as the key."""
+    size = key.dtype.itemsize
+    if jnp.issubdtype(key.dtype, jnp.floating):
+        bits = lax.bitcast_convert_type(jnp.where(key == 0, 0, key), f"int{8 * size}")
+        bits = jnp.where(jnp.isnan(key), highest(bits.dtype), bits)
+        key = jnp.where(bits < 0, bits ^ highest(bits.dtype), bits)
+    sign = np.uint32(2**31 if jnp.issubdtype(key.dtype, jnp.signedinteger) else 0)
+    if size == 8:
+        return [(key >> 32).astype(jnp.uint32) ^ sign, key.astype(jnp.uint32)]
+    return [key.astype(jnp.uint32) ^ sign]
+
+
+def _order_by_digits(keys: tuple[Array, ...]) -> Array:
+    """A radix sort, each pass of which sorts one int32 that holds a digit and the row's place.
+
+    XLA sorts a lone integer on a CPU seven times as fast as it sorts a key with its row.
+    """
+    count = len(keys[0])
+    place_bits = (count - 1).bit_length()
+    digit_bits = 31 - place_bits
+    words = [word for key in keys for word in _as_words(key)]
+    shifts = range(0, 32, digit_bits)
+    digits = [word >> shift & (2**digit_bits - 1) for word in words[::-1] for shift in shifts]
+    table = barrier(jnp.stack(digits).astype(jnp.int32))
+    # A digit in which all rows agree, such as a violation of zero, needs no pass.
+    varies = any_true(table != table[:, :1], 1)
+    needed = put(
+        indices(len(digits)),
+        jnp.where(varies, running_counts(varies), len(digits)),
+        indices(len(digits)),
+    )
+
+    def sort_by(turn: Array, order: Array) -> Array:
+        digit = take(table.ravel(), needed[turn] * count + order)
+        places = lax.sort(digit << place_bits | indices(count), is_stable=False)
+        return take(order, places & (2**place_bits - 1))
+
+    return lax.fori_loop(jnp.int32(0), count_true(varies), sort_by, indices(count))
 
 
 def order_by(*keys: Array) -> Array:
     """The rows by rising keys, the first key first. Ties keep their order."""
-    return lax.sort((*keys, indices(len(keys[0]))), num_keys=len(keys))[-1]
+    count = len(keys[0])
+
+    def at_once() -> Array:
+        return lax.sort((*keys, indices(count)), num_keys=len(keys))[-1]
+
+    if MOST_PAIRED < count <= MOST_BY_DIGITS:
+        return by_platform(lambda: _order_by_digits(keys), at_once)
+    return at_once()
 
 
 def changes(*keys: Array) -> Array:

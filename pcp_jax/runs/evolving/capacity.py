@@ -61,7 +61,9 @@ class Capacity(NamedTuple):
             return rows, 0
         points = np.asarray(rows.objectives)
         floor = reference_below(points) if reference is None else np.array(reference)
-        kept = thin(points, self.points, floor)
+        # The host may have merged floats in any order, which must not decide between equals.
+        order = np.lexsort(points.T) if points.dtype.kind == "f" else np.arange(rows.size)
+        kept = np.sort(order[thin(points[order], self.points, floor)])
         return jax.tree.map(lambda leaf: leaf[kept], rows), rows.size - len(kept)
 
 

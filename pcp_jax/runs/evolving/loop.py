@@ -143,6 +143,19 @@ class Search:
         callback: Callable[[Progress], Any] | None,
     ) -> str:
         """Search until a budget is met or the run is stopped, and say which it was."""
+        self.stepper.may_defer = callback is None and not budget.is_open
+        try:
+            return self._run(budget, checkpoint, callback)
+        finally:
+            self.stepper.settle(self.state, self.tally)
+            self._charge()
+
+    def _run(
+        self,
+        budget: Budget,
+        checkpoint: Checkpoint | None,
+        callback: Callable[[Progress], Any] | None,
+    ) -> str:
         unsaved = Stopwatch()
         halted = False
         while True:
@@ -186,13 +199,18 @@ class Search:
         return min(length, period), limit
 
     def _save(self, checkpoint: Checkpoint) -> None:
+        self.stepper.settle(self.state, self.tally)
         with self._off_the_clock():
             state = self.placement.fetch(self.state)
             if self.placement.leads:
                 checkpoint.save(named_leaves(state), self.tally)
 
     def _advance(self, length: int) -> None:
-        if self.capacity.needs_work(self.tally.points, self.state.archive.size):
+        size = self.state.archive.size
+        self.stepper.settle(
+            self.state, self.tally, self.capacity.needs_work(self.tally.points, size)
+        )
+        if self.capacity.needs_work(self.tally.points, size):
             self._make_room(self.state.archive)
         self._compile_step(self.state)
         period = Stopwatch()
@@ -201,6 +219,7 @@ class Search:
         self.stepper.record(self.tally, before, info, length)
         self._period_seconds = period.seconds
         if self.tally.history_is_due:
+            self.stepper.settle(self.state, self.tally)
             self._charge()
             self.tally.note_front(self._objectives())
         self._charge()
@@ -213,6 +232,7 @@ class Search:
         self.tally.dropped = tally.dropped
         self.tally.points = tally.points
         self.state = self.stepper.at_home(state)
+        self.stepper.settle(self.state, self.tally)
 
     def _objectives(self) -> np.ndarray:
         archive = self.state.archive

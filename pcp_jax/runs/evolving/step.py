@@ -25,6 +25,7 @@ from pcp_jax.runs.evolving.compiler import Compiler, Program
 from pcp_jax.runs.evolving.devices import Placement
 
 MOST_SWEPT = 3  # objectives, up to which moocore filters in n log n
+DEFERRED = 2  # migrants for each point of the front
 
 
 class Turn(NamedTuple):
@@ -61,6 +62,10 @@ class Stepper:
         workers = [team.algorithm for team in self._teams] if self._by_teams else [algorithm]
         self._placed = placement.put(workers)
         self._programs: dict[int, Callable] = {}
+        self.may_defer = False  # whether nobody looks at the front before `settle` is called
+        self._deferred: list[Archive] = []
+        self._deferred_rows = 0
+        self._merged_points = 0
         self._in_batch = compiler.seeds is not None and compiler.seeds.width > 1
 
     def working(self, state: State) -> Algorithm:
@@ -96,6 +101,11 @@ class Stepper:
             return after, info
         archive = jax.tree.map(lambda leaf: np.require(leaf, requirements="W"), state.archive)
         migrants = jax.device_get(after.archive)
+        if self.may_defer and not self._by_teams:
+            self._deferred.append(migrants)
+            self._deferred_rows += migrants.size
+            counts: Any = {"added": 1, "points": self._merged_points + self._deferred_rows}
+            return dataclasses.replace(after, archive=archive), dataclasses.replace(info, **counts)
         if self._by_teams:
             members = with_team(state, int(state.shared.next_team), after)
             elapsed = np.asarray(after.generation) - np.asarray(turn.state.generation)
@@ -106,9 +116,24 @@ class Stepper:
                 )
         added = merge_in_place(archive, migrants)
         idle: Any = np.array(0 if added else int(state.idle) + 1, np.int32)
-        counts: Any = {"added": added, "points": np.count_nonzero(archive.mask)}
+        counts = {"added": added, "points": np.count_nonzero(archive.mask)}
         after = dataclasses.replace(after, archive=archive, idle=idle)
         return after, dataclasses.replace(info, **counts)
+
+    def settle(self, state: State, tally: Tally, always: bool = True) -> None:
+        """Merge the deferred migrants in place, by default or once they outnumber the front.
+
+        A merge costs as much for the whole front as for the migrants, so a large front would
+        otherwise take most of the time. Until then the tally's points are an upper bound.
+        """
+        if self._deferred and (always or self._deferred_rows >= DEFERRED * self._merged_points):
+            migrants = jax.tree.map(lambda *parts: np.concatenate(parts), *self._deferred)
+            merge_in_place(state.archive, migrants)
+            tally.points = int(np.count_nonzero(state.archive.mask))
+            self._deferred = []
+            self._deferred_rows = 0
+        if not self._deferred:
+            self._merged_points = tally.points
 
     def at_home(self, state: State) -> State:
         """With its arrays where they are worked on."""
