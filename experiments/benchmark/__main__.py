@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import platform
+import re
 import subprocess
 import sys
 from importlib.metadata import version
@@ -15,41 +16,64 @@ import click
 
 from experiments.benchmark.cache import empty_cache
 from experiments.benchmark.tables import devices as device_sections
-from experiments.benchmark.tables import own_problems
+from experiments.benchmark.tables import learning, own_problems
 from experiments.benchmark.tables import populations as population_sections
 from experiments.benchmark.tables import proofs as proof_sections
 from experiments.benchmark.tables import searches as search_sections
 from pcp_jax.studies.published import data_file
 from pcp_jax.studies.tables import markdown, write_table
 
+NEED_DATA = (
+    proof_sections.proof,
+    proof_sections.peers,
+    proof_sections.tolerance,
+    proof_sections.serial_share,
+    search_sections.large,
+    search_sections.search,
+    search_sections.throughput,
+    search_sections.rivals,
+    search_sections.process,
+    own_problems.fastest,
+)
 ON_THE_CPU = (
-    *(proof_sections.proof, proof_sections.peers, proof_sections.rules, proof_sections.unproven),
-    *(
-        search_sections.large,
-        search_sections.search,
-        search_sections.ruled,
-        search_sections.vectors,
-    ),
-    *(search_sections.throughput, search_sections.rivals, search_sections.process),
-    *(
-        search_sections.padding,
-        proof_sections.proof_growth,
-        proof_sections.serial_share,
-        search_sections.growth,
-    ),
-    *(population_sections.workers, population_sections.populations),
-    *(own_problems.defaults, own_problems.first_answer),
+    *NEED_DATA,
+    proof_sections.rules,
+    proof_sections.unproven,
+    proof_sections.proof_growth,
+    search_sections.ruled,
+    search_sections.vectors,
+    search_sections.padding,
+    search_sections.growth,
+    population_sections.workers,
+    population_sections.populations,
+    own_problems.defaults,
+    own_problems.first_answer,
+    learning.learning,
+    learning.learning_parts,
+    learning.learning_cost,
+    learning.landscapes,
+    learning.small_budgets,
 )
 SECTIONS = {
     each.__name__: each for each in (*ON_THE_CPU, device_sections.accelerator, device_sections.gpu)
 }
-WITHOUT_DATA = {"rules", "unproven", "ruled", "vectors", "padding", "proof_growth", "growth"}
-WITHOUT_DATA |= {"workers", "populations", "defaults", "first_answer", "accelerator", "gpu"}
+PACKAGES = ("jax", "scipy", "pymoo", "ortools", "fcmaes-rust", "pygmo", "optuna")
 
 
-def _versions() -> str:
-    found = (name for name in ("jax", "scipy", "pymoo", "ortools") if find_spec(name))
-    return "".join(f", {name} {version(name)}" for name in found)
+def _machine() -> str:
+    processor = platform.processor() or platform.machine()
+    if Path("/proc/cpuinfo").exists():
+        models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+        processor = next(iter(models), processor)
+    found = [f"{name} {version(name)}" for name in PACKAGES if find_spec(name.replace("-", "_"))]
+    python = f"Python {platform.python_version()}"
+    return ", ".join([processor, f"{os.cpu_count()} cores", python, *found])
+
+
+def _commit() -> str:
+    command = ["git", "rev-parse", "--short", "HEAD"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parent)
+    return done.stdout.strip() or "unknown"
 
 
 @click.command()
@@ -57,17 +81,22 @@ def _versions() -> str:
 @click.option(
     "--out", type=click.Path(path_type=Path), default="results/benchmark", show_default=True
 )
-def main(sections: tuple[str, ...], out: Path) -> None:
+@click.option(
+    "--pages",
+    type=click.Path(path_type=Path),
+    help="Also write each table as a page of this folder.",
+)
+def main(sections: tuple[str, ...], out: Path, pages: Path | None) -> None:
     """Measure the sections named, or all but `accelerator` and `gpu`. Use an idle machine.
 
     Finished measurements are kept in the folder: give another, or delete it, to measure anew.
     """
     sections = sections or tuple(each.__name__ for each in ON_THE_CPU)
-    if set(sections) - WITHOUT_DATA and data_file("knapsack.750.2.front") is None:
+    needs_data = any(SECTIONS[name] in NEED_DATA for name in sections)
+    if needs_data and data_file("knapsack.750.2.front") is None:
         raise click.ClickException("PCP_JAX_DATA must name the folder of instances and fronts")
     (out / "jobs").mkdir(parents=True, exist_ok=True)
-    machine = f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
-    machine += _versions()
+    machine = _machine()
 
     def measure(job: str, **arguments: Any) -> dict[str, Any]:
         request = json.dumps({"job": job, **arguments}, sort_keys=True)
@@ -90,9 +119,13 @@ def main(sections: tuple[str, ...], out: Path) -> None:
     for name in sections:
         devices: set[str] = set()
         table = SECTIONS[name](measure)
-        caption = f"{SECTIONS[name].__doc__} ({', '.join([machine, *devices])})"
+        caption = f"{SECTIONS[name].__doc__} ({', '.join([machine, *devices])}; commit {_commit()})"
         write_table(out / name, caption, table)
-        click.echo(f"\n{caption}\n\n{markdown(table)}")
+        page = f"{caption}\n\n{markdown(table)}"
+        click.echo(f"\n{page}")
+        if pages is not None:
+            pages.mkdir(parents=True, exist_ok=True)
+            (pages / f"{name}.md").write_text(page, "utf-8")
 
 
 if __name__ == "__main__":

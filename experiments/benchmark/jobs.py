@@ -201,9 +201,13 @@ def batched(instance: Any, seeds: int, steps: int) -> Figures:
 # By module, which is imported only for its own jobs: JAX would add to a proof's memory and time.
 ELSEWHERE = {
     "accelerator": ("compiled_counts",),
+    "fastest": ("beside_compiled",),
+    "learning.landscapes": ("landscapes",),
+    "learning.runs": ("our_learning", "optax_sweep", "plain_strategy", "learner_cost"),
+    "learning.small_budgets": ("our_small_fronts", "optuna_fronts"),
     "padding": ("padding",),
     "populations": ("our_generation", "pymoo_generation", "evox_generation"),
-    "proofs": ("proof", "by_epsilon", "by_loop", "serial_seconds"),
+    "proofs": ("proof", "by_epsilon", "by_loop", "by_steps", "serial_seconds"),
     "suite.process": ("whole_processes",),
     "suite.runs": ("our_fronts", "pymoo_fronts"),
     "vectors": ("our_vectors", "pymoo_vectors"),

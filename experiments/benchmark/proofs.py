@@ -30,14 +30,17 @@ def proof(instance: Any, runs: int = 3, algorithm: str = "exact", **options: Any
     result = results[0]
     known = exact_front(knapsack.name)
     check_answer(knapsack, result.objectives, result.solutions)
-    if known is not None and not len(known) == len(result.objectives) == exact_points_found(
-        result.objectives, known
+    if (
+        result.complete
+        and known is not None
+        and not len(known) == len(result.objectives) == exact_points_found(result.objectives, known)
     ):
         raise ValueError(f"the front of {knapsack.name} is not the published one")
     return {
         "points": len(result.objectives),
         "seconds": float(np.median([each.run["search_seconds"] for each in results])),
         "bound": float(np.max(result.epsilon_bound / np.abs(result.objectives).max(0))),
+        "within": result.within,
         "hypervolume": result.hypervolume,
         "megabytes": peak_megabytes(),
     }
@@ -80,6 +83,18 @@ def by_loop(instance: str) -> dict[str, Any]:
             if not len(points) == len(ours) == exact_points_found(points, ours):
                 raise ValueError(f"CP-SAT finds another front for {instance}")
     return {"seconds": best if best < LOOP_SECONDS else np.inf}
+
+
+def by_steps(instance: str, within: float) -> dict[str, Any]:
+    """The CP-SAT loop to a tolerance, with the better of its default and its tuned settings."""
+    knapsack = load(instance)
+    import_module("ortools.sat.python.cp_model")
+    runs = []
+    for tuned in (True, False):
+        began = time.perf_counter()
+        points = exact_peers.cp_sat_steps(knapsack, within, tuned)
+        runs.append({"seconds": time.perf_counter() - began, "points": len(points)})
+    return min(runs, key=lambda run: run["seconds"])
 
 
 class _Inline(Executor):

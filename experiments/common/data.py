@@ -16,6 +16,8 @@ INSTANCES = Path(__file__).parents[2] / "instances"
 VALUE_AND_COST = {"maximize": "value", "minimize": "cost", "needs": "after"}
 TABLES: dict[str, dict[str, Any]] = {
     "mostly-zero.csv": {"maximize": ["trout", "eel"], "limits": {"cost": "5%"}},
+    "power-sites.csv": {"maximize": "power", "minimize": "fumes"},
+    "treatments.csv": {"maximize": "years", "minimize": "cost", "limits": {"drugs": "30%"}},
     "sites.csv": {"maximize": ["value", "impact"]},
     "squad.csv": {"maximize": "skill", "minimize": "fee"},
     "four-slots.csv": {"maximize": ["guard", "balance"], "minimize": "mass"},

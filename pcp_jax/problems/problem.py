@@ -293,7 +293,12 @@ class Problem(ABC):
         Returns:
             The rows.
         """
-        key = jnp.zeros(2, jnp.uint32)
-        shapes = jax.eval_shape(lambda: self.evaluate_with(key, self.space.sample(key, count)))
-        zeros = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
+        shapes = jax.eval_shape(_evaluated_sample, self)
+        zeros = jax.tree.map(lambda leaf: jnp.zeros((count, *leaf.shape[1:]), leaf.dtype), shapes)
         return zeros.only(jnp.zeros(count, bool))
+
+
+def _evaluated_sample(problem: Problem) -> Population:
+    """As a function of the module it is traced once for a problem, however often it is asked."""
+    key = jnp.zeros(2, jnp.uint32)
+    return problem.evaluate_with(key, problem.space.sample(key, 2))

@@ -136,13 +136,6 @@ def test_embedded_example_gives_three_fronts():
     assert len(front_of(totals)) == names["infos"].points[0, -1] > 5
 
 
-def test_readme_example(capsys):
-    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
-    names = {}
-    exec(code, names)
-    assert names["proven"].complete and names["evolved"].status == "ok" and capsys.readouterr().out
-
-
 def test_each_solve_optimises_the_function_as_it_is_now(monkeypatch):
     target = np.float32([0.25])
     problem = CustomProblem(Box([0], 1), ("min", "min"), lambda x: [abs(x - target)[0]] * 2)

@@ -95,7 +95,8 @@ def test_a_pytree_with_noise_a_sample_hook_and_a_key_in_its_data(cli, tmp_path):
     )
     algorithm = ALGORITHMS["moead"](16, 1)
     first = solve(problem, algorithm, generations=1, out=tmp_path)
-    assert first.solutions["w"].tolist() == [[[0.25] * 2] * 2] and first.objectives[0, 1] > 0.7
+    assert first.solutions["w"].tolist() == [[[0.25] * 2] * 2]
+    assert abs(first.objectives[0, 1] - 0.5) < 4 * first.standard_errors[0, 1]
     resumed = solve(problem, generations=9, out=tmp_path, resume=True)
     np.testing.assert_array_equal(
         resumed.objectives, solve(problem, algorithm, generations=9).objectives

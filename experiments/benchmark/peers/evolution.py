@@ -39,7 +39,7 @@ class _Problem(Problem):
         out["F"] = -totals.astype(float)
 
 
-class _GreedyRepair(Repair):
+class GreedyRepair(Repair):
     """The package's neutral repair with fill, for a whole population at once."""
 
     def __init__(self, knapsack: Knapsack) -> None:
@@ -53,6 +53,9 @@ class _GreedyRepair(Repair):
         self.capacities = knapsack.capacities.astype(np.int32)
 
     def _do(self, problem: Problem, x: np.ndarray, **kwargs: Any) -> np.ndarray:
+        return self.repaired(x)
+
+    def repaired(self, x: np.ndarray) -> np.ndarray:
         chosen = x.astype(bool, copy=False).take(self.order, axis=1)
         loads = self.weights.T.astype(np.float32)
         over = np.flatnonzero((chosen @ loads > self.capacities).any(1))
@@ -87,7 +90,7 @@ def _algorithm(name: str, knapsack: Knapsack) -> Any:
         "sampling": BinaryRandomSampling(),
         "crossover": UniformCrossover(prob=0.8),
         "mutation": _OneBit(prob=1.0),
-        "repair": _GreedyRepair(knapsack),
+        "repair": GreedyRepair(knapsack),
     }
     if name == "moead":
         # The variant that breeds and evaluates a whole generation at once, as ours does.

@@ -106,6 +106,50 @@ def epsilon_constraint(knapsack: Knapsack, solver: Solver) -> np.ndarray:
         return np.array([point for each in pool.map(strip, edges, edges[1:]) for point in each])
 
 
+def _model(knapsack: Knapsack) -> tuple[Any, list]:
+    """The rules, and a variable for each item."""
+    from ortools.sat.python import cp_model
+
+    rows = knapsack.rows
+    model = cp_model.CpModel()
+    total = cp_model.LinearExpr.weighted_sum
+    x = [model.new_bool_var("") for _ in knapsack.gains[0]]
+    opposites = rows.opposites()
+    for row in np.setdiff1d(np.arange(rows.size), opposites).tolist():
+        _, items, values, (most,) = (part.tolist() for part in rows.take(np.array([row])))
+        least = cp_model.INT_MIN if opposites[row] < 0 else -int(rows.capacities[opposites[row]])
+        model.add_linear_constraint(total([x[item] for item in items], values), least, most)
+    return model, x
+
+
+def cp_sat_steps(knapsack: Knapsack, within: float, tuned: bool) -> np.ndarray:
+    """Two objectives to a tolerance: each solve has that gap, and the next begins a step further."""
+    from ortools.sat.python import cp_model
+
+    gains = knapsack.gains
+    model, x = _model(knapsack)
+    first, second = (cp_model.LinearExpr.weighted_sum(x, row.tolist()) for row in gains)
+    solver = cp_model.CpSolver()
+    for name, value in (_settings(by_lp=True) if tuned else {"num_workers": 1}).items():
+        setattr(solver.parameters, name, value)
+
+    def best(objective: Any) -> np.ndarray | None:
+        model.maximize(objective)
+        if solver.solve(model) != cp_model.OPTIMAL:
+            return None
+        return gains @ np.array(list(solver.response_proto.solution))
+
+    points: list[Any] = [best(second), best(first)]
+    gap, step = within * np.ptp(points, axis=0)
+    solver.parameters.absolute_gap_limit = gap
+    floor = model.add(second >= 0).proto.linear.domain
+    while True:
+        floor[0] = int(points[-1][1] + step) + 1
+        if (point := best(first)) is None:
+            return np.array(points)
+        points.append(point)
+
+
 def cp_sat_loop(knapsack: Knapsack, by_lp: bool, augmented: bool, seconds: float) -> Any:
     """The loop that a user would write, on one core and for any number of objectives.
 
@@ -116,16 +160,9 @@ def cp_sat_loop(knapsack: Knapsack, by_lp: bool, augmented: bool, seconds: float
 
     end = time.perf_counter() + seconds
     gains = knapsack.gains
-    rows = knapsack.rows
-    model = cp_model.CpModel()
+    model, x = _model(knapsack)
     solver = cp_model.CpSolver()
     total = cp_model.LinearExpr.weighted_sum
-    x = [model.new_bool_var("") for _ in gains[0]]
-    opposites = rows.opposites()
-    for row in np.setdiff1d(np.arange(rows.size), opposites).tolist():
-        _, items, values, (most,) = (part.tolist() for part in rows.take(np.array([row])))
-        least = cp_model.INT_MIN if opposites[row] < 0 else -int(rows.capacities[opposites[row]])
-        model.add_linear_constraint(total([x[item] for item in items], values), least, most)
     floors = [model.add(total(x, row.tolist()) >= 0).proto.linear.domain for row in gains[1:]]
     others = gains[1:] * augmented
     model.maximize(total(x, ((np.abs(others).sum() + 1) * gains[0] + others.sum(0)).tolist()))

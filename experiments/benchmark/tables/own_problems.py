@@ -1,4 +1,4 @@
-"""The tables of a user's own problem beside pymoo."""
+"""The tables of a user's own problem beside pymoo and the compiled peers."""
 
 import numpy as np
 
@@ -24,9 +24,22 @@ def defaults(measure: Measure) -> Table:
 
 
 def first_answer(measure: Measure) -> Table:
-    """Seconds for a whole process on ZDT1 at 25,000 evaluations: the median of five."""
-    run = measure("whole_processes")
-    return [
-        ["our first process", "our second", "pymoo's NSGA-II"],
-        cells(run, first=".2f", second=".2f", pymoo=".2f"),
-    ]
+    """Seconds for a whole process on ZDT1 at 25,000 evaluations: the median of three."""
+    seconds = measure("whole_processes")
+    return [["process", "seconds"], *([name, f"{each:.2f}"] for name, each in seconds.items())]
+
+
+def fastest(measure: Measure) -> Table:
+    """NSGA-II beside the compiled peers, as medians of three runs. Only we keep the front."""
+    cases = [(name, size, 100_000) for name in ("zdt1", "dtlz2") for size in (100, 1000)]
+    titles = ["evaluations a second", "ours ÷ this", "hypervolume ÷ ours"]
+    table = [["problem", "population", "solver", *titles]]
+    for name, size, budget in (*cases, ("knapsack.750.2", 100, 25_000)):
+        runs = measure("beside_compiled", name=name, population=size, evaluations=budget)
+        ours = runs["ours"]
+        for solver, run in runs.items():
+            run |= {"speed": ours["rate"] / run["rate"], "share": run["volume"] / ours["volume"]}
+            table.append(
+                [name, f"{size:,}", solver, *cells(run, rate=",.0f", speed=".2f", share=".3f")]
+            )
+    return table

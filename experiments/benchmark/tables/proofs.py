@@ -13,7 +13,7 @@ QUICK = (
 SAMPLES = 12
 MODELS = (
     *("facility:6", "facility:10", "coverage:50", "assignment:25", "conflicts:80"),
-    *("assignment3:10", "covering:300", "next_release:100", "quantities:15"),
+    *("assignment3:10", "covering:300", "next_release:100", "quantities:15", "long_tails:40"),
 )
 
 
@@ -82,6 +82,22 @@ def unproven(measure: Measure) -> Table:
         run = measure("proof", instance=instance, algorithm="auto", runs=1, seconds=20)
         table.append(_row(name, run))
     return table
+
+
+def tolerance(measure: Measure) -> Table:
+    """Long tails and tolerances, for at most a minute. Bounds are shares of the front's range."""
+    cases = [("power-sites.csv", None), ("treatments.csv", None), ("treatments.csv", 0.001)]
+    large = ("knapsack.500.3", "knapsack.750.3", "knapsack.750.4")
+    cases += [(name, within) for name in large for within in (0.01, 0.005)]
+    table = [["instance", "asked for", "points", "seconds", "proven within"]]
+    for name, within in cases:
+        budget = {"within": within, "seconds": 60} if within else {"seconds": 20}
+        run = measure("proof", instance=name, algorithm="auto", runs=1, **budget)
+        asked = f"{within:.1%}" if within else "all, in 20 s"
+        table.append([name, asked, *cells(run, points=",d", seconds=".1f", within=".3%")])
+    peer = measure("by_steps", instance="treatments.csv", within=0.001)
+    row = ["treatments.csv, by a CP-SAT loop", "0.1%", *cells(peer, points=",d", seconds=".1f")]
+    return [*table, [*row, "0.100%"]]
 
 
 def serial_share(measure: Measure) -> Table:

@@ -12,7 +12,7 @@ from jax.sharding import Mesh
 
 from pcp_jax.algorithms import rays, workers
 from pcp_jax.algorithms.adaptive.ledger import Ledger, empty_ledger, entered, next_team
-from pcp_jax.algorithms.adaptive.survey import RAYS, Survey, excerpt_size, survey
+from pcp_jax.algorithms.adaptive.survey import RAYS, Survey, excerpt_size, lies_along_axes, survey
 from pcp_jax.algorithms.adaptive.teams import KINDS, POPULATION, Team, make_team, usable_kinds
 from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.algorithms.pcp.directions import Overview
@@ -116,7 +116,10 @@ class PCPAdaptive(Algorithm[None]):
             A team for each of `kinds`.
         """
         own = self.with_defaults(problem)
-        return [make_team(kind, own, problem, self.directions) for kind in own.kinds]
+        return [
+            make_team(kind, own, problem, self.directions, follows="genetic" in own.kinds[:number])
+            for number, kind in enumerate(own.kinds)
+        ]
 
     @property
     def has_teams(self) -> bool:
@@ -205,7 +208,7 @@ class PCPAdaptive(Algorithm[None]):
 
         turns = [functools.partial(turn, number) for number in range(len(teams))]
         members, migrants, info, elapsed = lax.switch(state.shared.next_team, turns, state)
-        state = own.reviewed(state, teams, members, migrants, info, elapsed)
+        state = own.reviewed(state, problem, teams, members, migrants, info, elapsed)
         _, archive, added, dropped = own.master(None, state.archive, migrants)
         idle = jnp.where(added > 0, 0, state.idle + 1)
         counts = {"added": added, "dropped": dropped, "points": count_true(archive.mask)}
@@ -259,6 +262,7 @@ class PCPAdaptive(Algorithm[None]):
     def reviewed(
         self,
         state: State,
+        problem: Problem,
         teams: list[Team],
         members: tuple[TeamState, ...],
         migrants: Archive,
@@ -269,6 +273,7 @@ class PCPAdaptive(Algorithm[None]):
 
         Args:
             state: The whole state before the period.
+            problem: The problem.
             teams: From `teams`.
             members: All teams' states after it.
             migrants: What the team sent.
@@ -286,12 +291,16 @@ class PCPAdaptive(Algorithm[None]):
         seen = survey(key, board.survey.scale, state.archive, migrants, region)
         ledger = entered(board.ledger, board.next_team, info.evaluations, seen.gain)
         was_genetic = (board.next_team == 0) & (self.kinds[0] == "genetic")
+        terms = [team.terms for team in teams]
+        suffices: Any = False
+        if any(own.head_start for own in terms):
+            suffices = lies_along_axes(seen.excerpt, problem.space.spans)
         board = Board(
             teams=members,
             ledger=ledger,
             survey=seen,
             key=board.key,
-            next_team=next_team(ledger, [team.terms for team in teams], seen.excerpt.mask.any()),
+            next_team=next_team(ledger, terms, seen.excerpt.mask.any(), suffices),
             news=~was_genetic & (board.news | (seen.gain > 0)),
         )
         return dataclasses.replace(state, shared=board, generation=generation)
@@ -323,7 +332,11 @@ def _no_survey(like: Archive) -> Survey:
 
 def _with_immigrants(rows: Population, board: Board) -> Population:
     """The [1, N] population is best first, and its last rows give way to the front's leaders."""
-    arrays = arrays_for((rows, board.survey, board.news))
+    arrays = arrays_for((board.survey, board.news))
+    if arrays is np:
+        if not board.news:
+            return rows
+        rows = jax.device_get(rows)
     size = rows.violation.shape[1]
     from_end = np.arange(size)[::-1]
     leaders = board.survey.leaders[np.minimum(from_end, RAYS - 1)]

@@ -20,6 +20,9 @@ class Terms(NamedTuple):
     bonus: float = 0  # times its share of all merit, on top of the floor
     trial: int = 1  # periods at its start
     waits: float = 0  # evaluations that it stays in reserve while the gradient pays
+    # Evaluations that it leaves to the genetic workers at first, and at most while those suffice.
+    head_start: float = 0
+    longest_head_start: float = 0
     is_gradient: bool = False
     # Whether it only polishes the others' points. It then needs a front, and earns no merit.
     polishes: bool = False
@@ -54,20 +57,25 @@ def entered(ledger: Ledger, team: Array | int, cost: Array, gain: Array) -> Ledg
     )
 
 
-def next_team(ledger: Ledger, terms: Sequence[Terms], has_front: Array) -> Array:
+def next_team(
+    ledger: Ledger, terms: Sequence[Terms], has_front: Array, genetic_suffices: Array
+) -> Array:
     """A team on trial; else the one furthest below its floor; else the best gain for its cost."""
     arrays = arrays_for((ledger, has_front))
-    floors, bonuses, trials, waits, is_gradient, polishes = np.array(terms, np.float32).T
+    each = Terms(*np.array(terms, np.float32).T)
     total = ledger.spent.sum()
-    merit = ledger.merit * (1 - polishes)
+    merit = ledger.merit * (1 - each.polishes)
     merit_shares = merit / arrays.maximum(merit.sum(), 1e-30)
-    gradient_pays = (is_gradient * merit_shares).sum() > PAYS
-    in_reserve = gradient_pays & (total < waits) & (ledger.periods == 0)
+    gradient_pays = (each.is_gradient * merit_shares).sum() > PAYS
+    head_start = arrays.where(genetic_suffices, each.longest_head_start, each.head_start)
+    waits = arrays.maximum(head_start, gradient_pays * each.waits)
+    in_reserve = (total < waits) & (ledger.periods == 0)
     may_polish = has_front & (ledger.spent <= MOST_POLISHING * total)
-    ready = ~in_reserve & (may_polish | (polishes == 0))
+    ready = ~in_reserve & (may_polish | (each.polishes == 0))
 
-    on_trial = ready & (ledger.periods < trials)
-    owed = arrays.where(ready, (floors + bonuses * merit_shares) * total - ledger.spent, -1)
+    on_trial = ready & (ledger.periods < each.trial)
+    granted = each.floor + each.bonus * merit_shares
+    owed = arrays.where(ready, granted * total - ledger.spent, -1)
     rates = arrays.where(ready, ledger.recent_gain / arrays.maximum(ledger.recent_cost, 1e-9), -1)
     by_rate = arrays.where(owed.max() > 0, owed.argmax(), rates.argmax())
     return arrays.where(on_trial.any(), on_trial.argmax(), by_rate).astype(np.int32)

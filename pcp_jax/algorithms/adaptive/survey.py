@@ -17,6 +17,7 @@ from pcp_jax.kernels.archive import Archive
 from pcp_jax.problems.spaces.space import arrays_for
 
 RAYS = 64
+SETTLED = 0.25  # A variable has settled if its variance is under this share of the free ones'.
 
 
 class Survey(NamedTuple):
@@ -74,3 +75,12 @@ def survey(key: Array, old: Scale, front: Archive, migrants: Archive, region: np
     genomes = arrays.where(is_member[:, None], front.genomes[member], migrants.genomes[migrant])
     excerpt = Archive(genomes=genomes, objectives=points[rows], mask=mask[rows])
     return Survey(scale, excerpt, leaders.astype(np.int32), gain.astype(np.float32))
+
+
+def lies_along_axes(front: Archive, spans: Array) -> Array:
+    """Whether only k − 1 variables vary along the front, as crossover and mutation like it."""
+    arrays = arrays_for(front)
+    free = front.objectives.shape[1] - 1
+    shares = front.genomes / arrays.maximum(arrays.asarray(spans), rays.TINY)
+    variances = arrays.sort(arrays.append(shares.var(0), np.zeros(free + 1)))[::-1]
+    return front.mask.all() & (variances[free] < SETTLED * variances[free - 1])

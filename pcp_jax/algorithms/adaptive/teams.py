@@ -22,6 +22,11 @@ FEW_VARIABLES = 40  # Up to here crossover and CMA-ES can do it all, and beyond 
 LEAST_FLOOR = 0.01
 # CMA-ES needs some multiple of n² evaluations to learn what a gradient tells at once.
 GAUSSIAN_WAIT = 30
+# With few variables the genetic workers go first. Their least share is then spent anyway, and where
+# they suffice no other kind is compiled, which takes 60% off a first run on ZDT1. A smaller
+# population says that evaluations are dearer than that wait.
+HEAD_START = 250  # evaluations for each variable
+LONGEST_HEAD_START = 500 * POPULATION
 FEWEST_CHILDREN = 4  # of a worker that learns from values alone
 
 # A floor is the share of the evaluations that a kind keeps whatever it gains. A bonus is a further
@@ -79,9 +84,12 @@ class Learners(PCPDirections):
 
 
 def make_team(
-    kind: str, settings: WorkerLogic, problem: Problem, directions: Weights | None
+    kind: str, settings: WorkerLogic, problem: Problem, directions: Weights | None, follows: bool
 ) -> Team:
-    """Every team but the gradient's makes `settings.population` children in a generation."""
+    """Every team but the gradient's makes `settings.population` children in a generation.
+
+    `follows` says that the team has genetic workers before it.
+    """
     k = problem.num_objectives
     n = problem.space.length
     batch = settings.population
@@ -116,4 +124,6 @@ def make_team(
     else:
         algorithm = sharing_the_batch(Gaussian(), k + 1)
         terms = faded(GAUSSIAN)._replace(waits=GAUSSIAN_WAIT * n**2)
+    if follows and n <= FEW_VARIABLES and batch >= POPULATION and not problem.noisy:
+        terms = terms._replace(head_start=HEAD_START * n, longest_head_start=LONGEST_HEAD_START)
     return Team(kind, algorithm.with_defaults(problem), terms)

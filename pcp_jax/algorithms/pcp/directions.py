@@ -93,7 +93,10 @@ class PCPDirections(CriterionWorkers):
             own._check_workers(count)
         if not (own.keeps_survivors or own.steady):
             raise InputError(f"{self._variation.name} needs real variables and a steady master")
-        sizes = self._variation.sizes(problem) or direction_sizes(k, linear)
+        # A few workers cannot cover a real front of three objectives.
+        few_suffice = k == 2 or not problem.space.is_continuous
+        constrained = problem.is_constrained and few_suffice
+        sizes = self._variation.sizes(problem) or direction_sizes(k, linear, constrained)
         own = own._filled(**sizes._asdict(), mutation=DIRECTIONS.mutation if linear else "mixed")
         if linear:
             own = own._filled(mutation_rate=DIRECTIONS.mutation_rate)

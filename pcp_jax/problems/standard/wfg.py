@@ -138,4 +138,6 @@ def wfg_front(number: int, problem: CustomProblem, count: int) -> np.ndarray | N
     places = np.random.default_rng(0).random((count, k - 1))
     places[:, 0] = np.linspace(0, 1, count)
     with jax.enable_x64(True):
-        return sizes * np.asarray(jax.vmap(partial(_shape, number))(jnp.asarray(places)))
+        points = sizes * np.asarray(jax.vmap(partial(_shape, number))(jnp.asarray(places)))
+    # The last objective depends on the first position alone, and in WFG2 it rises again in waves.
+    return points[points[:, -1] <= np.minimum.accumulate(points[:, -1])]

@@ -104,6 +104,12 @@ class Search:
         self.tally.reference = reference
         size, arguments = self._init_arguments(seed, start)
         with self.compiling():
+            if self.stepper.by_teams:
+                # The first team's step takes longest, so the others are traced while it compiles.
+                alone = dataclasses.replace(arguments[0], kinds=self.algorithm.kinds[:1])
+                shapes = self.compiler.shapes(first_state, (size,), alone, *arguments[1:])
+                self._check_fits(shapes)
+                self.stepper.start_compiling(shapes, 0)
             init = self.compiler.start(first_state, (size,), *arguments)
             self._check_fits(init.outputs)
             self.stepper.start_first(init.outputs)
@@ -228,6 +234,8 @@ class Search:
         tally = dataclasses.replace(self.tally)  # If the archive cannot grow, nothing has changed.
         archive = self.capacity.make_room(rows, self.state.archive.size, tally)
         state = dataclasses.replace(self.state, archive=archive)
+        if archive.size > self.state.archive.size:
+            self._check_fits(state)
         self._compile_step(state)
         self.tally.dropped = tally.dropped
         self.tally.points = tally.points

@@ -55,11 +55,12 @@ class Stepper:
         self.algorithm = algorithm
         self.placement = placement
         self.compiler = compiler
+        self._host_problem = problem
         self.problem = placement.put(problem)
         self._on_one_cpu = (placement.device.platform, placement.count) == ("cpu", 1)
         self._teams = algorithm.teams(problem) if algorithm.has_teams else []
-        self._by_teams = bool(self._teams) and (in_parts or self._on_one_cpu)
-        workers = [team.algorithm for team in self._teams] if self._by_teams else [algorithm]
+        self.by_teams = bool(self._teams) and (in_parts or self._on_one_cpu)
+        workers = [team.algorithm for team in self._teams] if self.by_teams else [algorithm]
         self._placed = placement.put(workers)
         self._programs: dict[int, Callable] = {}
         self.may_defer = False  # whether nobody looks at the front before `settle` is called
@@ -87,7 +88,7 @@ class Stepper:
         return swept and self._on_one_cpu and not self.algorithm.reads_front
 
     def enter(self, state: State, team: int | None = None) -> Turn:
-        if self._by_teams:
+        if self.by_teams:
             team = int(state.shared.next_team) if team is None else team
             return Turn(self._placed[team], self.algorithm.team_state(state, team), False)
         if self._host_merges(state.archive):
@@ -101,18 +102,18 @@ class Stepper:
             return after, info
         archive = jax.tree.map(lambda leaf: np.require(leaf, requirements="W"), state.archive)
         migrants = jax.device_get(after.archive)
-        if self.may_defer and not self._by_teams:
+        if self.may_defer and not self.by_teams:
             self._deferred.append(migrants)
             self._deferred_rows += migrants.size
             counts: Any = {"added": 1, "points": self._merged_points + self._deferred_rows}
             return dataclasses.replace(after, archive=archive), dataclasses.replace(info, **counts)
-        if self._by_teams:
+        if self.by_teams:
             members = with_team(state, int(state.shared.next_team), after)
             elapsed = np.asarray(after.generation) - np.asarray(turn.state.generation)
             state = dataclasses.replace(state, archive=archive)
             with np.errstate(all="ignore"):
                 after = self.algorithm.reviewed(
-                    state, self._teams, members, migrants, info, elapsed
+                    state, self._host_problem, self._teams, members, migrants, info, elapsed
                 )
         added = merge_in_place(archive, migrants)
         idle: Any = np.array(0 if added else int(state.idle) + 1, np.int32)
@@ -137,10 +138,10 @@ class Stepper:
 
     def at_home(self, state: State) -> State:
         """With its arrays where they are worked on."""
-        return jax.device_get(state) if self._by_teams else self.placement.put(state)
+        return jax.device_get(state) if self.by_teams else self.placement.put(state)
 
     def start_compiling(self, shapes: State, team: int | None = None) -> Program:
-        if self._by_teams:
+        if self.by_teams:
             shapes = jax.tree.map(lambda x: np.broadcast_to(np.zeros((), x.dtype), x.shape), shapes)
         turn = self.enter(shapes, team)
         state = self.placement.describe(turn.state)
@@ -152,20 +153,21 @@ class Stepper:
         """Begin to compile what the first periods are sure to need."""
         if self._in_batch:
             return
-        sure = [number for number, team in enumerate(self._teams) if not team.terms.waits]
-        for team in sure if self._by_teams else [None]:
+        terms = (team.terms for team in self._teams)
+        sure = [number for number, own in enumerate(terms) if not (own.waits or own.head_start)]
+        for team in sure if self.by_teams else [None]:
             self.start_compiling(shapes, team)
 
     def _number(self, state: State) -> int:
         """What tells the program that a state needs from the others."""
-        return int(state.shared.next_team) if self._by_teams else state.archive.size
+        return int(state.shared.next_team) if self.by_teams else state.archive.size
 
     def is_compiled(self, state: State) -> bool:
         return self._in_batch or self._number(state) in self._programs
 
     def compile(self, state: State) -> None:
         number = self._number(state)
-        program = self.start_compiling(state, number if self._by_teams else None)
+        program = self.start_compiling(state, number if self.by_teams else None)
         self._programs[number] = self.compiler.wait(program)
 
     def step(self, state: State, generations: int) -> tuple[State, Info]:

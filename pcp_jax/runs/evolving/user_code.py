@@ -63,5 +63,6 @@ def compiler_for(algorithm: Algorithm, problem: Problem, settings: CompilerSetti
         return Compiler(settings, lambda: None, sizes)
     if isinstance(problem, CustomProblem):
         gradients = algorithm.takes_gradients and problem.is_differentiable()
-        return Compiler(settings, functools.partial(problem_digest, problem, gradients), sizes)
+        digest = functools.cache(functools.partial(problem_digest, problem, gradients))
+        return Compiler(settings, digest, sizes)
     return Compiler(settings, sizes=sizes)

@@ -22,6 +22,7 @@ TRIAL_SECONDS = 3.0
 REVIEW_SHARE = 0.35
 # New points shrink the gaps, so the work that seems to be left is overrated.
 OPTIMISM = 4.0
+LEAST_MEMORY = 1.5  # gigabytes, of which JAX and its compiler take about one
 LEAST_SECONDS_LEFT = 10.0  # for core search to pay: compiling it takes about so long
 
 
@@ -126,6 +127,8 @@ def alternate(run: ProofRun) -> str:
     """Returns why the run ended."""
     limit = run.time_limit
     budget = run.options.budget
+    if run.options.memory < LEAST_MEMORY:
+        return run.advance() or budget.time_reason
     trial = run.seconds + max(TRIAL_SHARE * limit, TRIAL_SECONDS)
     core = None
 

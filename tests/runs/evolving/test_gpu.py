@@ -81,7 +81,7 @@ def test_a_matrix_product_gets_a_note_unless_its_precision_was_chosen():
 def test_a_step_that_cannot_fit_is_refused_with_its_size_and_the_settings():
     problem = pcp_jax.CustomProblem(pcp_jax.Box(np.zeros(10**6), 1), ("min",) * 2, lambda x: x[:2])
     cause = r"needs at least [\d,.]+ GB.*lower population \(100,000\)"
-    for run in (pcp_jax.solve, pcp_jax.AskTell):
+    for run in (pcp_jax.solve, lambda *arguments: pcp_jax.AskTell(*arguments).ask()):
         with pytest.raises(pcp_jax.InputError, match=cause):
             run(problem, pcp_jax.NSGA2(population=100_000))
 

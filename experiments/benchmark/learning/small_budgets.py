@@ -1,0 +1,67 @@
+"""A few hundred evaluations: the default beside Optuna's TPE and random search."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+import pcp_jax
+from experiments.benchmark.suite.problems import SUITE
+
+SEEDS = 3
+PROBLEMS = {
+    "zdt1": pcp_jax.make_problem("zdt1", variables=10),
+    "dtlz2": pcp_jax.make_problem("dtlz2", variables=8),
+    **{name: SUITE[name] for name in ("kursawe", "wfg2", "welded_beam", "osy", "truss2d")},
+    **{name: SUITE[name] for name in ("redundancy-14", "allocation-15", "machines-12")},
+}
+
+
+def our_small_fronts(name: str, evaluations: int) -> dict[str, Any]:
+    runs = (pcp_jax.solve(PROBLEMS[name], seed=x, evaluations=evaluations) for x in range(SEEDS))
+    return {"fronts": [run.objectives.tolist() for run in runs]}
+
+
+def _suggested(trial: Any, space: Any, name: str = "x") -> Any:
+    if hasattr(space, "parts"):
+        return {key: _suggested(trial, part, key) for key, part in space.parts.items()}
+    names = [f"{name}{place}" for place in range(space.length)]
+    if isinstance(space, pcp_jax.Choice | pcp_jax.Bits):
+        options = range(space.count) if isinstance(space, pcp_jax.Choice) else (False, True)
+        return np.array([trial.suggest_categorical(each, options) for each in names])
+    suggest = trial.suggest_float if space.is_continuous else trial.suggest_int
+    lower, upper = (np.ravel(bound).tolist() for bound in space.genome_bounds)
+    return np.array([suggest(*each) for each in zip(names, lower, upper, strict=True)])
+
+
+def optuna_fronts(name: str, budgets: list[int], sampler: str) -> dict[str, Any]:
+    """The feasible values within each budget. TPE is multivariate, and is told the violation."""
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    problem: Any = PROBLEMS[name]
+    objectives = jax.jit(problem.objectives)
+    violation = jax.jit(problem.violation or (lambda _: 0.0))
+
+    def function(trial: Any) -> list[float]:
+        x = _suggested(trial, problem.space)
+        trial.set_user_attr("violation", np.ravel(violation(x)).tolist())
+        return np.asarray(objectives(x), float).tolist()
+
+    def violation_of(trial: Any) -> list[float]:
+        return trial.user_attrs["violation"]
+
+    fronts: dict[str, list] = {str(budget): [] for budget in budgets}
+    for seed in range(SEEDS):
+        method: Any = optuna.samplers.RandomSampler(seed)
+        if sampler == "tpe":
+            constraints = violation_of if problem.violation else None
+            method = optuna.samplers.TPESampler(
+                seed=seed, multivariate=True, constraints_func=constraints
+            )
+        study = optuna.create_study(sampler=method, directions=["minimize"] * len(problem.goals))
+        study.optimize(function, max(budgets))
+        for budget in budgets:
+            done = [trial for trial in study.trials[:budget] if trial.values]
+            fronts[str(budget)].append([x.values for x in done if max(violation_of(x)) <= 0])
+    return fronts
