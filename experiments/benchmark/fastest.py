@@ -27,7 +27,7 @@ def _knapsack_batch(knapsack: pcp_jax.Knapsack) -> Batch:
     def function(x: np.ndarray) -> np.ndarray:
         return (repair.repaired(x > 0.5) @ losses).astype(float)
 
-    return Batch(*losses.shape, function, is_binary=True)
+    return Batch(len(losses), len(losses.T), function, is_binary=True)
 
 
 def beside_compiled(name: str, population: int, evaluations: int) -> dict[str, Any]:

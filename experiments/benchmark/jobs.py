@@ -149,7 +149,7 @@ def by_command(instance: str, algorithm: str, seconds: float) -> Figures:
     return {
         "points": len(result.objectives),
         "hypervolume": result.hypervolume,
-        "certificate": result.hypervolume / result.run["hypervolume_bound"],
+        "certificate": result.hypervolume / (result.run["hypervolume_bound"] or np.inf),
         "bound": float(np.max(result.epsilon_bound / result.objectives.max(0))),
         "megabytes": peak_megabytes(resource.RUSAGE_CHILDREN),
     }

@@ -1,6 +1,6 @@
 """A cart in gusty wind: a policy's distance from the goal against its effort.
 
-One evaluation is one random episode. The result holds means over episodes that the search never saw.
+One evaluation is one random episode. The result holds means over episodes that no search saw.
 """
 
 import jax

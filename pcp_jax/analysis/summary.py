@@ -2,6 +2,7 @@
 
 import math
 import shlex
+from collections.abc import Mapping
 from decimal import ROUND_CEILING, Decimal
 from typing import Any
 
@@ -30,7 +31,7 @@ STOPS = {
 }
 
 
-def has_own_reference(run: dict[str, Any]) -> bool:
+def has_own_reference(run: Mapping[str, Any]) -> bool:
     """Whether the hypervolume's reference point came from the run's own first front."""
     return run["instance"]["kind"] != "knapsack" and not run["settings"].get("reference")
 
@@ -41,7 +42,7 @@ def _rounded_up(amount: float) -> Decimal:
     return exact.quantize(Decimal(1).scaleb(min(exact.adjusted() - 3, 0)), ROUND_CEILING)
 
 
-def proof_sentence(run: dict[str, Any]) -> str:
+def proof_sentence(run: Mapping[str, Any]) -> str:
     """What is proven, in the user's own units."""
     count = run["points"]
     amounts = run.get("epsilon_bound")
@@ -80,7 +81,7 @@ def _percent(share: float) -> str:
     )
 
 
-def _tolerance_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
+def _tolerance_rows(run: Mapping[str, Any]) -> list[tuple[str, str]]:
     """For a proof that did not end."""
     is_proof = run["settings"]["algorithm"] in ENGINES
     if (
@@ -94,7 +95,7 @@ def _tolerance_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
     return [("or", f"--within {share} ends as soon as that much is proven, and keeps few plans")]
 
 
-def volume_text(run: dict[str, Any]) -> str:
+def volume_text(run: Mapping[str, Any]) -> str:
     if run["hypervolume_exact"]:
         return f"{run['hypervolume']:.10g}"
     error = run.get("hypervolume_error")
@@ -103,7 +104,7 @@ def volume_text(run: dict[str, Any]) -> str:
     )
 
 
-def _front_text(run: dict[str, Any]) -> str:
+def _front_text(run: Mapping[str, Any]) -> str:
     if run["points"] == 0 and run["instance"]["kind"] == "knapsack":
         return "empty: a solution that keeps every rule was not found in time; one may still exist"
     if run["status"] == "infeasible":
@@ -118,7 +119,7 @@ def _front_text(run: dict[str, Any]) -> str:
     return text
 
 
-def certificate_sentence(run: dict[str, Any]) -> str:
+def certificate_sentence(run: Mapping[str, Any]) -> str:
     bound = run["hypervolume_bound"]
     if run["instance"]["kind"] != "knapsack":
         return "only knapsacks have one"
@@ -134,12 +135,12 @@ def certificate_sentence(run: dict[str, Any]) -> str:
     return f"{about} {share:.3f}% of the best possible hypervolume"
 
 
-def _proof_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
+def _proof_rows(run: Mapping[str, Any]) -> list[tuple[str, str]]:
     label = "proven" if run.get("complete") or run["stopped_by"] == "within" else "bound"
     return [(label, proof_sentence(run))] if run.get("epsilon_bound") else []
 
 
-def summary_rows(run: dict[str, Any]) -> list[tuple[str, str]]:
+def summary_rows(run: Mapping[str, Any]) -> list[tuple[str, str]]:
     settings = run["settings"]
     work = f"{run['evaluations']:,} evaluations"
     if run["screened"]:
@@ -175,7 +176,7 @@ def _readable(value: Any) -> str:
     return f"{round(Decimal(str(value)), digits).normalize():,f}"
 
 
-def command_summary(run: dict[str, Any], points: Any, folder: str) -> list[tuple[str, str]]:
+def command_summary(run: Mapping[str, Any], points: Any, folder: str) -> list[tuple[str, str]]:
     """What `solve` prints. For a table: what was found, whether it is proven, and what is next."""
     if not run["instance"].get("table"):
         return [*summary_rows(run), ("written to", folder), *_tolerance_rows(run)]

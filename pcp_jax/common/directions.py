@@ -21,6 +21,12 @@ def simplex_lattice(objectives: int, most: int) -> np.ndarray:
     return (np.diff(bars, prepend=-1, append=slots) - 1) / divisions
 
 
+def is_whole_lattice(directions: np.ndarray) -> bool:
+    """Whether `reference_directions` has given one layer only."""
+    divisions = round(1 / directions[directions > 0].min())
+    return len(directions) == _size(directions.shape[1], divisions)
+
+
 def spread_directions(objectives: int, count: int) -> np.ndarray:
     """Exactly `count` directions: a lattice, topped up with fixed random ones."""
     lattice = simplex_lattice(objectives, count)[:count]

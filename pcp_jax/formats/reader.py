@@ -15,6 +15,7 @@ from pcp_jax.formats.grid import Grid, row_range
 from pcp_jax.formats.originals import locate
 from pcp_jax.formats.pabulib import is_pabulib, pabulib_grid
 from pcp_jax.formats.plain import parse_plain, voptlib_text
+from pcp_jax.formats.stored import load_knapsack
 from pcp_jax.formats.table import read_table
 from pcp_jax.formats.text import decode, read_bytes
 from pcp_jax.formats.zitzler import SIGNATURE, parse_zitzler, zitzler_text
@@ -50,7 +51,7 @@ def read_knapsack(
     """A benchmark file, a published instance by name, or, if columns are named, a table.
 
     Args:
-        path: A file, or the name of a published instance.
+        path: A file, the name of a published instance, or the knapsack.npz of an output folder.
         maximize: The columns whose sums should be large. "count" and "distinct COLUMN" can be
             objectives too.
         minimize: Likewise, those that should be small.
@@ -78,6 +79,12 @@ def read_knapsack(
     if decimal is not None:
         check_choice("decimal", decimal, DIGITS)
     try:
+        if path.suffix == ".npz":
+            if any(request._replace(quantity=quantity is not None)) or any(
+                (name, sheet, decimal, encoding, span)
+            ):
+                raise InputError("a stored knapsack has its own objectives and rules")
+            return _stored(path)
         data = read_bytes(path)
         if data.startswith(OLD_EXCEL_MARK):
             raise InputError("this is an old or encrypted Excel file; save it as xlsx or CSV")
@@ -102,6 +109,13 @@ def read_knapsack(
         return with_fixed_items(dataclasses.replace(knapsack, name=path.name), request)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _stored(path: Path) -> Knapsack:
+    try:
+        return load_knapsack(path)
+    except (KeyError, TypeError):
+        raise InputError("it is damaged") from None
 
 
 def _grid(

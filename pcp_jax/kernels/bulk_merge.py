@@ -43,9 +43,12 @@ from pcp_jax.kernels.reductions import (
 LEAST_CHUNK = 256
 ROWS_TO_A_MIGRANT = 2048
 DENSE_CHUNK = 8192
+FIXED_CHUNKS = 4  # Up to so many are all gone through, even if empty, so that it never waits.
 NEAR_AT_ONCE = 256
 KEY_BITS = 30  # that an int32 has for a place on the curve
 CURVE_BITS = 10  # for each objective: a thousand cells along an axis are finer than any chunk
+
+Columns = list[Array]  # one array of values for each objective
 
 
 def along_curve(migrants: Archive) -> Archive:
@@ -77,71 +80,92 @@ def _each_near(near: Array, visit: Callable, carry: Array, goes_on: Callable) ->
     return lax.while_loop(lambda state: state[2], block, start)[1]
 
 
+def _pairs(own: Columns, others: Columns, relation: Callable) -> Array:
+    """[own, others] whether the other stands in this relation to the own row in every objective."""
+    return all_of(relation(b, a[:, None]) for a, b in zip(own, others, strict=True))
+
+
+def _uncovered(own: Columns, enters: Array, others: Columns, counted: Array) -> Array:
+    """Those of the entering rows that none of the counted others matches or beats."""
+    return enters & ~any_true(_pairs(own, others, jnp.greater_equal) & counted, 1)
+
+
+def _displaced(own: Columns, enters: Array, others: Columns) -> Array:
+    """Those of the others that an entering row matches or beats."""
+    return any_true(_pairs(others, own, jnp.greater_equal) & enters, 1)
+
+
+def _uncovered_by_near(own: Columns, enters: Array, columns: Columns, earlier_rows: Array) -> Array:
+    """As `_uncovered`, looking only at the rows that reach the chunk's least values."""
+    least = [reduce_min(jnp.where(enters, values, highest(values.dtype))) for values in own]
+
+    def visit(near: Array, real: Array, enters: Array) -> Array:
+        return _uncovered(own, enters, barrier(take(columns, near)), real)
+
+    near = earlier_rows & all_of(map(jnp.greater_equal, columns, least))
+    return _each_near(near, visit, enters, any_true)
+
+
+def _without_near_displaced(
+    own: Columns, enters: Array, columns: Columns, earlier_rows: Array, alive: Array
+) -> Array:
+    """`alive` without the displaced rows, which lie at or below the chunk's greatest values."""
+    greatest = [reduce_max(jnp.where(enters, values, lowest(values.dtype))) for values in own]
+
+    def visit(near: Array, real: Array, alive: Array) -> Array:
+        gone = real & _displaced(own, enters, barrier(take(columns, near)))
+        return put(alive, jnp.where(gone, near, len(alive)), jnp.zeros_like(gone))
+
+    near = earlier_rows & all_of(map(jnp.less_equal, columns, greatest))
+    return _each_near(near, visit, alive, lambda _: True)
+
+
 def _standing(points: Array, mask: Array, first: int, count: Array, dense: bool) -> Array:
     """The front among the rows. Those before `first` are one already, and `count` follow them."""
     size = DENSE_CHUNK if dense else max(LEAST_CHUNK, len(mask) // ROWS_TO_A_MIGRANT)
     size = min(size, len(mask) - first)
-    length = WORD * ceil_div(first + size * ceil_div(len(mask) - first, size), WORD)
+    most_chunks = ceil_div(len(mask) - first, size)
+    length = WORD * ceil_div(first + size * most_chunks, WORD)
     columns = barrier(list(pad_to(points, length).T))
     rows = indices(length)
-    top = highest(points.dtype)
-    bottom = lowest(points.dtype)
 
-    def compare(own: list[Array], others: list[Array], relation: Callable) -> Array:
-        return all_of(relation(b, a[:, None]) for a, b in zip(own, others, strict=True))
-
-    def settle(number: Array, alive: Array) -> Array:
+    def settle_chunk(number: Array, alive: Array) -> Array:
         start = first + number * size
-        *own, enters = barrier(
-            [lax.dynamic_slice_in_dim(x, start, size) for x in (*columns, alive)]
-        )
-        before = alive & (rows < start)
-
-        def uncovered(others: list[Array], real: Array, enters: Array) -> Array:
-            return enters & ~any_true(compare(own, others, jnp.greater_equal) & real, 1)
-
-        def displaced(others: list[Array]) -> Array:
-            return any_true(compare(others, own, jnp.greater_equal) & enters, 1)
-
-        if dense:
-            enters = uncovered(columns, before, enters)
-        else:
-            low = [reduce_min(jnp.where(enters, values, top)) for values in own]
-            enters = _each_near(
-                before & all_of(map(jnp.greater_equal, columns, low)),
-                lambda near, real, enters: uncovered(barrier(take(columns, near)), real, enters),
-                enters,
-                any_true,
-            )
+        chunk = [lax.dynamic_slice_in_dim(x, start, size) for x in (*columns, alive)]
+        *own, enters = barrier(chunk)
+        earlier_rows = alive & (rows < start)
+        uncovered = _uncovered if dense else _uncovered_by_near
+        enters = uncovered(own, enters, columns, earlier_rows)
         # Of equal migrants the first stays.
-        ahead = ~compare(own, own, jnp.equal) | earlier(size)
-        enters = barrier(uncovered(own, enters & ahead, enters))
+        ahead = ~_pairs(own, own, jnp.equal) | earlier(size)
+        enters = barrier(_uncovered(own, enters, own, enters & ahead))
         if dense:
-            alive &= ~(before & displaced(columns))
+            alive &= ~(earlier_rows & _displaced(own, enters, columns))
         else:
-            high = [reduce_max(jnp.where(enters, values, bottom)) for values in own]
-
-            def remove(near: Array, real: Array, alive: Array) -> Array:
-                gone = real & displaced(barrier(take(columns, near)))
-                return put(alive, jnp.where(gone, near, length), jnp.zeros_like(gone))
-
-            below = before & all_of(map(jnp.less_equal, columns, high))
-            alive = _each_near(below, remove, alive, lambda _: True)
+            alive = _without_near_displaced(own, enters, columns, earlier_rows, alive)
         return lax.dynamic_update_slice_in_dim(alive, enters, start, 0)
 
-    return repeat(ceil_div(count, size), settle, pad_to(mask, length))[: len(mask)]
+    alive = pad_to(mask, length)
+    if dense and most_chunks <= FIXED_CHUNKS:
+        alive = lax.fori_loop(jnp.int32(0), jnp.int32(most_chunks), settle_chunk, alive)
+    else:
+        alive = repeat(ceil_div(count, size), settle_chunk, alive)
+    return alive[: len(mask)]
 
 
 def merge_in_bulk(archive: Archive, migrants: Archive) -> tuple[Archive, Array, Array]:
     """As `merge`, but with the entrants placed only once all are known, in their own order."""
     sent = count_true(migrants.mask)
     ranks = indices(migrants.size)
-    rows = barrier(
-        put(ranks, jnp.where(migrants.mask, running_counts(migrants.mask), len(ranks)), ranks)
-    )
+    # The occupied migrants are moved to the front, so that the loop can end after the last.
+    places = jnp.where(migrants.mask, running_counts(migrants.mask), len(ranks))
+    rows = barrier(put(ranks, places, ranks))
     points = jnp.concatenate([archive.objectives, take(migrants.objectives, rows)])
-    given = points, jnp.concatenate([archive.mask, ranks < sent]), archive.size, sent
-    alive = by_platform(lambda: _standing(*given, False), lambda: _standing(*given, True))
+    mask = jnp.concatenate([archive.mask, ranks < sent])
+    alive = by_platform(
+        lambda: _standing(points, mask, archive.size, sent, dense=False),
+        lambda: _standing(points, mask, archive.size, sent, dense=True),
+    )
     stays = alive[: archive.size]
     enters = alive[archive.size :]
 

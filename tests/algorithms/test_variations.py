@@ -220,7 +220,8 @@ def test_rounding_errors_of_cos_lead_nobody_astray(name):
     result = solve(
         CustomProblem(Box(0, 1, shape=12), ("min",) * 3, dtlz2), name, evaluations=25_000
     )
-    assert moocore.hypervolume(result.objectives, ref=[1.1] * 3) > 0.75
+    # The paper's three workers cover the sphere less evenly. Led astray, they reach under 0.6.
+    assert moocore.hypervolume(result.objectives, ref=[1.1] * 3) > (0.7 if name == "pcp" else 0.75)
 
 
 @pytest.mark.parametrize("algorithm", [NSGA2(20, 5), PCP(period=5), CHOICES["estimated"], None])
@@ -289,3 +290,18 @@ def test_the_archive_follows_the_size_of_a_solution():
     small, large = (make_problem("zdt1", variables=n) for n in (30, 100_000))
     algorithm = dataclasses.replace(CHOICES["gradient"], workers=6).with_defaults(small)
     assert algorithm.archive_size(small) == 8192 and algorithm.archive_size(large) < 200
+
+
+@pytest.mark.parametrize("k", [2, 3])
+def test_rounding_to_a_large_lattice_finds_the_nearest_line(k):
+    from pcp_jax.algorithms.rivals.nsga3 import _nearest_on_lattice
+    from pcp_jax.common.directions import reference_directions
+
+    lattice = reference_directions(k, 3000)
+    points = np.random.default_rng(k).random((2000, k)).astype(np.float32)
+    niche, distance = jax.jit(lambda points: _nearest_on_lattice(points, lattice))(points)
+    units = lattice / np.linalg.norm(lattice, axis=1, keepdims=True)
+    squares = np.square(points.astype(float)).sum(1)[:, None] - np.square(points @ units.T)
+    np.testing.assert_allclose(distance, squares.min(1), atol=1e-9, rtol=1e-2)
+    pairs = set(zip(niche.tolist(), squares.argmin(1).tolist(), strict=True))
+    assert len(pairs) <= 1.005 * min(len(set(niche.tolist())), len(set(squares.argmin(1))))

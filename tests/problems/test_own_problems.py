@@ -1,5 +1,4 @@
 import dataclasses
-import re
 import runpy
 
 import jax
@@ -13,7 +12,7 @@ from experiments.benchmark.vectors import igd
 from pcp_jax import PCP, AskTell, Bits, Box, CustomProblem, InputError, solve
 from pcp_jax.common.errors import InputNote
 from pcp_jax.runs.evolving.algorithms import settle
-from tests.oracles import ROOT, as_set, assert_same_run, front_of, jit, members
+from tests.oracles import as_set, assert_same_run, front_of, jit, members
 
 POWERS = 2 ** np.arange(14)
 SMALL = PCP(population=50, period=10, mutation_rate=1.0)

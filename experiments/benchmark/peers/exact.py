@@ -123,7 +123,7 @@ def _model(knapsack: Knapsack) -> tuple[Any, list]:
 
 
 def cp_sat_steps(knapsack: Knapsack, within: float, tuned: bool) -> np.ndarray:
-    """Two objectives to a tolerance: each solve has that gap, and the next begins a step further."""
+    """Two objectives to a tolerance: each solve has that gap, and the next begins a step on."""
     from ortools.sat.python import cp_model
 
     gains = knapsack.gains

@@ -12,6 +12,7 @@ RIVALS = {
     "ellipsoids": "optax_sweep",
     "pendulum": "plain_strategy",
 }
+KINDS = ("genetic", "gradient", "lines", "estimated-gradient", "gaussian")
 SMALL_BUDGETS = [200, 1000]
 
 
@@ -31,8 +32,6 @@ def learning(measure: Measure) -> Table:
 
 def learning_parts(measure: Measure) -> Table:
     """Mean hypervolume of two seeds when one part of pcp-adaptive is left out."""
-    from pcp_jax.algorithms.adaptive.teams import KINDS
-
     names = ("zdt2", "dtlz2", "ellipsoids")
     variants: dict[str, dict] = {"nothing": {}, "migration": {"migration": False}}
     variants |= {kind: {"kinds": [each for each in KINDS if each != kind]} for kind in KINDS}

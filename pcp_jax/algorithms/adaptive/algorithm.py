@@ -294,7 +294,8 @@ class PCPAdaptive(Algorithm[None]):
         terms = [team.terms for team in teams]
         suffices: Any = False
         if any(own.head_start for own in terms):
-            suffices = lies_along_axes(seen.excerpt, problem.space.spans)
+            space: Any = problem.space
+            suffices = lies_along_axes(seen.excerpt, space.spans)
         board = Board(
             teams=members,
             ledger=ledger,

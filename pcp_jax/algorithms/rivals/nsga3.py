@@ -9,7 +9,7 @@ from jax import Array
 from pcp_jax.algorithms.rays import as_rays, checked_weights
 from pcp_jax.algorithms.rivals.rival import Undirected
 from pcp_jax.algorithms.state import Context
-from pcp_jax.common.directions import reference_directions
+from pcp_jax.common.directions import is_whole_lattice, reference_directions
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import barrier, indices, join, sum_of, take
 from pcp_jax.kernels.orders.dominance import first_copies
@@ -26,6 +26,7 @@ ON_AXIS = 4e-3  # as a share of the mean loss
 OFF_AXIS_WEIGHT = 1e6  # in the achievement function that finds the extreme points
 MOST_LINES = {2: 100, 3: 78}  # by the number of objectives
 MOST_LINES_OF_MANY = 140
+MOST_COMPARED = 2048  # lines, up to which each point is compared with all
 
 
 class Niches(NamedTuple):
@@ -76,15 +77,8 @@ def normalised(
     ), extremes
 
 
-def niche_order(
-    key: Array, points: Array, ranks: Array, directions: np.ndarray, ends: int = 0
-) -> Array:
-    """Within a rank, the turn at which niching would take each point.
-
-    Filling the emptiest niche again and again takes the points in the order of how many of their
-    niche came before them: those of earlier ranks, then the nearest, then any. The last `ends`
-    niches only mark the ends of the front, so they take one point each until the others are full.
-    """
+def _nearest_of_all(points: Array, directions: np.ndarray) -> tuple[Array, Array]:
+    """Each point's nearest line, and its squared distance from it."""
     units = (directions / np.linalg.norm(directions, axis=1, keepdims=True)).astype(np.float32)
 
     def nearest_line(some: Array) -> tuple[Array, Array]:
@@ -95,7 +89,44 @@ def niche_order(
         return reduce_min(lines, 1), longest
 
     niche, longest = barrier(in_row_blocks(nearest_line, points))
-    distance = barrier(jnp.square(points - longest[:, None] * take(units, niche)).sum(1))
+    return niche, barrier(jnp.square(points - longest[:, None] * take(units, niche)).sum(1))
+
+
+def _nearest_on_lattice(points: Array, lattice: np.ndarray) -> tuple[Array, Array]:
+    """The same in linear time: a point is rounded to the lattice, and its neighbours are tried.
+
+    A line is known by a number that is made of its coordinates, not by its row.
+    """
+    k = lattice.shape[1]
+    divisions = round(1 / lattice[lattice > 0].min())
+    # Rounding the running sums keeps the total.
+    sums = jnp.cumsum(jnp.maximum(points, 0) + TINY, axis=1)
+    rounded = jnp.diff(jnp.round(divisions * (sums / sums[:, -1:])), prepend=0)
+    axes = np.eye(k, dtype=np.float32)
+    moves = np.unique((axes[:, None] - axes).reshape(-1, k), axis=0)
+    lines = barrier(rounded)[:, None] + moves
+    along = (points[:, None] * lines).sum(2) / jnp.square(lines).sum(2)
+    distances = jnp.square(points[:, None] - along[..., None] * lines).sum(2)
+    distances = barrier(jnp.where((lines >= 0).all(2), distances, jnp.inf))
+    nearest = (rounded + take(moves, distances.argmin(1))).astype(jnp.uint32)
+    powers = np.array([(divisions + 1) ** axis % 2**32 for axis in range(k - 1)], np.uint32)
+    number = (nearest[:, :-1] * powers).sum(1, dtype=jnp.uint32) % np.uint32(2**31 - 1)
+    return number.astype(jnp.int32), distances.min(1)
+
+
+def niche_order(
+    key: Array, points: Array, ranks: Array, directions: np.ndarray, ends: int = 0
+) -> Array:
+    """Within a rank, the turn at which niching would take each point.
+
+    Filling the emptiest niche again and again takes the points in the order of how many of their
+    niche came before them: those of earlier ranks, then the nearest, then any. The last `ends`
+    niches only mark the ends of the front, so they take one point each until the others are full.
+    """
+    if len(directions) > MOST_COMPARED and not ends and is_whole_lattice(directions):
+        niche, distance = barrier(_nearest_on_lattice(points, directions))
+    else:
+        niche, distance = _nearest_of_all(points, directions)
     luck, turn = rng.uniform(key, (2, len(points)))
     before = barrier(places_in_group((niche,), ranks, ties=False))
     nearest = (before == 0) & (places_in_group((niche, ranks), distance) == 0)
@@ -105,7 +136,9 @@ def niche_order(
         )
     # A region's few lines take many points each, and the nearest keep the search within it.
     places = before + places_in_group((niche, ranks), distance)
-    return jnp.where((niche >= len(units) - ends) & (places > 0), len(points), 0) + places + turn
+    return (
+        jnp.where((niche >= len(directions) - ends) & (places > 0), len(points), 0) + places + turn
+    )
 
 
 class NSGA3(Undirected[Niches]):

@@ -95,7 +95,7 @@ function gapTraces() {
   const isOpen = new Uint8Array(data.count + 1);
   for (const [first, last] of data.openGaps) isOpen.fill(1, first, last + 1);
   const styles = [["proven empty", GREEN, "solid"], [data.within ? "within the tolerance" : "may hold more plans", ORANGE, "dot"]];
-  const traces = styles.map(([name, color, dash]) => ({ x: [], y: [], name, mode: "lines", hoverinfo: "skip", zorder: -1, line: { width: 2, color, dash } }));
+  const traces = styles.map(([name, color, dash]) => ({ x: [], y: [], name, mode: "lines", hoverinfo: "skip", opacity: 0.6, line: { width: 1.5, color, dash } }));
   let previous;
   for (const row of shownRows.slice(1)) {
     const trace = traces[+isOpen.subarray(data.rows[row - 1] + 1, data.rows[row] + 1).includes(1)];

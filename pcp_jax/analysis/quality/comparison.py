@@ -52,7 +52,7 @@ def _check_column_order(fronts: Sequence[Front]) -> None:
 
 
 def _default_reference(fronts: Sequence[Front], signs: np.ndarray) -> np.ndarray:
-    stored = {tuple(front.result.run["reference"]) for front in fronts if front.result}
+    stored = {tuple(front.result.run["reference"] or ()) for front in fronts if front.result}
     if len(stored) == 1 and not any(f.result and has_own_reference(f.result.run) for f in fronts):
         return np.array(stored.pop()) * signs
     points = np.concatenate([front.points for front in fronts]) * signs

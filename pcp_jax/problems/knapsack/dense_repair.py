@@ -9,7 +9,7 @@ from jax import Array, lax
 from pcp_jax.kernels.arrays import BIT_VALUES, WORD, all_of, indices, pack_word, take
 from pcp_jax.kernels.orders.sorting import earlier
 
-LEAST_ROUNDS = 16
+LEAST_ROUNDS = 10  # enough for weights that differ by a factor of ten at most
 # XLA sums 16 in one kernel, and takes three more for the groups' totals. Pair by pair takes one.
 SUMMED_AT_ONCE = 16
 MOST_GROUPS = 128
@@ -17,11 +17,11 @@ MOST_GROUPS = 128
 
 def usual_rounds(rows: int) -> int:
     """From the shape alone, so that the problems of several instances can be stacked."""
-    return max(LEAST_ROUNDS, 4 * rows)
+    return max(LEAST_ROUNDS, 3 * rows)
 
 
 def sufficient_rounds(weights: np.ndarray) -> int:
-    """A power of two that is enough for every genome, given the free items' [p, n] weights.
+    """Enough for every genome, given the free items' [p, n] weights. Few values share programs.
 
     Every round but the last adds an item, and leaves some row with under half its room and with
     less than its heaviest weight. That bounds the rounds twice over.
@@ -29,7 +29,8 @@ def sufficient_rounds(weights: np.ndarray) -> int:
     rows = [np.sort(row) for row in weights if row.any()]
     halvings = sum(int((row[-1] - 1) // row[row > 0][0]).bit_length() + 1 for row in rows)
     additions = max((int((row.cumsum() < row[-1]).sum()) for row in rows), default=0)
-    return max(LEAST_ROUNDS, 1 << min(halvings, additions).bit_length())
+    adding = min(halvings, additions)
+    return LEAST_ROUNDS if adding < LEAST_ROUNDS else 1 << adding.bit_length()
 
 
 def _bits(words: Array, places: Array) -> Array:

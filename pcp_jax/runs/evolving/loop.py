@@ -106,7 +106,7 @@ class Search:
         with self.compiling():
             if self.stepper.by_teams:
                 # The first team's step takes longest, so the others are traced while it compiles.
-                alone = dataclasses.replace(arguments[0], kinds=self.algorithm.kinds[:1])
+                alone = dataclasses.replace(arguments[0], kinds=arguments[0].kinds[:1])
                 shapes = self.compiler.shapes(first_state, (size,), alone, *arguments[1:])
                 self._check_fits(shapes)
                 self.stepper.start_compiling(shapes, 0)

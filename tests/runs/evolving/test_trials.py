@@ -88,7 +88,7 @@ def test_failures_are_recorded_unless_the_first_calls_all_raise():
             raise RuntimeError("diverged")
         return float("nan") if x[1] > 0.5 else (line(x), x[0] - 0.9)
 
-    search = AskTell(LINE, SMALL)
+    search = AskTell(LINE, SMALL, start=[[0.2] * LINE.space.length, [0.8] * LINE.space.length])
     result = search.run(fragile, 60)
     frame = search.to_frame()
     assert ((frame.state == "failed") == (frame["x[1]"] > 0.5)).all()

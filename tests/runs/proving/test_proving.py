@@ -177,7 +177,7 @@ def test_what_cp_sat_has_closed_is_kept_across_a_resume(tmp_path):
 
     def closed_by_solver():
         with np.load(tmp_path / "checkpoint.npz") as stored:
-            return len(stored["empty"])
+            return len(stored["closed_by_solver"])
 
     def enough(progress):
         return (tmp_path / "checkpoint.npz").exists() and closed_by_solver() > 0
