@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from jax import Array
 
+from pcp_jax.algorithms.abilities import Abilities
 from pcp_jax.algorithms.settings import Settings
 from pcp_jax.algorithms.state import Context, State
 from pcp_jax.common.defaults import CROSSOVERS, PAPER, REPAIRS, paper_sizes
@@ -28,7 +29,7 @@ USUAL_ARCHIVE_BYTES = 2**26  # Long solutions get fewer rows.
 GIVEN_THE_FRONT = frozenset({"receive", "broadcast", "master", "step"})
 
 
-class WorkerLogic(Settings, ABC, Generic[Memory]):
+class WorkerLogic(Settings, Abilities, ABC, Generic[Memory]):
     """The methods of an `Algorithm` that its author writes.
 
     Args:
@@ -298,33 +299,6 @@ class WorkerLogic(Settings, ABC, Generic[Memory]):
         roomy = 1 << (self.inflow * 4 // 3).bit_length()
         affordable = USUAL_ARCHIVE_BYTES // problem.space.genome_bytes
         return max(roomy, min(USUAL_ARCHIVE_ROWS, affordable))
-
-    # What it declares to the host.
-
-    @property
-    def screened(self) -> int:
-        """Neighbours that a worker scores in a generation without evaluating them."""
-        return 0
-
-    @property
-    def evaluations_per_child(self) -> int:
-        """What a child costs of the budget."""
-        return 1
-
-    @property
-    def takes_gradients(self) -> bool:
-        """Whether each child's gradient is taken too, which ask/tell cannot offer."""
-        return False
-
-    @property
-    def has_teams(self) -> bool:
-        """Whether its periods go to several algorithms in turn, as in `PCPAdaptive`."""
-        return False
-
-    @property
-    def keeps_survivors(self) -> bool:
-        """Whether children compete with earlier solutions, and need not be its own proposals."""
-        return True
 
     def centre_of(self, memory: Memory) -> Array | None:
         """Say where a worker that keeps no survivors stands.

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from pcp_jax.common.errors import InputError, fold_name, quoted
-from pcp_jax.knapsack.model import MAX_ITEMS
+from pcp_jax.knapsack.checks import MAX_ITEMS
 from pcp_jax.tables.table import Table, label
 
 # A header is looked for closely in the first rows, and by its exact names further down.

@@ -7,7 +7,8 @@ import numpy as np
 
 from pcp_jax.common.errors import quoted
 from pcp_jax.formats.tokens import Tokens
-from pcp_jax.knapsack.model import MAX_CONSTRAINTS, Knapsack, check_sizes
+from pcp_jax.knapsack.checks import MAX_CONSTRAINTS, check_sizes
+from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.rules import check_rule_sizes
 from pcp_jax.tables.columns import knapsack_of_decimals
 from pcp_jax.tables.request import Request

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pcp_jax.common.errors import InputError, quoted
-from pcp_jax.knapsack.model import Knapsack, check_sizes
+from pcp_jax.knapsack.checks import check_sizes
+from pcp_jax.knapsack.model import Knapsack
 
 WHOLE = re.compile(r"([-+]?\d{1,30})(?:\.0{0,2})?")
 MOST_TITLE_LINES = 10

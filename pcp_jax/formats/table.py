@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pcp_jax.common.errors import InputError, Names, find_name, fold_name, note, quoted, spans
 from pcp_jax.formats.extent import table_length
 from pcp_jax.formats.grid import Grid, Uncomputed
-from pcp_jax.knapsack.model import MAX_ITEMS, Knapsack
+from pcp_jax.knapsack.checks import MAX_ITEMS
+from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.tables.columns import build_knapsack
 from pcp_jax.tables.naming import item_names, naming_column
 from pcp_jax.tables.notation import read_columns

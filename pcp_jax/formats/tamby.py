@@ -4,7 +4,8 @@ import re
 from decimal import Decimal
 
 from pcp_jax.formats.tokens import Tokens
-from pcp_jax.knapsack.model import Knapsack, check_sizes
+from pcp_jax.knapsack.checks import check_sizes
+from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.tables.columns import knapsack_of_decimals
 from pcp_jax.tables.request import Request
 

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 
 from pcp_jax.common.errors import InputError, quoted
-from pcp_jax.knapsack.model import Knapsack, check_sizes
+from pcp_jax.knapsack.checks import check_sizes
+from pcp_jax.knapsack.model import Knapsack
 
 SIGNATURE = re.compile(r"knapsack\s+problem\s+specification", re.IGNORECASE)
 COUNTS = re.compile(r"\(\s*(\d{1,30})\s*knapsacks?\s*,\s*(\d{1,30})\s*items?\s*\)", re.IGNORECASE)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from pcp_jax.common.errors import check_count
-from pcp_jax.knapsack.model import Knapsack, check_sizes
+from pcp_jax.knapsack.checks import check_sizes
+from pcp_jax.knapsack.model import Knapsack
 
 
 def generate_knapsack(

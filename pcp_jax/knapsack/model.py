@@ -1,84 +1,26 @@
 """A knapsack as exact data on the host. Nothing here needs JAX."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import Decimal
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from pcp_jax.common.errors import InputError, check_choice
+from pcp_jax.knapsack.checks import (
+    MAX_CONSTRAINTS,
+    MAX_TOTAL,
+    check_sizes,
+    check_totals,
+    checked_entries,
+    checked_integers,
+    checked_quantity,
+)
 from pcp_jax.knapsack.rows import Rows
 from pcp_jax.knapsack.rules import Indicators, Rule, Rules, Source, check_rule_sizes
 
-MAX_ITEMS = 100_000
-MAX_OBJECTIVES = 16
-MAX_CONSTRAINTS = 100
-MAX_QUANTITY = 1_000_000
-MAX_TOTAL = 10**18
-MAX_DECIMALS = 18
 STAND_IN = "items"  # the name of the limit that cannot bind, in a model that has none
-
-
-def check_sizes(
-    items: int, objectives: int, constraints: int, where: str = "", fewest_objectives: int = 2
-) -> None:
-    for name, count, least, most in (
-        ("items", items, 1, MAX_ITEMS),
-        ("objectives", objectives, fewest_objectives, MAX_OBJECTIVES),
-        ("constraints", constraints, 1, MAX_CONSTRAINTS),
-    ):
-        if not least <= count <= most:
-            raise InputError(
-                f"{where}the number of {name} must be {least} to {most:,}, not {count:,}"
-            )
-
-
-def _integers(name: str, values: Any, rank: int) -> np.ndarray:
-    """The values as Python integers, which cannot overflow while they are checked."""
-    array = np.array(values, dtype=object, ndmin=rank)
-    try:
-        whole = np.frompyfunc(int, 1, 1)(array)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be a rectangular array of finite numbers") from None
-    if array.ndim != rank:
-        raise InputError(f"{name} must have {rank} axes, not {array.ndim}")
-    if (whole != array).any():
-        raise InputError(f"{name} must be whole numbers; `knapsack_from_columns` takes decimals")
-    return whole
-
-
-def _entries(field: str, given: Any, default: list) -> Any:
-    """One for each of the default's, and of their type."""
-    values = default if given is None or len(given) == 0 else given
-    if len(values) != len(default):
-        raise InputError(f"{field} needs {len(default)} entries, not {len(values)}")
-    kind = type(default[0])
-    return np.array(values, bool) if kind is bool else tuple(map(kind, values))
-
-
-def _check_totals(names: Sequence[str], rows: Iterable[np.ndarray]) -> None:
-    for name, row in zip(names, rows, strict=True):
-        if np.abs(row).sum() > MAX_TOTAL:
-            raise InputError(
-                f"the values of {name!r} are too large or have too many decimals: in units of "
-                "the last digit they must add up to at most 10^18; round them"
-            )
-
-
-def checked_quantity(quantity: Any, items: int) -> np.ndarray:
-    units = np.array(quantity, dtype=object)
-    if units.shape not in ((), (items,)):
-        raise InputError(f"quantity needs one number, or one for each of the {items} items")
-    for value in units.ravel():
-        number = float(value) if isinstance(value, Real | Decimal) else np.nan
-        if not (0 <= number <= MAX_QUANTITY and number.is_integer()):
-            raise InputError(
-                f"a quantity must be a whole number from 0 to {MAX_QUANTITY:,}, not {value}"
-            )
-    return np.broadcast_to(units, items).astype(np.int64)
 
 
 def _matrix_rules(matrix: Any, capacities: np.ndarray, names: Any, items: int) -> Rules | None:
@@ -100,7 +42,7 @@ def _matrix_rules(matrix: Any, capacities: np.ndarray, names: Any, items: int) -
     if sizes.max() > MAX_TOTAL:
         raise InputError("each row of weights must add up to at most 10^18, and so its capacity")
     rows = Rows.of(np.diff(matrix.indptr), matrix.indices, matrix.data, capacities)
-    names = _entries("limit_names", names, [""] * rows.size) if len(names) else ()
+    names = checked_entries("limit_names", names, [""] * rows.size) if len(names) else ()
     return Rules(rows, (Rule("the rows of weights", "rows", "<=", rows.size, groups=names),))
 
 
@@ -175,8 +117,8 @@ class Knapsack(_Fields):
         indicators: Indicators | None = None,
         source: Source | None = None,
     ) -> None:
-        profits = _integers("profits", profits, 2)
-        capacities = _integers("capacities", capacities, 1)
+        profits = checked_integers("profits", profits, 2)
+        capacities = checked_integers("capacities", capacities, 1)
         if (
             hasattr(weights, "tocsr")
             and rules is None
@@ -188,7 +130,7 @@ class Knapsack(_Fields):
             capacities = np.array([units])
             limit_names = (STAND_IN,)
             weight_decimals = ()
-        weights = _integers(
+        weights = checked_integers(
             "weights", weights.toarray() if hasattr(weights, "tocsr") else weights, 2
         )
         k, n = profits.shape
@@ -199,11 +141,13 @@ class Knapsack(_Fields):
                 f"with profits for {n} items, weights must be [p, {n}] and capacities [p], "
                 f"not {list(weights.shape)} and {list(capacities.shape)}"
             )
-        objectives = _entries("objective_names", objective_names, [f"f{i + 1}" for i in range(k)])
-        limits = _entries("limit_names", limit_names, [f"w{i + 1}" for i in range(p)])
+        objectives = checked_entries(
+            "objective_names", objective_names, [f"f{i + 1}" for i in range(k)]
+        )
+        limits = checked_entries("limit_names", limit_names, [f"w{i + 1}" for i in range(p)])
         quantity = None if quantity is None else checked_quantity(quantity, n)
         most = 1 if quantity is None else np.maximum(quantity, 1)
-        _check_totals((*objectives, *limits), (*profits * most, *weights * most))
+        check_totals((*objectives, *limits), (*profits * most, *weights * most))
         if source and any(len(cells) != n for cells in source.columns.values()):
             source = None  # Made from another model by `dataclasses.replace`.
         width = n + (indicators.members.size if indicators else 0)
@@ -218,14 +162,14 @@ class Knapsack(_Fields):
             profits=profits.astype(np.int64),
             weights=weights.astype(np.int64),
             capacities=capacities.astype(np.int64),
-            goals=_entries("goals", goals, ["max"] * k),
+            goals=checked_entries("goals", goals, ["max"] * k),
             objective_names=objectives,
             limit_names=limits,
-            item_names=_entries("item_names", item_names, [str(i + 1) for i in range(n)]),
-            profit_decimals=_entries("profit_decimals", profit_decimals, [0] * k),
-            weight_decimals=_entries("weight_decimals", weight_decimals, [0] * p),
-            required=_entries("required", required, [False] * n),
-            excluded=_entries("excluded", excluded, [False] * n),
+            item_names=checked_entries("item_names", item_names, [str(i + 1) for i in range(n)]),
+            profit_decimals=checked_entries("profit_decimals", profit_decimals, [0] * k),
+            weight_decimals=checked_entries("weight_decimals", weight_decimals, [0] * p),
+            required=checked_entries("required", required, [False] * n),
+            excluded=checked_entries("excluded", excluded, [False] * n),
             name=name,
             rules=rules,
             indicators=indicators,

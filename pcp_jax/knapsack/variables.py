@@ -8,7 +8,8 @@ import numpy as np
 
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.ranges import ranges
-from pcp_jax.knapsack.model import MAX_ITEMS, MAX_TOTAL, Knapsack
+from pcp_jax.knapsack.checks import MAX_ITEMS, MAX_TOTAL
+from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.rows import Rows
 from pcp_jax.knapsack.rules import Rule, Rules, check_rule_sizes
 

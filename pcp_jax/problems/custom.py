@@ -17,7 +17,7 @@ from pcp_jax.kernels.population import Population, evaluated
 from pcp_jax.kernels.promotion import callers_promotion, usual_promotion
 from pcp_jax.kernels.pytree import normalise, pytree, replaced, static
 from pcp_jax.problems.problem import Problem
-from pcp_jax.problems.projection import along_surface, project
+from pcp_jax.problems.projection import along_surface, has_gradient, project
 from pcp_jax.problems.spaces.mixed import as_space
 from pcp_jax.problems.spaces.space import Operators
 
@@ -48,15 +48,6 @@ def _as_values(values: Any) -> Array:
     return jnp.asarray(values)
 
 
-def _has_gradient(function: Callable[[Array], Array], shape: tuple[int, ...]) -> bool:
-    """A callback, a `while_loop` and a whole-numbered result each raise an error of their own."""
-    try:
-        jax.eval_shape(jax.grad(function), jax.ShapeDtypeStruct(shape, jnp.result_type(float)))
-    except Exception:
-        return False
-    return True
-
-
 def _takes_a_batch(function: Callable[..., Any], batches: tuple, data: tuple) -> bool:
     try:
         shape = jax.eval_shape(lambda: jnp.asarray(function(*batches, *data))).shape
@@ -65,6 +56,11 @@ def _takes_a_batch(function: Callable[..., Any], batches: tuple, data: tuple) ->
     except Exception:
         return False
     return len(jax.tree.leaves(batches)[0]) in shape
+
+
+def with_jax_data(problem: "CustomProblem") -> "CustomProblem":
+    """As a step gets it. A traced index fails on an array of NumPy's."""
+    return replaced(problem, data=jax.tree.map(jnp.asarray, problem.data))
 
 
 @pytree
@@ -291,11 +287,11 @@ class CustomProblem(Problem):
 
     def is_differentiable(self) -> bool:
         def total(genomes: Array) -> Array:
-            return self.evaluate(genomes).objectives.sum()
+            return with_jax_data(self).evaluate(genomes).objectives.sum()
 
         if self.objectives is None or not self.space.is_continuous:
             return False
-        return _has_gradient(total, (1, self.space.length))
+        return has_gradient(total, (1, self.space.length))
 
     def violation_gradient(self, genome: Array) -> Array:
         # Each broken constraint counts alike, since their units may differ widely.
@@ -306,7 +302,7 @@ class CustomProblem(Problem):
         def total(genome: Array) -> Array:
             return jnp.maximum(values(genome), 0).sum()
 
-        if self.violation is None or not _has_gradient(total, genome.shape):
+        if self.violation is None or not has_gradient(total, genome.shape):
             return super().violation_gradient(genome)
         if jax.eval_shape(values, genome).size > MOST_WEIGHED_APART:
             return jax.grad(total)(genome)

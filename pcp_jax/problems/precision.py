@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.kernels.promotion import usual_promotion
-from pcp_jax.problems.custom import CustomProblem
+from pcp_jax.problems.custom import CustomProblem, with_jax_data
 from pcp_jax.problems.projection import differentiated
 
 SAMPLES = 256
@@ -103,6 +103,7 @@ def _magnitude(values: Any) -> float:
 
 
 def _values(problem: CustomProblem, solutions: Any) -> list[Array]:
+    problem = with_jax_data(problem)
     return [problem.values_of(role, solutions) for role in problem.deterministic_roles]
 
 
@@ -153,7 +154,7 @@ def _unreachable_tolerance(problem: CustomProblem) -> str | None:
 
     def change(genome: Array) -> Array:
         values = problem.space.reals(genome).values
-        residuals = problem.residuals(genome)
+        residuals = with_jax_data(problem).residuals(genome)
         spacings = jnp.nextafter(jnp.abs(values), jnp.inf) - jnp.abs(values)
         if (jacobian := differentiated(residuals, values)) is None:
             return jnp.zeros(())

@@ -23,6 +23,15 @@ def _least_step(jacobian: Array, residual: Array) -> Array:
     return -(factors[:, None] * rows).sum(0)
 
 
+def has_gradient(function: Callable[[Array], Array], shape: tuple[int, ...]) -> bool:
+    """A callback, a `while_loop` and a whole-numbered result each raise an error of their own."""
+    try:
+        jax.eval_shape(jax.grad(function), jax.ShapeDtypeStruct(shape, jnp.result_type(float)))
+    except Exception:
+        return False
+    return True
+
+
 def differentiated(function: Callable[[Array], Array], x: Array) -> Callable | None:
     """Its Jacobian in whichever mode works, or None: a callback has none, a loop only forward."""
     for mode in (jax.jacrev, jax.jacfwd):

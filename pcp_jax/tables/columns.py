@@ -12,7 +12,8 @@ import numpy as np
 
 from pcp_jax.common.errors import InputError, Names, find_name, note, spans
 from pcp_jax.common.numbers import read_number
-from pcp_jax.knapsack.model import MAX_QUANTITY, STAND_IN, Knapsack, check_sizes, checked_quantity
+from pcp_jax.knapsack.checks import MAX_QUANTITY, check_sizes, checked_quantity
+from pcp_jax.knapsack.model import STAND_IN, Knapsack
 from pcp_jax.knapsack.rules import Source
 from pcp_jax.tables.frames import Frame
 from pcp_jax.tables.naming import (

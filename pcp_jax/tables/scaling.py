@@ -10,7 +10,7 @@ import numpy as np
 
 from pcp_jax.common.errors import InputError, quoted
 from pcp_jax.common.numbers import from_float, typed_number
-from pcp_jax.knapsack.model import MAX_DECIMALS, MAX_TOTAL
+from pcp_jax.knapsack.checks import MAX_DECIMALS, MAX_TOTAL
 
 
 def exact_number(value: Any, where: str) -> Decimal:

@@ -207,7 +207,7 @@ def test_own_directions_draw_the_search_to_their_region(kind):
     first, second = solve(
         make_problem("dtlz2", objectives=2), kind(directions=weights), evaluations=15_000
     ).objectives.T
-    assert np.mean((first / second > 0.1) & (first / second < 0.45)) > 0.5
+    assert np.mean((first > 0.1 * second) & (first < 0.45 * second)) > 0.5
 
 
 @pytest.mark.parametrize("name", ["pcp", "nsga2", "pcp-directions"])

@@ -139,7 +139,8 @@ def test_the_command_says_what_was_proven_or_suggests_a_tolerance(cli, tmp_path)
         tmp_path,
     ]
     assert "--within 0.1%" in cli("solve", table, *options, "--seconds", 0.2)
-    assert "at most 2% of each range" in cli("solve", table, *options, "--within", "2%", "--resume")
+    assert "% of each range" in cli("solve", table, *options, "--within", "2%", "--resume")
+    assert load_result(tmp_path).within <= 0.02
     assert len(load_result(tmp_path).objectives) < 60
     assert "below 100%" in cli("solve", table, *options, "--within", "a lot", status=2)
     with pytest.raises(InputError, match="within is proven by auto"):

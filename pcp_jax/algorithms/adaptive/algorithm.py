@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import Any, ClassVar, NamedTuple, NoReturn, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,41 +11,29 @@ from jax import Array, lax
 from jax.sharding import Mesh
 
 from pcp_jax.algorithms import rays, workers
-from pcp_jax.algorithms.adaptive.ledger import Ledger, empty_ledger, entered, next_team
-from pcp_jax.algorithms.adaptive.survey import RAYS, Survey, excerpt_size, lies_along_axes, survey
+from pcp_jax.algorithms.adaptive.board import (
+    Board,
+    TeamState,
+    no_survey,
+    with_immigrants,
+    with_team,
+)
+from pcp_jax.algorithms.adaptive.ledger import empty_ledger, entered, next_team
+from pcp_jax.algorithms.adaptive.survey import lies_along_axes, survey
 from pcp_jax.algorithms.adaptive.teams import KINDS, POPULATION, Team, make_team, usable_kinds
 from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.algorithms.pcp.directions import Overview
 from pcp_jax.algorithms.reevaluation import renewed_members, renewed_workers
-from pcp_jax.algorithms.state import Info, State, Worker
+from pcp_jax.algorithms.state import Info, State
 from pcp_jax.common.errors import InputError, check_choice, check_count
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive, empty_archive
 from pcp_jax.kernels.arrays import pad_to
-from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.pytree import normalise, static
 from pcp_jax.kernels.reductions import count_true
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.space import arrays_for
-
-MIGRATING_SHARE = 0.25  # of the genetic population, which gives way to the other teams' points
-
-
-class TeamState(NamedTuple):
-    workers: Worker
-    generation: Array  # its own
-
-
-class Board(NamedTuple):
-    """The master's state."""
-
-    teams: tuple[TeamState, ...]
-    ledger: Ledger
-    survey: Survey
-    key: Array
-    next_team: Array
-    news: Array  # whether another team has gained since the genetic workers' last period
 
 
 class PCPAdaptive(Algorithm[None]):
@@ -162,7 +150,7 @@ class PCPAdaptive(Algorithm[None]):
         board = Board(
             tuple(members),
             ledger,
-            _no_survey(like),
+            no_survey(like),
             rng.as_key(key),
             jnp.int32(0),
             jnp.bool_(False),
@@ -229,7 +217,7 @@ class PCPAdaptive(Algorithm[None]):
         empty = state.archive.with_mask(jnp.zeros_like(state.archive.mask))
         _, archive, _, _ = own.master(None, empty, rows)
         seen = survey(
-            board.key, _no_survey(empty).scale, empty, rows, own._region(problem.num_objectives)
+            board.key, no_survey(empty).scale, empty, rows, own._region(problem.num_objectives)
         )
         board = board._replace(teams=members, survey=seen)
         return dataclasses.replace(state, archive=archive, shared=board, idle=jnp.int32(0))
@@ -252,7 +240,7 @@ class PCPAdaptive(Algorithm[None]):
         if self.kinds[number] != "genetic":
             shared = Overview(board.survey.scale, None)
         elif self.migration:
-            rows = _with_immigrants(members.memory.population, board)
+            rows = with_immigrants(members.memory.population, board)
             members = dataclasses.replace(members, memory=members.memory._replace(population=rows))
         excerpt = board.survey.excerpt
         return State(
@@ -316,36 +304,3 @@ class PCPAdaptive(Algorithm[None]):
         raise InputError("pcp-adaptive runs whole periods only: call step, or use PCPDirections")
 
     breed = survive = begin_period = generation = end_period = _runs_whole_periods
-
-
-def with_team(state: State, number: int, after: State) -> tuple[TeamState, ...]:
-    members = list(state.shared.teams)
-    members[number] = TeamState(after.workers, after.generation)
-    return tuple(members)
-
-
-def _no_survey(like: Archive) -> Survey:
-    k = like.objectives.shape[1]
-    scale = rays.Scale(jnp.zeros(k, like.objectives.dtype), jnp.zeros(k, jnp.float32))
-    excerpt = empty_archive(excerpt_size(k), like.genomes, like.objectives)
-    return Survey(scale, excerpt, jnp.zeros(k + RAYS, jnp.int32), jnp.float32(0))
-
-
-def _with_immigrants(rows: Population, board: Board) -> Population:
-    """The [1, N] population is best first, and its last rows give way to the front's leaders."""
-    arrays = arrays_for((board.survey, board.news))
-    if arrays is np:
-        if not board.news:
-            return rows
-        rows = jax.device_get(rows)
-    size = rows.violation.shape[1]
-    from_end = np.arange(size)[::-1]
-    leaders = board.survey.leaders[np.minimum(from_end, RAYS - 1)]
-    excerpt = board.survey.excerpt
-    places = from_end < min(MIGRATING_SHARE * size, RAYS)
-    replaced = board.news & places & excerpt.mask[leaders] & (rows.violation < np.inf)
-    return Population(
-        genomes=arrays.where(replaced[..., None], excerpt.genomes[leaders], rows.genomes),
-        objectives=arrays.where(replaced[..., None], excerpt.objectives[leaders], rows.objectives),
-        violation=arrays.where(replaced, np.float32(0), rows.violation),
-    )

@@ -39,7 +39,7 @@ DEVIATIONS = (1e-9, 0.5)
 # by the number of rays that it has had; or when it has not improved for so many generations.
 SETTLED = 2e-3
 PATIENCE = 20
-RESTART_EVERY = 4  # rays, if the worker is stuck behind the front
+RESTART_EVERY = 4  # rays, after which a worker forgets its covariance and searches widely
 JUMP_SHARE = 0.15  # of the way to its new start, which becomes its deviation
 PAST_THE_ENDS = 0.1  # New rays are stretched by this share, so that some are axes.
 
@@ -176,7 +176,7 @@ class Gaussian(Learner[Distribution]):
         )
         return choose(settled, moved._replace(path=moved.mean - state.mean), state)
 
-    def _restarted(self, key: Array, state: Distribution, space: Any) -> Distribution:
+    def _restarted(self, state: Distribution, space: Any) -> Distribution:
         """After a move, with a deviation that suits the jump, which `path` holds for now."""
         jump = jnp.sqrt(jnp.square(state.path / jnp.maximum(space.spans, rays.TINY)).mean())
         deviation = jnp.clip(JUMP_SHARE * jump, 4 * state.deviation, self.deviation)
@@ -194,7 +194,7 @@ class Gaussian(Learner[Distribution]):
         self, key: Array, state: Distribution, worker: WorkerView
     ) -> tuple[Distribution, Array]:
         space: Any = worker.problem.space
-        state = self._restarted(key, state, space)._replace(key=key)
+        state = self._restarted(state, space)._replace(key=key)
         steps = _shaped(state.root, _draws(state, worker))
         return state, space.clip(state.mean + state.deviation * space.spans * steps)
 

@@ -15,7 +15,7 @@ from jax import Array
 from jax.sharding import Mesh
 
 from pcp_jax.algorithms import noise, workers
-from pcp_jax.algorithms.adaptive.algorithm import with_team
+from pcp_jax.algorithms.adaptive.board import with_team
 from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.algorithms.state import Info, State
 from pcp_jax.kernels.archive import Archive
