@@ -20,7 +20,14 @@ from pcp_jax.algorithms.adaptive.board import (
 )
 from pcp_jax.algorithms.adaptive.ledger import empty_ledger, entered, next_team
 from pcp_jax.algorithms.adaptive.survey import lies_along_axes, survey
-from pcp_jax.algorithms.adaptive.teams import KINDS, POPULATION, Team, make_team, usable_kinds
+from pcp_jax.algorithms.adaptive.teams import (
+    KINDS,
+    POPULATION,
+    Team,
+    make_team,
+    usable_kinds,
+    usual_sizes,
+)
 from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.algorithms.pcp.directions import Overview
 from pcp_jax.algorithms.reevaluation import renewed_members, renewed_workers
@@ -80,10 +87,10 @@ class PCPAdaptive(Algorithm[None]):
     def with_defaults(self, problem: Problem) -> Self:
         rates = problem.space.mixed_rates
         many = problem.space.is_continuous and problem.num_objectives > 2
+        population, period = usual_sizes(problem)
         own = self._filled(
-            population=POPULATION,
-            # Under noise every period ends with retests, so it is longer.
-            period=20 if problem.noisy else 5,
+            population=population,
+            period=period,
             mutation="two-scale" if many else "mixed",
             crossover_rate=rates.crossover,
             mutation_rate=rates.mutation,

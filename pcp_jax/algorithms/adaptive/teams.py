@@ -18,21 +18,27 @@ from pcp_jax.problems.problem import Problem
 
 KINDS = ("genetic", "gradient", "lines", "estimated-gradient", "gaussian")  # in order of trial
 POPULATION = 96  # It has many divisors, so every kind of worker can share it out.
+PERIOD = 5
+LINE_CHILDREN = 2 * POPULATION  # in a period, which is three for each gap that it is shown
 FEW_VARIABLES = 40  # Up to here crossover and CMA-ES can do it all, and beyond it they fade.
 LEAST_FLOOR = 0.01
 # CMA-ES needs some multiple of n² evaluations to learn what a gradient tells at once.
 GAUSSIAN_WAIT = 30
 # With few variables the genetic workers go first. Their least share is then spent anyway, and where
-# they suffice no other kind is compiled, which takes 60% off a first run on ZDT1. A smaller
-# population says that evaluations are dearer than that wait.
+# they suffice no other kind is compiled, which takes 60% off a first run on ZDT1. Periods of
+# fewer children than usual say that evaluations are dearer than that wait.
 HEAD_START = 250  # evaluations for each variable
 LONGEST_HEAD_START = 500 * POPULATION
 FEWEST_CHILDREN = 4  # of a worker that learns from values alone
 
 # A floor is the share of the evaluations that a kind keeps whatever it gains. A bonus is a further
 # share, which it keeps while it gains at all. `ledger.Terms` says more.
-GENETIC = Terms(floor=0.4, bonus=0.2)
-GAUSSIAN = Terms(floor=0.1, bonus=0.3, trial=2)
+GENETIC = Terms(floor=0.6, bonus=0.2)
+GAUSSIAN = Terms(floor=0.05, bonus=0.3, trial=2)
+# A few CMA-ES workers can cover a front that is one open curve, so there they get more.
+GENETIC_ON_A_CURVE = Terms(floor=0.25, bonus=0.1)
+GAUSSIAN_ON_A_CURVE = Terms(floor=0.25, bonus=0.2, trial=2)
+LINES = Terms(floor=LEAST_FLOOR, polishes=True)
 GRADIENT = Terms(floor=2 * LEAST_FLOOR, bonus=0.8, trial=3, is_gradient=True)
 ESTIMATED = Terms(floor=LEAST_FLOOR, bonus=0.8, trial=2)
 # Noise hides a period's gain, and a noisy function's own gradient often misleads.
@@ -46,6 +52,23 @@ class Team(NamedTuple):
     kind: str
     algorithm: Algorithm
     terms: Terms
+
+
+def is_open_curve(problem: Problem) -> bool:
+    """Whether it has two objectives of a few real variables, and no constraint cuts its front."""
+    few_reals = problem.space.is_continuous and problem.space.length <= FEW_VARIABLES
+    return (
+        few_reals and problem.num_objectives == 2 and not (problem.is_constrained or problem.noisy)
+    )
+
+
+def usual_sizes(problem: Problem) -> tuple[int, int]:
+    """The population and the period."""
+    if problem.noisy:  # Every period ends with retests, so it is longer.
+        return POPULATION, 4 * PERIOD
+    if is_open_curve(problem):  # CMA-ES gains more from generations than from children.
+        return POPULATION // 2, 2 * PERIOD
+    return POPULATION, PERIOD
 
 
 def usable_kinds(problem: Problem, population: int) -> tuple[str, ...]:
@@ -109,21 +132,23 @@ def make_team(
 
     if kind == "genetic":
         algorithm = _genetic(settings, problem, directions)
-        terms = faded(GENETIC)
+        terms = faded(GENETIC_ON_A_CURVE if is_open_curve(problem) else GENETIC)
     elif kind == "gradient":
         workers = max(Gradient().sizes(problem).workers * batch // POPULATION, k + 1)
         algorithm = learners(Gradient(), workers, 1)
         bonus = GRADIENT.bonus * (1 - GRADIENT_DISCOUNT * fading)
         terms = NOISY_GRADIENT if problem.noisy else GRADIENT._replace(bonus=bonus)
     elif kind == "lines":
-        algorithm = Lines(batch, min(settings.period, 2))
-        terms = Terms(floor=LEAST_FLOOR, polishes=True)
+        algorithm = Lines(batch, min(settings.period, max(LINE_CHILDREN // batch, 2)))
+        terms = LINES
     elif kind == "estimated-gradient":
         algorithm = sharing_the_batch(EstimatedGradient(), 3 * k)
         terms = NOISY_ESTIMATED if problem.noisy else ESTIMATED
     else:
         algorithm = sharing_the_batch(Gaussian(), k + 1)
-        terms = faded(GAUSSIAN)._replace(waits=GAUSSIAN_WAIT * n**2)
-    if follows and n <= FEW_VARIABLES and batch >= POPULATION and not problem.noisy:
+        terms = faded(GAUSSIAN_ON_A_CURVE if is_open_curve(problem) else GAUSSIAN)
+        terms = terms._replace(waits=GAUSSIAN_WAIT * n**2)
+    is_ample = batch * settings.period >= POPULATION * PERIOD
+    if follows and n <= FEW_VARIABLES and is_ample and not problem.noisy:
         terms = terms._replace(head_start=HEAD_START * n, longest_head_start=LONGEST_HEAD_START)
     return Team(kind, algorithm.with_defaults(problem), terms)
