@@ -49,13 +49,14 @@ def _as_values(values: Any) -> Array:
 
 
 def _takes_a_batch(function: Callable[..., Any], batches: tuple, data: tuple) -> bool:
+    rows = 97  # No count of variables or objectives is likely to be mistaken for this one.
+    probes = jax.tree.map(lambda x: jax.ShapeDtypeStruct((rows, *x.shape[1:]), x.dtype), batches)
     try:
-        shape = jax.eval_shape(lambda: jnp.asarray(function(*batches, *data))).shape
+        return rows in jax.eval_shape(lambda *x: jnp.asarray(function(*x, *data)), *probes).shape
     except NOT_TRACEABLE:
         return True
     except Exception:
         return False
-    return len(jax.tree.leaves(batches)[0]) in shape
 
 
 def with_jax_data(problem: "CustomProblem") -> "CustomProblem":

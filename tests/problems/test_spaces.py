@@ -101,7 +101,8 @@ def test_a_pytree_with_noise_a_sample_hook_and_a_key_in_its_data(cli, tmp_path):
     np.testing.assert_array_equal(
         resumed.objectives, solve(problem, algorithm, generations=9).objectives
     )
-    assert len(set(resumed.objectives[:, 1])) > 1 and resumed.pick().solution["w"].shape == (2, 2)
+    assert (resumed.standard_errors[:, 1] > 0).all()
+    assert resumed.pick().solution["w"].shape == (2, 2)
     np.testing.assert_array_equal(
         TREE.decode(load_result(tmp_path).solutions)["w"], resumed.solutions["w"]
     )
