@@ -59,7 +59,8 @@ class PCPAdaptive(Algorithm[None]):
         migration: Whether the genetic workers take in the points that the other kinds find.
 
     >>> import pcp_jax
-    >>> result = pcp_jax.solve(pcp_jax.make_problem("zdt1"), PCPAdaptive(), evaluations=2000)
+    >>> problem = pcp_jax.make_problem("zdt1", variables=100)
+    >>> result = pcp_jax.solve(problem, PCPAdaptive(), evaluations=2000)
     >>> result.run["workers"]["gradient"]["evaluations"] > 0
     True
     """

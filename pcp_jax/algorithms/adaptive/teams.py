@@ -19,6 +19,9 @@ from pcp_jax.problems.problem import Problem
 KINDS = ("genetic", "gradient", "lines", "estimated-gradient", "gaussian")  # in order of trial
 POPULATION = 96  # It has many divisors, so every kind of worker can share it out.
 PERIOD = 5
+# The master keeps the whole front, so NSGA-III needs only 55 lines for three objectives, and gains
+# generations. With 45 lines it loses parts of a front that is in pieces.
+SIZES_ON_A_SURFACE = (56, 9)
 LINE_CHILDREN = 2 * POPULATION  # in a period, which is three for each gap that it is shown
 FEW_VARIABLES = 40  # Up to here crossover and CMA-ES can do it all, and beyond it they fade.
 LEAST_FLOOR = 0.01
@@ -54,12 +57,14 @@ class Team(NamedTuple):
     terms: Terms
 
 
+def _has_few_reals(problem: Problem) -> bool:
+    return problem.space.is_continuous and problem.space.length <= FEW_VARIABLES
+
+
 def is_open_curve(problem: Problem) -> bool:
     """Whether it has two objectives of a few real variables, and no constraint cuts its front."""
-    few_reals = problem.space.is_continuous and problem.space.length <= FEW_VARIABLES
-    return (
-        few_reals and problem.num_objectives == 2 and not (problem.is_constrained or problem.noisy)
-    )
+    is_plain = not (problem.is_constrained or problem.noisy)
+    return _has_few_reals(problem) and problem.num_objectives == 2 and is_plain
 
 
 def usual_sizes(problem: Problem) -> tuple[int, int]:
@@ -68,6 +73,8 @@ def usual_sizes(problem: Problem) -> tuple[int, int]:
         return POPULATION, 4 * PERIOD
     if is_open_curve(problem):  # CMA-ES gains more from generations than from children.
         return POPULATION // 2, 2 * PERIOD
+    if _has_few_reals(problem) and problem.num_objectives == 3:
+        return SIZES_ON_A_SURFACE
     return POPULATION, PERIOD
 
 
