@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 MOST_MERGED = 2000  # points of a front that is merged at every step, to see it grow
 LONG_SUMS = 1.0  # seconds
 SOLVER_MEMORY = 2e8  # bytes that CP-SAT takes with its imports
+LIST_SHARE = 0.8  # of the memory, at most
 POINT_BYTES = 400  # that a point of the front takes beside its solution, with its corners
 
 
@@ -57,8 +58,11 @@ class Proof:
     ) -> None:
         self.region = Region(program, within)
         self.focus = Focus(self.region)
-        self.rounds = Rounds(self.region, memory, threads, executor, poll)
         self.uses_solver = memory >= SOLVER_MEMORY
+        list_memory = LIST_SHARE * memory
+        if self.uses_solver:
+            list_memory = min(list_memory, max(memory - SOLVER_MEMORY, memory / 4))
+        self.rounds = Rounds(self.region, list_memory, threads, executor, poll)
         self.list_seconds = 0.0
         self._poll = poll
         self._memory = memory

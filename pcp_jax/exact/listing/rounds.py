@@ -56,7 +56,7 @@ class Rounds:
         self._threads = threads
         self._executor = executor
         self._advanced = True
-        self._states = int(0.8 * memory / state_bytes(region.program))
+        self._states = int(memory / state_bytes(region.program))
 
     def lengths(self, planned: int) -> tuple[int, int]:
         """How long lists should and may get. Two searches share the memory while that is enough."""
