@@ -1,5 +1,6 @@
 """The state of `pcp-adaptive`'s master."""
 
+import dataclasses
 from typing import NamedTuple
 
 import jax
@@ -8,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.algorithms import rays
-from pcp_jax.algorithms.adaptive.ledger import Ledger
+from pcp_jax.algorithms.adaptive.ledger import Ledger, empty_ledger
 from pcp_jax.algorithms.adaptive.survey import RAYS, Survey, excerpt_size
 from pcp_jax.algorithms.state import State, Worker
 from pcp_jax.kernels.archive import Archive, empty_archive
@@ -38,6 +39,19 @@ def with_team(state: State, number: int, after: State) -> tuple[TeamState, ...]:
     members = list(state.shared.teams)
     members[number] = TeamState(after.workers, after.generation)
     return tuple(members)
+
+
+def with_empty_seats(state: State, teams: int) -> State:
+    """From the first team's state alone. The host fills the seats before another team works."""
+    seats = state.shared.teams + (None,) * (teams - 1)
+    board = state.shared._replace(teams=seats, ledger=empty_ledger(teams))
+    return dataclasses.replace(state, shared=board)
+
+
+def with_seats_filled(state: State, first: State) -> State:
+    """`first` is the first state of all teams."""
+    seats = state.shared.teams[:1] + first.shared.teams[1:]
+    return dataclasses.replace(state, shared=state.shared._replace(teams=seats))
 
 
 def no_survey(like: Archive) -> Survey:

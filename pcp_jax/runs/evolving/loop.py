@@ -11,6 +11,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from pcp_jax.algorithms.adaptive.board import with_empty_seats, with_seats_filled
 from pcp_jax.algorithms.algorithm import Algorithm
 from pcp_jax.algorithms.state import State
 from pcp_jax.common.errors import note
@@ -20,7 +21,7 @@ from pcp_jax.problems.problem import Problem
 from pcp_jax.runs.budget import Budget, Price, Tally
 from pcp_jax.runs.checkpoint import Checkpoint
 from pcp_jax.runs.evolving.capacity import Capacity, occupied
-from pcp_jax.runs.evolving.compiler import Compiler
+from pcp_jax.runs.evolving.compiler import Compiler, Program
 from pcp_jax.runs.evolving.devices import Placement, on_host
 from pcp_jax.runs.evolving.memory import TooLarge, check_fits, tree_bytes
 from pcp_jax.runs.evolving.step import Stepper
@@ -65,6 +66,7 @@ class Search:
         self.interrupted = False
         self._clock = Stopwatch()
         self._period_seconds = 0.0
+        self._postponed: tuple = ()  # the arguments of `init`, until all teams are set up
 
     def _charge(self) -> None:
         self.tally.search_seconds += self._clock.lap()
@@ -103,19 +105,39 @@ class Search:
     def begin(self, seed: int, start: np.ndarray | None, reference: list | None) -> None:
         self.tally.reference = reference
         size, arguments = self._init_arguments(seed, start)
+        algorithm, *others = arguments
+        if self.stepper.team_count > 1:
+            # The first team starts alone. The others may never work, and setting them up takes
+            # as long to compile as a step.
+            self._postponed = arguments
+            algorithm = dataclasses.replace(algorithm, kinds=algorithm.kinds[:1])
         with self.compiling():
-            if self.stepper.by_teams:
-                # The first team's step takes longest, so the others are traced while it compiles.
-                alone = dataclasses.replace(arguments[0], kinds=arguments[0].kinds[:1])
-                shapes = self.compiler.shapes(first_state, (size,), alone, *arguments[1:])
-                self._check_fits(shapes)
-                self.stepper.start_compiling(shapes, 0)
-            init = self.compiler.start(first_state, (size,), *arguments)
+            init = self.compiler.start(first_state, (size,), algorithm, *others)
             self._check_fits(init.outputs)
-            self.stepper.start_first(init.outputs)
+            self.stepper.start_compiling_ahead(init.outputs, [0])
+            if sure := self.stepper.sure_to_follow():
+                self.stepper.start_compiling_ahead(self._start_all_teams().outputs, sure)
             build = self.compiler.wait(init)
-        self.state = self.stepper.at_home(build(*arguments))
+        self.state = self.stepper.at_home(build(algorithm, *others))
+        if self.stepper.team_count > 1:
+            self.state = with_empty_seats(self.state, self.stepper.team_count)
         self._compile_step(self.state)
+
+    def _start_all_teams(self) -> Program:
+        """Begin to compile the first state of every team. Its archive is not used."""
+        init = self.compiler.start(first_state, (1,), *self._postponed)
+        self._check_fits(init.outputs)
+        return init
+
+    def _seat_all_teams(self) -> None:
+        if not self._postponed:
+            return
+        with self.compiling():
+            init = self._start_all_teams()
+            self.stepper.start_compiling_ahead(init.outputs, [int(self.state.shared.next_team)])
+            build = self.compiler.wait(init)
+        self.state = with_seats_filled(self.state, jax.device_get(build(*self._postponed)))
+        self._postponed = ()
 
     def resume(
         self, arrays: dict, tally: Tally, path: Path, seed: int, start: np.ndarray | None
@@ -170,6 +192,8 @@ class Search:
             self.tally.search_seconds, pace, interrupted, halt, save = self.placement.largest(
                 self.tally.search_seconds, self._period_seconds, self.interrupted, halted, due
             )
+            if self._postponed and self.state.shared.next_team > 0:
+                self._seat_all_teams()
             price = self.stepper.price(self.state)
             reason = budget.reason_to_stop(self.tally, price)
             reason = reason or ("interrupt" if interrupted else "callback" if halt else None)
@@ -205,6 +229,7 @@ class Search:
         return min(length, period), limit
 
     def _save(self, checkpoint: Checkpoint) -> None:
+        self._seat_all_teams()
         self.stepper.settle(self.state, self.tally)
         with self._off_the_clock():
             state = self.placement.fetch(self.state)

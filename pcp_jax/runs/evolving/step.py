@@ -61,6 +61,7 @@ class Stepper:
         self._teams = algorithm.teams(problem) if algorithm.has_teams else []
         self.by_teams = bool(self._teams) and (in_parts or self._on_one_cpu)
         workers = [team.algorithm for team in self._teams] if self.by_teams else [algorithm]
+        self.team_count = len(workers)  # of those that have programs of their own
         self._placed = placement.put(workers)
         self._programs: dict[int, Callable] = {}
         self.may_defer = False  # whether nobody looks at the front before `settle` is called
@@ -149,14 +150,17 @@ class Stepper:
         constants = self.placement.mesh, turn.merges
         return self.compiler.start(_step, constants, turn.algorithm, state, self.problem, length)
 
-    def start_first(self, shapes: State) -> None:
-        """Begin to compile what the first periods are sure to need."""
-        if self._in_batch:
-            return
-        terms = (team.terms for team in self._teams)
-        sure = [number for number, own in enumerate(terms) if not (own.waits or own.head_start)]
-        for team in sure if self.by_teams else [None]:
-            self.start_compiling(shapes, team)
+    def start_compiling_ahead(self, shapes: State, teams: list[int]) -> None:
+        """Begin to compile the steps that will soon be needed."""
+        if not self._in_batch:
+            for team in teams:
+                self.start_compiling(shapes, team)
+
+    def sure_to_follow(self) -> list[int]:
+        """The teams after the first whose trials nothing can put off."""
+        terms = [team.terms for team in self._teams]
+        later = range(1, self.team_count)
+        return [number for number in later if not (terms[number].waits or terms[number].head_start)]
 
     def _number(self, state: State) -> int:
         """What tells the program that a state needs from the others."""
@@ -206,9 +210,8 @@ class Stepper:
         """The genomes at which the workers that learn now stand."""
         pairs = [(self.algorithm, state)]
         if self._teams:
-            pairs = list(
-                zip((team.algorithm for team in self._teams), state.shared.teams, strict=True)
-            )
+            seats = zip(self._teams, state.shared.teams, strict=True)
+            pairs = [(team.algorithm, own) for team, own in seats if own is not None]
         found = (
             jax.vmap(algorithm.centre_of)(self.placement.fetch(own.workers.memory))
             for algorithm, own in pairs
