@@ -24,7 +24,8 @@ def our_small_fronts(name: str, evaluations: int) -> dict[str, Any]:
 
 def _suggested(trial: Any, space: Any, name: str = "x") -> Any:
     if hasattr(space, "parts"):
-        return {key: _suggested(trial, part, key) for key, part in space.parts.items()}
+        parts = zip(space.names, space.parts, strict=True)
+        return {key: _suggested(trial, part, key) for key, part in parts}
     names = [f"{name}{place}" for place in range(space.length)]
     if isinstance(space, pcp_jax.Choice | pcp_jax.Bits):
         options = range(space.count) if isinstance(space, pcp_jax.Choice) else (False, True)
