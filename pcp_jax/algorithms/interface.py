@@ -37,7 +37,8 @@ class WorkerLogic(Settings, Abilities, ABC, Generic[Memory]):
         period: The number of generations between two merges into the front.
         crossover: "uniform" or "one-point", for bits. Every other space has one of its own.
         mutation: "one-bit", "two-bit" or "per-bit" for bits, "two-scale" for real numbers, or
-            "mixed", which draws among several kinds of step in any space.
+            "mixed", which draws among several kinds of step in any space. "broad" is "mixed" with
+            long steps for numbers, for a budget of a few hundred evaluations.
         repair: Whether a knapsack's repair is "guided" by the worker's criterion, or "neutral".
         fill: Whether a knapsack's repair also adds items that still fit.
         crossover_rate: The share of children that are crossed.

@@ -52,15 +52,19 @@ def core_sizes(objectives: int) -> Sizes:
     return Sizes(workers=objectives, population=128)
 
 
-def direction_sizes(objectives: int, knapsack: bool = True, constrained: bool = False) -> Sizes:
+def constrained_sizes(objectives: int, binary: bool) -> Sizes:
+    """For direction workers whose front lies behind constraints.
+
+    The way there is long, and needs few workers with much variety in each, most of all among bits.
+    """
+    return Sizes(workers=2 * objectives, population=16 if binary else 12, part=8)
+
+
+def direction_sizes(objectives: int, knapsack: bool = True) -> Sizes:
     """On a knapsack, up to five objectives, the workers make a whole lattice.
 
     Other problems have no guided repair to bring them near the front, and need many generations.
-    The way to a front that lies behind constraints is longer still, and needs more variety in each
-    worker. `constrained` says that this is so.
     """
-    if constrained and not knapsack:
-        return Sizes(workers=2 * objectives, population=12, part=8)
     if not knapsack:
         return Sizes(workers=12 * objectives - 8, population=4, part=8)
     if objectives == 2:

@@ -40,12 +40,12 @@ def test_a_dict_of_spaces_from_start_to_stored_result(cli, tmp_path):
     jax.tree.map(lambda a, b: np.testing.assert_array_equal(a[:m], b), first, solutions)
 
 
-@pytest.mark.parametrize("x64", [False, True])
-def test_children_of_a_dict_stay_in_it_and_change_in_every_part(x64):
+@pytest.mark.parametrize(("x64", "mutation"), [(False, "mixed"), (True, "mixed"), (True, "broad")])
+def test_children_of_a_dict_stay_in_it_and_change_in_every_part(x64, mutation):
     space = CustomProblem(SPACE, ("min", "max")).space
     with jax.enable_x64(x64):
         mothers = jit(lambda key: space.sample(key, 500))(KEY)
-        vary = jit(lambda rows: space.vary(KEY, rows, rows, Operators("uniform", "mixed", 1, 1)))
+        vary = jit(lambda rows: space.vary(KEY, rows, rows, Operators("uniform", mutation, 1, 1)))
         before, after = (space.decode_on_host(np.asarray(x)) for x in (mothers, vary(mothers)))
         np.testing.assert_array_equal(space.genomes_of(space.decode(mothers)), mothers)
     assert space.contains(after).all() and (before != after).any(0).all()

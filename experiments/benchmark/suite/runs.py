@@ -1,6 +1,7 @@
 """One problem of the suite by us or by pymoo, scored on the front of all that was evaluated."""
 
 import functools
+from collections.abc import Iterable
 from typing import Any
 
 import jax
@@ -107,9 +108,18 @@ def pymoo_fronts(name: str, algorithm: str) -> dict[str, Any]:
     return {"fronts": fronts}
 
 
-def mean_volumes(*sides: list) -> list[float]:
-    """Of each side's fronts, with objectives scaled to the range of the front of them all."""
-    best = moocore.filter_dominated(np.concatenate([f for side in sides for f in side if len(f)]))
+def _joint_front(sides: Iterable[list]) -> np.ndarray:
+    return moocore.filter_dominated(np.concatenate([f for side in sides for f in side if len(f)]))
+
+
+def mean_volumes(*sides: list, far_apart: bool = False) -> list[float]:
+    """Of each side's fronts, with objectives scaled to the range of the front of them all.
+
+    Sides that are far apart would score zero that way, so then the range covers each side's best.
+    """
+    best = _joint_front(sides)
+    if far_apart:
+        best = np.concatenate([_joint_front([side]) for side in sides if any(map(len, side))])
     low = best.min(0)
     span = np.maximum(np.ptp(best, axis=0), 1e-300)
 

@@ -78,7 +78,8 @@ def small_budgets(measure: Measure) -> Table:
         ]
         for budget in SMALL_BUDGETS:
             ours = measure("our_small_fronts", name=name, evaluations=budget)["fronts"]
-            *others, tpe = mean_volumes(ours, *(peer[str(budget)] for peer in peers))
+            theirs = [peer[str(budget)] for peer in peers]
+            *others, tpe = mean_volumes(ours, *theirs, far_apart=True)
             ratios[name] += [volume / tpe for volume in others]
     ratios["geometric mean"] = np.prod(list(ratios.values()), axis=0) ** (1 / len(ratios))
     return [

@@ -19,9 +19,9 @@ from pcp_jax.problems.problem import Problem
 KINDS = ("genetic", "gradient", "lines", "estimated-gradient", "gaussian")  # in order of trial
 POPULATION = 96  # It has many divisors, so every kind of worker can share it out.
 PERIOD = 5
-# The master keeps the whole front, so NSGA-III needs only 55 lines for three objectives, and gains
-# generations. With 45 lines it loses parts of a front that is in pieces.
-SIZES_ON_A_SURFACE = (56, 9)
+# The master keeps the whole front, so NSGA-III needs only 66 lines for three objectives, and gains
+# generations. With fewer it now and then loses a part of the front for good.
+SIZES_ON_A_SURFACE = (68, 8)
 LINE_CHILDREN = 2 * POPULATION  # in a period, which is three for each gap that it is shown
 FEW_VARIABLES = 40  # Up to here crossover and CMA-ES can do it all, and beyond it they fade.
 LEAST_FLOOR = 0.01

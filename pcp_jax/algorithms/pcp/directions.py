@@ -15,7 +15,13 @@ from pcp_jax.algorithms.pcp.partition import best_part
 from pcp_jax.algorithms.rays import Scale
 from pcp_jax.algorithms.state import Context, State
 from pcp_jax.algorithms.variations.variation import Bearing
-from pcp_jax.common.defaults import DIRECTIONS, SCALARISATIONS, direction_sizes
+from pcp_jax.common.defaults import (
+    DIRECTIONS,
+    SCALARISATIONS,
+    Sizes,
+    constrained_sizes,
+    direction_sizes,
+)
 from pcp_jax.common.directions import even_directions
 from pcp_jax.common.errors import InputError, check_choice, check_count
 from pcp_jax.kernels import rng
@@ -93,10 +99,7 @@ class PCPDirections(CriterionWorkers):
             own._check_workers(count)
         if not (own.keeps_survivors or own.steady):
             raise InputError(f"{self._variation.name} needs real variables and a steady master")
-        # A few workers cannot cover a real front of three objectives.
-        few_suffice = k == 2 or not problem.space.is_continuous
-        constrained = problem.is_constrained and few_suffice
-        sizes = self._variation.sizes(problem) or direction_sizes(k, linear, constrained)
+        sizes = self._variation.sizes(problem) or _genetic_sizes(problem)
         own = own._filled(**sizes._asdict(), mutation=DIRECTIONS.mutation if linear else "mixed")
         if linear:
             own = own._filled(mutation_rate=DIRECTIONS.mutation_rate)
@@ -215,6 +218,15 @@ class PCPDirections(CriterionWorkers):
             scale = rays.next_scale(shared.scale, archive.objectives, archive.mask)
             shared = shared._replace(scale=scale)
         return shared, archive, added, dropped
+
+
+def _genetic_sizes(problem: Problem) -> Sizes:
+    k = problem.num_objectives
+    binary = problem.space.is_binary
+    # A few workers cannot cover a front of three objectives over numbers.
+    if problem.is_constrained and not problem.is_knapsack and (k == 2 or binary):
+        return constrained_sizes(k, binary)
+    return direction_sizes(k, problem.is_knapsack)
 
 
 def _with_nearest(memory: Memory, state: State) -> Population:

@@ -68,7 +68,7 @@ class Bits(Space):
     def operators_used(self, operators: Operators) -> dict[str, Any]:
         crossover = operators.crossover if operators.crossover in CROSSOVERS else "uniform"
         mutation = operators.mutation if operators.mutation in BIT_MUTATIONS else "one-bit"
-        return {"crossover": crossover, "mutation": mutation}
+        return {"crossover": crossover, "mutation": "mixed" if operators.is_mixed else mutation}
 
     @property
     def used(self) -> Any:
@@ -120,7 +120,7 @@ class Bits(Space):
         if operators.mutation == "per-bit":
             chances = rng.as_uniform(rng.padded_words(flip_key, (count, self.length), self.used))
             return children ^ pack(chances < operators.mutation_rate)
-        if operators.mutation == "mixed":
+        if operators.is_mixed:
             mutants = children ^ self._balanced_flips(flip_key, children)
             due = (mutates < operators.mutation_rate) | copies(children, mothers, fathers)
             return choose(due, mutants, children)

@@ -11,6 +11,7 @@ from jax import Array
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.pytree import normalise, pytree, static
+from pcp_jax.problems.spaces.numeric import numeric_operators, numeric_variation
 from pcp_jax.problems.spaces.space import (
     MixedRates,
     Operators,
@@ -27,35 +28,6 @@ RESET_SHARE = 0.15
 # Under "two-scale" and "mixed", a nudge is a polynomial step times 2 to a power between these.
 NUDGE_POWERS = (-2, -10)
 LEAST_DISTINCT = 4096  # values that a variable's range should hold
-
-
-def real_operators(space: Any, mutation: str) -> dict[str, Any]:
-    return {
-        "crossover": "sbx",
-        "mutation": mutation,
-        "crossover_index": np.asarray(space.crossover_index).tolist(),
-        "mutation_index": np.asarray(space.mutation_index).tolist(),
-    }
-
-
-def real_variation(
-    key: Array, mothers: Array, fathers: Array, operators: Operators, space: Any
-) -> tuple[Array, Array, Array]:
-    """SBX (Deb and Agrawal, 1995) and polynomial mutation.
-
-    Returns the crossed children, each gene's shift as a share of its range, and where that applies.
-    """
-    gene_key, chance_key = rng.split(key, 2)
-    spread, side, step, site = rng.uniform(gene_key, (4, *mothers.shape))
-    crosses, mutates = rng.uniform(chance_key, (2, len(mothers), 1))
-    beta = jnp.where(spread < 0.5, 2 * spread, 0.5 / (1 - spread))
-    beta **= 1 / (space.crossover_index + 1)
-    # Half of the variables cross, landing near either parent with equal chance.
-    crossed = (mothers + fathers + jnp.where(side < 0.25, beta, -beta) * (mothers - fathers)) / 2
-    children = jnp.where((crosses < operators.crossover_rate) & (side < 0.5), crossed, mothers)
-    shift = 1 - (2 * jnp.minimum(step, 1 - step)) ** (1 / (space.mutation_index + 1))
-    mutated = (mutates < operators.mutation_rate) & (site * space.length < 1)
-    return children, jnp.where(step < 0.5, -shift, shift), mutated
 
 
 def vector_bounds(lower: Any, upper: Any, kind: str, dtype: Any) -> tuple[Any, Any, bool]:
@@ -139,8 +111,8 @@ class RealSpace(Space):
         return jax.dtypes.canonicalize_dtype(float)
 
     def operators_used(self, operators: Operators) -> dict[str, Any]:
-        own = operators.mutation in ("two-scale", "mixed")
-        return real_operators(self, operators.mutation if own else "polynomial")
+        own = operators.mutation in ("two-scale", "mixed", "broad")
+        return numeric_operators(self, operators.mutation if own else "polynomial")
 
     def clip(self, genomes: Array) -> Array:
         """Move genomes within the bounds.
@@ -173,7 +145,7 @@ class RealSpace(Space):
         return f"float32 has about {count:,} value(s) in the range of variable {place}"
 
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
-        children, shift, mutated = real_variation(key, mothers, fathers, operators, self)
+        children, shift, mutated = numeric_variation(key, mothers, fathers, operators, self)
         shift *= self.spans
         nudge_key, turn_key, reset_key = rng.split(key, 5)[2:]  # The first two are taken.
         if operators.mutation == "mixed":

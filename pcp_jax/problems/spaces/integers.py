@@ -10,7 +10,8 @@ from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import indices
 from pcp_jax.kernels.pytree import normalise, pytree, static
-from pcp_jax.problems.spaces.box import real_operators, real_variation, shaped_bounds, vector_bounds
+from pcp_jax.problems.spaces.box import shaped_bounds, vector_bounds
+from pcp_jax.problems.spaces.numeric import numeric_operators, numeric_variation
 from pcp_jax.problems.spaces.space import MixedRates, Operators, Space, copies, whole_numbers
 
 LARGEST = 2**30 - 1  # so that every difference fits in 32 bits
@@ -72,7 +73,7 @@ class Integers(Space):
         return float(np.abs([self.lower, self.upper]).max())
 
     def operators_used(self, operators: Operators) -> dict[str, Any]:
-        return real_operators(self, "mixed" if operators.mutation == "mixed" else "polynomial")
+        return numeric_operators(self, operators.mutation if operators.is_mixed else "polynomial")
 
     def decode(self, genomes: Array) -> Any:
         # In 64-bit mode as int64, so that the user's products do not overflow.
@@ -88,13 +89,14 @@ class Integers(Space):
 
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
         apart = jnp.float32(fathers - mothers)
-        steps, shift, mutated = real_variation(key, jnp.zeros_like(apart), apart, operators, self)
+        origin = jnp.zeros_like(apart)
+        steps, shift, mutated = numeric_variation(key, origin, apart, operators, self)
         # A mutation moves by one at least.
         fine = rng.uniform(rng.split(key, 3)[2], mothers.shape) < FINE_SHARE
         reach = jnp.float32(self.upper - self.lower)
         size = jnp.where(fine, (reach + 1) ** jnp.abs(shift), reach * jnp.abs(shift))
         children = self._moved(mothers, steps)
-        if operators.mutation == "mixed":
+        if operators.is_mixed:
             one = indices(self.length) == rng.below(
                 rng.split(key, 4)[3], (len(fine), 1), self.length
             )

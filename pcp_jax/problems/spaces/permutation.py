@@ -44,7 +44,7 @@ class Permutation(Space):
         return self.length
 
     def operators_used(self, operators: Operators) -> dict[str, Any]:
-        mutation = "mixed" if operators.mutation == "mixed" else "inversion"
+        mutation = "mixed" if operators.is_mixed else "inversion"
         return {"crossover": "order", "mutation": mutation}
 
     def sample(self, key: Array, count: int) -> Array:
@@ -63,10 +63,10 @@ class Permutation(Space):
         first = firsts[1, :, None]
         last = lasts[1, :, None]
         due = mutates < operators.mutation_rate
-        due |= operators.mutation == "mixed" and copies(children, mothers, fathers)
+        due |= operators.is_mixed and copies(children, mothers, fathers)
         turned = due[:, None] & (first <= places) & (places <= last)
         sources = first + last - places
-        if operators.mutation == "mixed":
+        if operators.is_mixed:
             # Tours gain most by inversions, schedules by moving one job, assignments by swaps.
             kind = rng.below(rng.split(key, 3)[2], (count, 1), 6)
             moved = first + (places - first + 2 * (kind % 2) - 1) % (last - first + 1)

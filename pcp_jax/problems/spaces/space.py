@@ -13,9 +13,9 @@ from jax.core import Tracer
 from pcp_jax.common.defaults import BIT_MUTATIONS
 from pcp_jax.common.errors import InputError, check_count
 
-MUTATIONS = (*BIT_MUTATIONS, "two-scale")
+MUTATIONS = (*BIT_MUTATIONS, "two-scale", "broad")
 # What spaces other than bits always run. Results record these names, so settings accept them.
-OWN_CROSSOVERS = ("sbx", "order")
+OWN_CROSSOVERS = ("sbx", "blend", "order")
 OWN_MUTATIONS = ("polynomial", "inversion", "reset")
 
 
@@ -33,6 +33,10 @@ class Operators(NamedTuple):
     mutation: str
     crossover_rate: Array | float
     mutation_rate: Array | float
+
+    @property
+    def is_mixed(self) -> bool:
+        return self.mutation in ("mixed", "broad")  # They differ only for numbers.
 
 
 class RealPart(NamedTuple):

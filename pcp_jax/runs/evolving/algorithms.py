@@ -1,6 +1,7 @@
 """Algorithms by name, and the default for each kind of problem."""
 
 import dataclasses
+import math
 from typing import Any
 
 from pcp_jax.algorithms.adaptive.algorithm import PCPAdaptive
@@ -24,6 +25,11 @@ ALGORITHMS: dict[str, type[Algorithm]] = {
 # A small budget is best spent on many generations of few children.
 LEAST_GENERATIONS = 100
 POPULATIONS = (12, 24, 48)
+BROAD_BUDGET = 2400  # evaluations, under which long steps gain more than precise ones
+# Under this budget, and with so few variables, a trial of the other workers does not pay.
+TINY_BUDGET = 400
+TINY_POPULATION = 8
+TINY_VARIABLES = 20
 
 
 def make_algorithm(name: str, **settings: Any) -> Algorithm:
@@ -48,9 +54,9 @@ def make_algorithm(name: str, **settings: Any) -> Algorithm:
     return ALGORITHMS[name](**settings)
 
 
-def _small_population(evaluations: int | None) -> int | None:
-    if evaluations is None:
-        return None
+def _small_population(evaluations: float) -> int | None:
+    if evaluations < TINY_BUDGET:
+        return TINY_POPULATION
     return next((size for size in POPULATIONS if evaluations < 2 * size * LEAST_GENERATIONS), None)
 
 
@@ -58,13 +64,16 @@ def default_algorithm(problem: Problem, evaluations: int | None = None) -> Algor
     """What measures best for each space and budget on the benchmark's suite."""
     if problem.is_knapsack:
         return PCPCore()
-    small = _small_population(evaluations)
+    budget = math.inf if evaluations is None else evaluations
+    small = _small_population(budget)
+    broad = "broad" if budget < BROAD_BUDGET else None
     if problem.space.is_continuous:
-        return PCPAdaptive(small, small and 2)
+        is_tiny = budget < TINY_BUDGET and problem.space.length <= TINY_VARIABLES
+        return PCPAdaptive(small, small and 2, mutation=broad, kinds="genetic" if is_tiny else None)
     rates = problem.space.mixed_rates
     operators: dict[str, Any] = {"crossover_rate": rates.crossover, "mutation_rate": rates.mutation}
     if problem.num_objectives == 2 or small:
-        return NSGA2(small or rates.population, mutation="mixed", **operators)
+        return NSGA2(small or rates.population, mutation=broad or "mixed", **operators)
     return PCPDirections(period=5)
 
 
@@ -96,7 +105,7 @@ def settle(
 def _note_unused(algorithm: Algorithm, problem: Problem) -> None:
     """Of the operators that were chosen, and that this problem's space does not have."""
     used = algorithm.operators_used(problem)
-    usual = {"crossover": [PAPER.crossover], "mutation": [PAPER.mutation, "mixed"]}
+    usual = {"crossover": [PAPER.crossover], "mutation": [PAPER.mutation, "mixed", "broad"]}
     for setting, harmless in usual.items():
         chosen = getattr(algorithm, setting)
         ran = used[setting]
