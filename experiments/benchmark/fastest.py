@@ -10,7 +10,7 @@ import pcp_jax
 from experiments.benchmark.peers.compiled import BATCHES, PEERS, Batch, timed
 from experiments.common.data import load
 
-RUNS = 3
+RUNS = 5
 
 
 def installed_peers() -> list[str]:

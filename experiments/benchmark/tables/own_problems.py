@@ -30,7 +30,7 @@ def first_answer(measure: Measure) -> Table:
 
 
 def fastest(measure: Measure) -> Table:
-    """NSGA-II beside the compiled peers, as medians of three runs. Only we keep the front."""
+    """NSGA-II beside the compiled peers, as medians of five runs. Only we keep the front."""
     cases = [(name, size, 100_000) for name in ("zdt1", "dtlz2") for size in (100, 1000)]
     titles = ["evaluations a second", "ours ÷ this", "hypervolume ÷ ours"]
     table = [["problem", "population", "solver", *titles]]

@@ -172,10 +172,12 @@ class Search:
     ) -> str:
         """Search until a budget is met or the run is stopped, and say which it was."""
         self.stepper.may_defer = callback is None and not budget.is_open
+        self.stepper.settle(self.state, self.tally)  # It must know the size of a resumed front.
         try:
             return self._run(budget, checkpoint, callback)
         finally:
-            self.stepper.settle(self.state, self.tally)
+            if self.stepper.has_deferred:
+                self._keep_books(settles=True)
             self._charge()
 
     def _run(
@@ -230,7 +232,8 @@ class Search:
 
     def _save(self, checkpoint: Checkpoint) -> None:
         self._seat_all_teams()
-        self.stepper.settle(self.state, self.tally)
+        if self.stepper.has_deferred:
+            self._keep_books(settles=True)
         with self._off_the_clock():
             state = self.placement.fetch(self.state)
             if self.placement.leads:
@@ -238,22 +241,28 @@ class Search:
 
     def _advance(self, length: int) -> None:
         size = self.state.archive.size
-        self.stepper.settle(
-            self.state, self.tally, self.capacity.needs_work(self.tally.points, size)
-        )
+        if self.stepper.has_deferred and self.capacity.needs_work(self.tally.points, size):
+            self._keep_books(settles=True)
         if self.capacity.needs_work(self.tally.points, size):
             self._make_room(self.state.archive)
         self._compile_step(self.state)
         period = Stopwatch()
         before = self.state
-        self.state, info = self.stepper.step(before, length)
+        self.state, info = self.stepper.step(before, length, meanwhile=self._keep_books)
         self.stepper.record(self.tally, before, info, length)
         self._period_seconds = period.seconds
-        if self.tally.history_is_due:
-            self.stepper.settle(self.state, self.tally)
+        # Where merges may wait, they and the history are done while the next period runs.
+        if not (self.stepper.has_deferred and self.tally.history):
+            self._keep_books()
+        self._charge()
+
+    def _keep_books(self, settles: bool = False) -> None:
+        """Merge the migrants and add a line to the history, if either is due."""
+        history_is_due = self.tally.periods > 0 and self.tally.history_is_due
+        self.stepper.settle(self.state, self.tally, settles or history_is_due)
+        if history_is_due:
             self._charge()
             self.tally.note_front(self._objectives())
-        self._charge()
 
     def _make_room(self, rows: Archive) -> None:
         tally = dataclasses.replace(self.tally)  # If the archive cannot grow, nothing has changed.

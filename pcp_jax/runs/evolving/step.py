@@ -122,6 +122,10 @@ class Stepper:
         after = dataclasses.replace(after, archive=archive, idle=idle)
         return after, dataclasses.replace(info, **counts)
 
+    @property
+    def has_deferred(self) -> bool:
+        return bool(self._deferred)
+
     def settle(self, state: State, tally: Tally, always: bool = True) -> None:
         """Merge the deferred migrants in place, by default or once they outnumber the front.
 
@@ -174,18 +178,23 @@ class Stepper:
         program = self.start_compiling(state, number if self.by_teams else None)
         self._programs[number] = self.compiler.wait(program)
 
-    def step(self, state: State, generations: int) -> tuple[State, Info]:
+    def step(
+        self, state: State, generations: int, meanwhile: Callable[[], None]
+    ) -> tuple[State, Info]:
+        """`meanwhile` is called while the device works, if there are migrants to merge."""
         turn = self.enter(state)
         length = np.int32(generations)
         if self._in_batch:
             constants = _step, None, turn.merges
             own = self.placement.put((turn.state, length))
             outputs = self.compiler.seeds.step(constants, (turn.algorithm, self.problem), own)
-            return self.leave(state, turn, *outputs)
-        if not self._on_one_cpu:
-            length = self.placement.put(length)
-        program = self._programs[self._number(state)]
-        return self.leave(state, turn, *program(turn.algorithm, turn.state, self.problem, length))
+        else:
+            program = self._programs[self._number(state)]
+            length = length if self._on_one_cpu else self.placement.put(length)
+            outputs = program(turn.algorithm, turn.state, self.problem, length)
+        if self.has_deferred:
+            meanwhile()
+        return self.leave(state, turn, *outputs)
 
     def record(self, tally: Tally, before: State, info: Info, generations: int) -> None:
         """Add a period to the tally."""
