@@ -89,12 +89,13 @@ def by_steps(instance: str, within: float) -> dict[str, Any]:
     """The CP-SAT loop to a tolerance, with the better of its default and its tuned settings."""
     knapsack = load(instance)
     import_module("ortools.sat.python.cp_model")
-    runs = []
+    best: dict[str, Any] = {"seconds": LOOP_SECONDS}
     for tuned in (True, False):
         began = time.perf_counter()
-        points = exact_peers.cp_sat_steps(knapsack, within, tuned)
-        runs.append({"seconds": time.perf_counter() - began, "points": len(points)})
-    return min(runs, key=lambda run: run["seconds"])
+        points = exact_peers.cp_sat_steps(knapsack, within, tuned, best["seconds"])
+        if points is not None:
+            best = {"seconds": time.perf_counter() - began, "points": len(points)}
+    return best if "points" in best else {}
 
 
 class _Inline(Executor):

@@ -122,8 +122,11 @@ def _model(knapsack: Knapsack) -> tuple[Any, list]:
     return model, x
 
 
-def cp_sat_steps(knapsack: Knapsack, within: float, tuned: bool) -> np.ndarray:
-    """Two objectives to a tolerance: each solve has that gap, and the next begins a step on."""
+def cp_sat_steps(knapsack: Knapsack, within: float, tuned: bool, seconds: float) -> Any:
+    """Two objectives to a tolerance: each solve has that gap, and the next begins a step on.
+
+    None if the time does not suffice.
+    """
     from ortools.sat.python import cp_model
 
     gains = knapsack.gains
@@ -133,20 +136,27 @@ def cp_sat_steps(knapsack: Knapsack, within: float, tuned: bool) -> np.ndarray:
     for name, value in (_settings(by_lp=True) if tuned else {"num_workers": 1}).items():
         setattr(solver.parameters, name, value)
 
+    end = time.perf_counter() + seconds
+
     def best(objective: Any) -> np.ndarray | None:
         model.maximize(objective)
+        solver.parameters.max_time_in_seconds = max(end - time.perf_counter(), 1e-3)
         if solver.solve(model) != cp_model.OPTIMAL:
             return None
         return gains @ np.array(list(solver.response_proto.solution))
 
+    solver.parameters.relative_gap_limit = within / 10  # until the ranges are known
     points: list[Any] = [best(second), best(first)]
+    if time.perf_counter() >= end:
+        return None
+    solver.parameters.relative_gap_limit = 0
     gap, step = within * np.ptp(points, axis=0)
     solver.parameters.absolute_gap_limit = gap
     floor = model.add(second >= 0).proto.linear.domain
     while True:
         floor[0] = int(points[-1][1] + step) + 1
         if (point := best(first)) is None:
-            return np.array(points)
+            return np.array(points) if time.perf_counter() < end else None
         points.append(point)
 
 
