@@ -1,7 +1,10 @@
 """Quick first solutions, so that a proof has a front however early it is stopped."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from pcp_jax.common.stopwatch import Poll
 from pcp_jax.exact.bounds.directions import Directions
 from pcp_jax.exact.presolve.program import Program
 
@@ -23,3 +26,29 @@ def greedy_solutions(program: Program, directions: Directions) -> np.ndarray:
         fitting = np.flatnonzero((loads <= program.capacities[:, None]).all(0))
         solution[order[: fitting.max(initial=-1) + 1]] = True
     return solutions
+
+
+def covering_solutions(program: Program, weights: np.ndarray, poll: Poll) -> Iterator[np.ndarray]:
+    """Take the item that gains most with all that it needs, and so on while any gains.
+
+    Aggregated implications have a relaxation that is too slow and too weak to give a first front.
+    """
+    if program.implications is None:
+        return
+    takers, needed = program.implications
+    gains = weights @ program.profits
+    solution = np.zeros(len(gains), bool)
+    worth = np.full(len(gains), -np.inf)
+    worth[takers] = gains[takers]
+    worth += np.bincount(takers, gains[needed], len(gains))
+    while worth[best := worth.argmax()] > 0:
+        poll()
+        new = np.zeros_like(solution)
+        new[needed[takers == best]] = True
+        new[best] = True
+        new &= ~solution
+        solution |= new
+        met = new[needed]
+        worth -= np.bincount(takers[met], gains[needed[met]], len(gains))
+        worth[new] = -np.inf
+        yield solution.copy()

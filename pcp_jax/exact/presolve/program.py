@@ -28,6 +28,8 @@ class Program:
     divisors: np.ndarray  # [k]
     # Of the knapsack's items: each dominated one, and those that can take its place.
     substitutes: tuple[tuple[int, np.ndarray], ...] = ()
+    # [2, m] items and those that they need, if these rows were so many that they were aggregated.
+    implications: np.ndarray | None = None
 
     @property
     def lower_bounds(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pcp_jax.exact.presolve.dominance import dominated_items
+from pcp_jax.exact.presolve.implications import MOST_APART, aggregated, implications
 from pcp_jax.exact.presolve.program import Program
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.rows import Rows
@@ -79,6 +80,10 @@ def make_program(gains: np.ndarray, rows: Rows, free: np.ndarray, chosen: np.nda
         rows = rows.over(left, always).binding()
     profits = np.ascontiguousarray(gains[:, free])
     divisors = np.maximum(np.gcd.reduce(np.abs(profits), axis=1), 1)
+    numbers, pairs = implications(rows)
+    are_many = len(numbers) > MOST_APART
+    if are_many:
+        rows = aggregated(rows, numbers, pairs)
     wide = linking_rows(rows, profits.shape[1])
     weights = rows.take(wide).dense(profits.shape[1])
     capacities = rows.capacities[wide]
@@ -93,4 +98,5 @@ def make_program(gains: np.ndarray, rows: Rows, free: np.ndarray, chosen: np.nda
         offset=gains @ chosen,
         divisors=divisors,
         substitutes=tuple(substitutes),
+        implications=pairs if are_many else None,
     )
