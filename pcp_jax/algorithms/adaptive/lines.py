@@ -23,13 +23,13 @@ class Excerpt(NamedTuple):
     places: Array  # [m, k] the objectives, as shares of the front's ranges
 
 
-def _averages(key: Array, excerpt: Excerpt, places: Array, near: Array) -> Array:
+def _averages(key: Array, excerpt: Excerpt, places: Array) -> Array:
     """For each place on the front, a mean of the solutions round it, whose errors then cancel."""
     narrowest, widest = WIDTHS
     widths = narrowest * (widest / narrowest) ** rng.uniform(key, (len(places), 1))
     distances = jnp.square(places[:, None] - excerpt.places).sum(2)
     weights = jax.nn.softmax(-distances / widths**2)
-    return jnp.matmul(weights.astype(near.dtype), excerpt.genomes, precision="highest")
+    return jnp.matmul(weights.astype(excerpt.genomes.dtype), excerpt.genomes, precision="highest")
 
 
 class Lines(Algorithm[None]):
@@ -60,7 +60,7 @@ class Lines(Algorithm[None]):
         shares = 1 / k + STRETCH * (shares / shares.sum(1, keepdims=True) - 1 / k)
         first = corners.genomes[:, :1]
         near = first[:, 0] + (shares * (corners.genomes - first)).sum(1)
-        wide = _averages(wide_key, excerpt, (shares * corners.places).sum(1), near)
+        wide = _averages(wide_key, excerpt, (shares * corners.places).sum(1))
         is_wide = indices(self.population) < WIDE_SHARE * self.population
         return memory, space.clip(jnp.where(is_wide[:, None], wide, near))
 

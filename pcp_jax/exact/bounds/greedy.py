@@ -1,5 +1,6 @@
 """Quick first solutions, so that a proof has a front however early it is stopped."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,6 +8,9 @@ import numpy as np
 from pcp_jax.common.stopwatch import Poll
 from pcp_jax.exact.bounds.directions import Directions
 from pcp_jax.exact.presolve.program import Program
+
+# In a covering, one objective weighs this much more than each of the others.
+LEADS = (256, 16, 4096)
 
 
 def greedy_solutions(program: Program, directions: Directions) -> np.ndarray:
@@ -28,15 +32,19 @@ def greedy_solutions(program: Program, directions: Directions) -> np.ndarray:
     return solutions
 
 
-def covering_solutions(program: Program, weights: np.ndarray, poll: Poll) -> Iterator[np.ndarray]:
-    """Take the item that gains most with all that it needs, and so on while any gains.
-
-    Aggregated implications have a relaxation that is too slow and too weak to give a first front.
-    """
+def covering_solutions(program: Program, poll: Poll) -> Iterator[np.ndarray]:
+    """A first front under aggregated implications, whose relaxation is too slow and too weak."""
     if program.implications is None:
         return
-    takers, needed = program.implications
-    gains = weights @ program.profits
+    largest = np.abs(program.profits).max(1).clip(1)
+    for lead, axis in itertools.product(LEADS, np.eye(len(largest))):
+        weights = (1 + lead * axis) / largest
+        yield from _covering(weights @ program.profits, program.implications, poll)
+
+
+def _covering(gains: np.ndarray, implications: np.ndarray, poll: Poll) -> Iterator[np.ndarray]:
+    """Take the item that gains most with all that it needs, and so on while any gains."""
+    takers, needed = implications
     solution = np.zeros(len(gains), bool)
     worth = np.full(len(gains), -np.inf)
     worth[takers] = gains[takers]

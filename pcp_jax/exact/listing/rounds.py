@@ -4,7 +4,6 @@ A round is planned from the region alone, and its outcomes are taken in order, s
 executors change no result.
 """
 
-import itertools
 from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import Executor
@@ -36,7 +35,6 @@ OVERRUN = 6
 LEAST_LENGTH = 64
 # A search that would close its corners with lists this much longer goes all the way.
 STRETCH = 2
-LEADS = (256, 16, 4096)  # of one objective's weight over the others, in the first coverings
 SPREAD_GROWTH = 1.05  # searches at distant corners go on while the front grows by this much
 
 
@@ -80,23 +78,14 @@ class Rounds:
         self.region.directions = self.region.directions.joined(new)
         return new
 
-    def _cover(self) -> None:
-        program = self._program
-        if program.implications is None:
-            return
-        # Each objective in turn leads the others by ever more.
-        for lead, axis in itertools.product(LEADS, np.eye(len(program.profits))):
-            weights = (1 + lead * axis) / np.abs(program.profits).max(1).clip(1)
-            for solution in covering_solutions(program, weights, self._poll):
-                self.region.add(solution[None])
-
     def begin(self) -> None:
         """The first directions, and a first front from their relaxations."""
         program = self._program
         region = self.region
         region.directions = unpriced(program)
         region.add(greedy_solutions(program, region.directions))
-        self._cover()
+        for solution in covering_solutions(program, self._poll):
+            region.add(solution[None])
 
         def pricer(weightings: np.ndarray) -> Directions:
             region.add(greedy_solutions(program, new := self._priced(weightings)))

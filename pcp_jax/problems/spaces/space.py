@@ -36,7 +36,8 @@ class Operators(NamedTuple):
 
     @property
     def is_mixed(self) -> bool:
-        return self.mutation in ("mixed", "broad")  # They differ only for numbers.
+        """Whether the mutation is "mixed" or "broad", which differ only for numbers."""
+        return self.mutation in ("mixed", "broad")
 
 
 class RealPart(NamedTuple):

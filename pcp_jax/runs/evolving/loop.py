@@ -176,8 +176,7 @@ class Search:
         try:
             return self._run(budget, checkpoint, callback)
         finally:
-            if self.stepper.has_deferred:
-                self._keep_books(settles=True)
+            self._catch_up()
             self._charge()
 
     def _run(
@@ -232,8 +231,7 @@ class Search:
 
     def _save(self, checkpoint: Checkpoint) -> None:
         self._seat_all_teams()
-        if self.stepper.has_deferred:
-            self._keep_books(settles=True)
+        self._catch_up()
         with self._off_the_clock():
             state = self.placement.fetch(self.state)
             if self.placement.leads:
@@ -241,8 +239,8 @@ class Search:
 
     def _advance(self, length: int) -> None:
         size = self.state.archive.size
-        if self.stepper.has_deferred and self.capacity.needs_work(self.tally.points, size):
-            self._keep_books(settles=True)
+        if self.capacity.needs_work(self.tally.points, size):
+            self._catch_up()  # The count was an upper bound, and the true one may fit.
         if self.capacity.needs_work(self.tally.points, size):
             self._make_room(self.state.archive)
         self._compile_step(self.state)
@@ -255,6 +253,11 @@ class Search:
         if not (self.stepper.has_deferred and self.tally.history):
             self._keep_books()
         self._charge()
+
+    def _catch_up(self) -> None:
+        """Merge all migrants that still wait."""
+        if self.stepper.has_deferred:
+            self._keep_books(settles=True)
 
     def _keep_books(self, settles: bool = False) -> None:
         """Merge the migrants and add a line to the history, if either is due."""

@@ -66,7 +66,6 @@ class Stepper:
         self._programs: dict[int, Callable] = {}
         self.may_defer = False  # whether nobody looks at the front before `settle` is called
         self._deferred: list[Archive] = []
-        self._deferred_rows = 0
         self._merged_points = 0
         self._in_batch = compiler.seeds is not None and compiler.seeds.width > 1
 
@@ -105,7 +104,6 @@ class Stepper:
         migrants = jax.device_get(after.archive)
         if self.may_defer and not self.by_teams:
             self._deferred.append(migrants)
-            self._deferred_rows += migrants.size
             counts: Any = {"added": 1, "points": self._merged_points + self._deferred_rows}
             return dataclasses.replace(after, archive=archive), dataclasses.replace(info, **counts)
         if self.by_teams:
@@ -126,6 +124,10 @@ class Stepper:
     def has_deferred(self) -> bool:
         return bool(self._deferred)
 
+    @property
+    def _deferred_rows(self) -> int:
+        return sum(migrants.size for migrants in self._deferred)
+
     def settle(self, state: State, tally: Tally, always: bool = True) -> None:
         """Merge the deferred migrants in place, by default or once they outnumber the front.
 
@@ -137,7 +139,6 @@ class Stepper:
             merge_in_place(state.archive, migrants)
             tally.points = int(np.count_nonzero(state.archive.mask))
             self._deferred = []
-            self._deferred_rows = 0
         if not self._deferred:
             self._merged_points = tally.points
 
