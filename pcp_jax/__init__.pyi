@@ -2,7 +2,11 @@
 
 from pcp_jax import blocks as blocks
 from pcp_jax.algorithms.adaptive.algorithm import PCPAdaptive as PCPAdaptive
-from pcp_jax.algorithms.algorithm import Algorithm as Algorithm
+from pcp_jax.algorithms.base.algorithm import Algorithm as Algorithm
+from pcp_jax.algorithms.base.state import Context as Context
+from pcp_jax.algorithms.base.state import Info as Info
+from pcp_jax.algorithms.base.state import Period as Period
+from pcp_jax.algorithms.base.state import State as State
 from pcp_jax.algorithms.pcp.algorithm import PCP as PCP
 from pcp_jax.algorithms.pcp.directions import PCPDirections as PCPDirections
 from pcp_jax.algorithms.pcp_core.algorithm import PCPCore as PCPCore
@@ -11,10 +15,6 @@ from pcp_jax.algorithms.rivals.mofpa import MOFPA as MOFPA
 from pcp_jax.algorithms.rivals.nsga2 import NSGA2 as NSGA2
 from pcp_jax.algorithms.rivals.nsga3 import NSGA3 as NSGA3
 from pcp_jax.algorithms.rivals.spea2 import SPEA2 as SPEA2
-from pcp_jax.algorithms.state import Context as Context
-from pcp_jax.algorithms.state import Info as Info
-from pcp_jax.algorithms.state import Period as Period
-from pcp_jax.algorithms.state import State as State
 from pcp_jax.algorithms.variations.estimated import EstimatedGradient as EstimatedGradient
 from pcp_jax.algorithms.variations.gaussian import Gaussian as Gaussian
 from pcp_jax.algorithms.variations.gradient import Gradient as Gradient
@@ -39,10 +39,10 @@ from pcp_jax.problems.spaces.permutation import Permutation as Permutation
 from pcp_jax.problems.spaces.reals import Reals as Reals
 from pcp_jax.problems.standard.catalogue import make_problem as make_problem
 from pcp_jax.problems.standard.catalogue import reference_front as reference_front
-from pcp_jax.runs.evolving.algorithms import make_algorithm as make_algorithm
-from pcp_jax.runs.evolving.ask_tell import AskTell as AskTell
-from pcp_jax.runs.evolving.compiler import compiler_options as compiler_options
-from pcp_jax.runs.evolving.trials import Trial as Trial
+from pcp_jax.runs.asking.ask_tell import AskTell as AskTell
+from pcp_jax.runs.asking.trials import Trial as Trial
+from pcp_jax.runs.compiling.compiler import compiler_options as compiler_options
+from pcp_jax.runs.search.defaults import make_algorithm as make_algorithm
 from pcp_jax.runs.solve import solve as solve
 from pcp_jax.studies.running import run_study as run_study
 from pcp_jax.studies.study import Study as Study

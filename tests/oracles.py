@@ -15,8 +15,8 @@ from pcp_jax.analysis.files import write_result
 from pcp_jax.analysis.result import Result
 from pcp_jax.exact.region.certificate import Certificate
 from pcp_jax.runs.budget import Tally
-from pcp_jax.runs.evolving.capacity import occupied
 from pcp_jax.runs.outcome import make_result
+from pcp_jax.runs.search.front import occupied
 from pcp_jax.runs.task import Task
 
 ROOT = Path(__file__).parents[1]

@@ -9,7 +9,7 @@ import zipfile
 
 import pcp_jax
 from pcp_jax.common.defaults import EVOLUTIONARY
-from pcp_jax.runs.evolving.algorithms import ALGORITHMS
+from pcp_jax.runs.search.defaults import ALGORITHMS
 from tests.oracles import ROOT, python
 
 PACKAGE = ROOT / "pcp_jax"

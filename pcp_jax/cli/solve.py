@@ -164,7 +164,7 @@ def solve(
         )
     else:
         run = dataclasses.replace(run, devices=_devices(knapsack, name, settings, devices, cluster))
-        from pcp_jax.runs.evolving.algorithms import make_algorithm
+        from pcp_jax.runs.search.defaults import make_algorithm
 
         method = make_algorithm(name, **settings)
     with dask_executor(scheduler) as executor, with_bar(None, only_on_terminal=True) as callback:
@@ -224,7 +224,7 @@ def _devices(
 
 def _default_folder(instance: str, algorithm: str, run: Any) -> Path:
     """The first free folder, or the latest used one if the run may resume or replace it."""
-    from pcp_jax.runs.folder import holds_a_run
+    from pcp_jax.runs.stored.folder import holds_a_run
 
     name = f"{instance}-{algorithm}-seed{run.seed}"
     folder = Path("results") / name

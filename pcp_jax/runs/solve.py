@@ -13,13 +13,13 @@ from pcp_jax.common.defaults import CHECKPOINT_SECONDS, DEFAULT_MEMORY, ENGINES
 from pcp_jax.common.errors import InputError
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.runs.budget import Budget
-from pcp_jax.runs.folder import stored_algorithm
 from pcp_jax.runs.options import CompilerSettings, Options
 from pcp_jax.runs.progress import Progress, with_bar
+from pcp_jax.runs.stored.folder import stored_algorithm
 from pcp_jax.runs.task import Task
 
 if TYPE_CHECKING:
-    from pcp_jax.algorithms.algorithm import Algorithm
+    from pcp_jax.algorithms.base.algorithm import Algorithm
     from pcp_jax.problems.problem import Problem
 
 
@@ -125,7 +125,7 @@ def execute(problem: Any, algorithm: Any, options: Options) -> Result:
     if algorithm is None:
         algorithm = default_name(task.knapsack is not None, options)
     if not (isinstance(algorithm, str) and algorithm in ENGINES):
-        from pcp_jax.runs.evolving.evolution import evolve
+        from pcp_jax.runs.search.evolution import evolve
 
         if options.within is not None:
             raise InputError(

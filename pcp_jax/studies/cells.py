@@ -12,13 +12,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.common.defaults import DIRECTIONS
 from pcp_jax.knapsack.model import Knapsack
-from pcp_jax.runs.evolving.compiler import trace_digest, traced_anew
-from pcp_jax.runs.evolving.devices import on_host
-from pcp_jax.runs.evolving.stored_settings import settings_of
-from pcp_jax.runs.evolving.user_code import problem_digest
+from pcp_jax.runs.compiling.compiler import trace_digest, traced_anew
+from pcp_jax.runs.compiling.devices import on_host
+from pcp_jax.runs.compiling.user_code import problem_digest
+from pcp_jax.runs.stored.settings import settings_of
 from pcp_jax.runs.task import Task, digest
 
 # Stored studies are found by their settings. So a setting that came later is left out while it is

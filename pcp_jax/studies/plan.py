@@ -12,8 +12,8 @@ from pcp_jax.formats.reader import read_knapsack
 from pcp_jax.knapsack.generator import generate_knapsack
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.problems.standard.catalogue import make_problem, reference_front
-from pcp_jax.runs.evolving.algorithms import make_algorithm
-from pcp_jax.runs.evolving.stored_settings import VARIATIONS
+from pcp_jax.runs.search.defaults import make_algorithm
+from pcp_jax.runs.stored.settings import VARIATIONS
 from pcp_jax.studies.cells import Cell
 from pcp_jax.studies.running import checked_cell
 from pcp_jax.studies.runs import BUDGET_KEYS

@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
-from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.common.defaults import ENGINES
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.problems.standard.catalogue import make_problem
 from pcp_jax.runs.budget import Budget
-from pcp_jax.runs.evolving.algorithms import make_algorithm, settle
-from pcp_jax.runs.evolving.devices import default_device
+from pcp_jax.runs.compiling.devices import default_device
 from pcp_jax.runs.options import check_seed
+from pcp_jax.runs.search.defaults import make_algorithm, settle
 from pcp_jax.runs.task import Task
 from pcp_jax.studies import runs
 from pcp_jax.studies.blocks import Block

@@ -13,9 +13,9 @@ import numpy as np
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.files import check_version, read_arrays, write_arrays
 from pcp_jax.runs.budget import HISTORY_GROWTH, Budget
-from pcp_jax.runs.evolving.seeds import Seeds
 from pcp_jax.runs.options import CompilerSettings, Options
 from pcp_jax.runs.progress import Progress
+from pcp_jax.runs.search.seeds import Seeds
 from pcp_jax.runs.solve import execute
 from pcp_jax.studies.cells import Cell
 

@@ -12,10 +12,10 @@ import pytest
 
 import pcp_jax
 from experiments.examples.own_algorithm import EliteMothers
-from pcp_jax.runs.evolving import algorithms
+from pcp_jax.runs.search import defaults
 from tests.oracles import as_set, assert_same_run, assert_valid, brute_force, front_of, jit, members
 
-ALGORITHMS = algorithms.ALGORITHMS | {"a user's own": EliteMothers}
+ALGORITHMS = defaults.ALGORITHMS | {"a user's own": EliteMothers}
 PROBLEMS = [pcp_jax.generate_knapsack(40, 2, 1, seed=seed).problem() for seed in (0, 1)]
 RULED = pcp_jax.knapsack_from_columns(
     dict(zip("abc", np.random.default_rng(0).integers(0, 30, (3, 14)), strict=True))

@@ -29,7 +29,7 @@ from pcp_jax import (
     make_problem,
     solve,
 )
-from pcp_jax.runs.evolving.algorithms import ALGORITHMS
+from pcp_jax.runs.search.defaults import ALGORITHMS
 from tests.algorithms.test_contract import strict_promotion
 from tests.oracles import assert_same_run, jit
 

@@ -17,7 +17,7 @@ from matplotlib.image import imread
 import pcp_jax
 from pcp_jax.analysis.plots import draw_front, save_plot
 from pcp_jax.formats import originals
-from pcp_jax.runs.folder import claim
+from pcp_jax.runs.stored.folder import claim
 from tests.oracles import (
     BUNDLED,
     COMMAND,

@@ -11,7 +11,7 @@ import pcp_jax
 from experiments.benchmark.vectors import igd
 from pcp_jax import PCP, AskTell, Bits, Box, CustomProblem, InputError, solve
 from pcp_jax.common.errors import InputNote
-from pcp_jax.runs.evolving.algorithms import settle
+from pcp_jax.runs.search.defaults import settle
 from tests.oracles import as_set, assert_same_run, front_of, jit, members
 
 POWERS = 2 ** np.arange(14)
@@ -145,7 +145,7 @@ def test_each_solve_optimises_the_function_as_it_is_now(monkeypatch):
     assert best() == pytest.approx(0.25, abs=0.02)
     target[0] = 0.75
     assert best() == pytest.approx(0.75, abs=0.02)
-    monkeypatch.setattr("pcp_jax.runs.evolving.compiler._compiled", None)
+    monkeypatch.setattr("pcp_jax.runs.compiling.compiler._compiled", None)
     assert best() == pytest.approx(0.75, abs=0.02), "the same trace compiles nothing"
 
 

@@ -17,7 +17,7 @@ from pcp_jax import (
 )
 from pcp_jax.problems.spaces.permutation import order_crossover
 from pcp_jax.problems.spaces.space import Operators
-from pcp_jax.runs.evolving.algorithms import ALGORITHMS
+from pcp_jax.runs.search.defaults import ALGORITHMS
 from tests.oracles import as_set, front_of
 
 KEY, BOTH = np.uint32([1, 2]), Operators("uniform", "one-bit", 1.0, 1.0)

@@ -96,7 +96,7 @@ def test_the_first_budget_met_ends_the_run(budget, reason, evaluations):
 def test_seeds_decide_the_run_and_compile_nothing(monkeypatch):
     knapsack = pcp_jax.read_knapsack(BUNDLED)
     first = solve(knapsack, "pcp", generations=30)
-    monkeypatch.setattr("pcp_jax.runs.evolving.compiler.Compiler._build", None)
+    monkeypatch.setattr("pcp_jax.runs.compiling.compiler.Compiler._build", None)
     assert_same_run(first, solve(knapsack, "pcp", generations=30))
     assert first.hypervolume != solve(knapsack, "pcp", generations=30, seed=2**32).hypervolume
     other = generate_knapsack(100, 2, seed=9)

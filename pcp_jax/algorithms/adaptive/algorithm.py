@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh
 
-from pcp_jax.algorithms import rays, workers
+from pcp_jax.algorithms import rays
 from pcp_jax.algorithms.adaptive.board import (
     Board,
     TeamState,
@@ -28,10 +28,11 @@ from pcp_jax.algorithms.adaptive.teams import (
     usable_kinds,
     usual_sizes,
 )
-from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.algorithms.base import workers
+from pcp_jax.algorithms.base.algorithm import Algorithm
+from pcp_jax.algorithms.base.reevaluation import renewed_members, renewed_workers
+from pcp_jax.algorithms.base.state import Info, State
 from pcp_jax.algorithms.pcp.directions import Overview
-from pcp_jax.algorithms.reevaluation import renewed_members, renewed_workers
-from pcp_jax.algorithms.state import Info, State
 from pcp_jax.common.errors import InputError, check_choice, check_count
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive, empty_archive

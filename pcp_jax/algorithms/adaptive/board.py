@@ -11,7 +11,7 @@ from jax import Array
 from pcp_jax.algorithms import rays
 from pcp_jax.algorithms.adaptive.ledger import Ledger, empty_ledger
 from pcp_jax.algorithms.adaptive.survey import RAYS, Survey, excerpt_size
-from pcp_jax.algorithms.state import State, Worker
+from pcp_jax.algorithms.base.state import State, Worker
 from pcp_jax.kernels.archive import Archive, empty_archive
 from pcp_jax.kernels.population import Population
 from pcp_jax.problems.spaces.space import arrays_for

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from pcp_jax.algorithms.algorithm import Algorithm
-from pcp_jax.algorithms.state import Context, State
+from pcp_jax.algorithms.base.algorithm import Algorithm
+from pcp_jax.algorithms.base.state import Context, State
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import indices, take
 from pcp_jax.kernels.population import Population

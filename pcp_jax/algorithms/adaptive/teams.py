@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from pcp_jax.algorithms.adaptive.ledger import Terms
 from pcp_jax.algorithms.adaptive.lines import Lines
-from pcp_jax.algorithms.algorithm import Algorithm
-from pcp_jax.algorithms.interface import WorkerLogic
+from pcp_jax.algorithms.base.algorithm import Algorithm
+from pcp_jax.algorithms.base.interface import WorkerLogic
 from pcp_jax.algorithms.pcp.directions import PCPDirections
 from pcp_jax.algorithms.rays import Weights
 from pcp_jax.algorithms.rivals.nsga2 import NSGA2

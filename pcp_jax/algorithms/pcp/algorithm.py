@@ -5,11 +5,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
-from pcp_jax.algorithms.interface import Merged
+from pcp_jax.algorithms.base.interface import Merged
+from pcp_jax.algorithms.base.state import Context, State
 from pcp_jax.algorithms.pcp.criterion_workers import CriterionWorkers, Memory
 from pcp_jax.algorithms.pcp.master import master_step
 from pcp_jax.algorithms.pcp.partition import part, quantiles
-from pcp_jax.algorithms.state import Context, State
 from pcp_jax.algorithms.strays import default_resolution, without_strays
 from pcp_jax.common.defaults import paper_alpha
 from pcp_jax.common.errors import InputError, check_rate

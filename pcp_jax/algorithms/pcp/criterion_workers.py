@@ -7,10 +7,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
-from pcp_jax.algorithms.algorithm import Algorithm
-from pcp_jax.algorithms.checks import check_genomes
+from pcp_jax.algorithms.base.algorithm import Algorithm
+from pcp_jax.algorithms.base.checks import check_genomes
+from pcp_jax.algorithms.base.state import Context, State
 from pcp_jax.algorithms.pcp import worker
-from pcp_jax.algorithms.state import Context, State
 from pcp_jax.algorithms.variations.variation import Bearing, Genetic, Variation, WorkerView, mate
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.kernels.archive import Archive

@@ -9,11 +9,11 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.algorithms import rays
-from pcp_jax.algorithms.interface import MAX_POPULATION, USUAL_ARCHIVE_BYTES, Merged
+from pcp_jax.algorithms.base.interface import MAX_POPULATION, USUAL_ARCHIVE_BYTES, Merged
+from pcp_jax.algorithms.base.state import Context, State
 from pcp_jax.algorithms.pcp.criterion_workers import CriterionWorkers, Memory
 from pcp_jax.algorithms.pcp.partition import best_part
 from pcp_jax.algorithms.rays import Scale
-from pcp_jax.algorithms.state import Context, State
 from pcp_jax.algorithms.variations.variation import Bearing
 from pcp_jax.common.defaults import (
     DIRECTIONS,

@@ -5,12 +5,12 @@ from typing import Any, ClassVar, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
+from pcp_jax.algorithms.base.state import State
 from pcp_jax.algorithms.pcp.algorithm import PCP
 from pcp_jax.algorithms.pcp_core.neighbours import MOVES, Broadcast
 from pcp_jax.algorithms.pcp_core.prices import Prices, find_prices
 from pcp_jax.algorithms.pcp_core.screen import build_staircase
 from pcp_jax.algorithms.pcp_core.variation import CoreSearch, join_count
-from pcp_jax.algorithms.state import State
 from pcp_jax.algorithms.variations.variation import Variation
 from pcp_jax.common.defaults import CORE, core_sizes
 from pcp_jax.common.errors import InputError

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pcp_jax.algorithms.interface import Memory
+from pcp_jax.algorithms.base.interface import Memory
 from pcp_jax.algorithms.rivals.rival import Rival
 from pcp_jax.common.directions import nearest_directions, spread_directions
 from pcp_jax.common.errors import check_count

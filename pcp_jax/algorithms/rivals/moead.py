@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.algorithms.base.state import Context
 from pcp_jax.algorithms.rivals.decomposition import DirectedRival
-from pcp_jax.algorithms.state import Context
 from pcp_jax.common.defaults import SCALARISATIONS
 from pcp_jax.common.errors import check_choice
 from pcp_jax.kernels import rng

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.algorithms.base.state import Context
 from pcp_jax.algorithms.rivals.decomposition import DirectedRival
 from pcp_jax.algorithms.rivals.moead import best_offer
-from pcp_jax.algorithms.state import Context
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import barrier, choose, indices, join, take

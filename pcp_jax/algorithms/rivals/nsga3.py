@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.algorithms.base.state import Context
 from pcp_jax.algorithms.rays import as_rays, checked_weights
 from pcp_jax.algorithms.rivals.rival import Undirected
-from pcp_jax.algorithms.state import Context
 from pcp_jax.common.directions import is_whole_lattice, reference_directions
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import barrier, indices, join, sum_of, take

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
-from pcp_jax.algorithms.algorithm import Algorithm
-from pcp_jax.algorithms.interface import Memory
-from pcp_jax.algorithms.state import Context
+from pcp_jax.algorithms.base.algorithm import Algorithm
+from pcp_jax.algorithms.base.interface import Memory
+from pcp_jax.algorithms.base.state import Context
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import join, take

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 from jax import Array
 
+from pcp_jax.algorithms.base.settings import Settings
+from pcp_jax.algorithms.base.state import Context
 from pcp_jax.algorithms.rays import Scale
-from pcp_jax.algorithms.settings import Settings
-from pcp_jax.algorithms.state import Context
 from pcp_jax.common.defaults import Sizes
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive

@@ -49,7 +49,7 @@ def _proof_goes_on(run: ProofRun) -> bool:
 def _compiled_search(task: Task, options: Options, reference: Any, poll: Callable) -> Any:
     devices = options.start_jax()
     from pcp_jax.algorithms.pcp_core.algorithm import PCPCore
-    from pcp_jax.runs.evolving.evolution import new_search
+    from pcp_jax.runs.search.evolution import new_search
 
     task.pad()
     with task.precision():

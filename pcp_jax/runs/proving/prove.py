@@ -4,11 +4,11 @@ from contextlib import ExitStack
 
 from pcp_jax.analysis.files import write_result
 from pcp_jax.analysis.result import Result
-from pcp_jax.runs.folder import CHECKPOINT, claim
 from pcp_jax.runs.interrupts import on_interrupt
 from pcp_jax.runs.options import Options
 from pcp_jax.runs.proving.auto import alternate
 from pcp_jax.runs.proving.run import ProofRun, Stop
+from pcp_jax.runs.stored.folder import CHECKPOINT, claim
 from pcp_jax.runs.task import Task
 
 

@@ -24,11 +24,11 @@ from pcp_jax.exact.region.plan import open_corners, outside
 from pcp_jax.exact.region.tolerance import allowance, covering_rows
 from pcp_jax.kernels.thinning import thin
 from pcp_jax.runs.budget import GRACE, Tally
-from pcp_jax.runs.checkpoint import Checkpoint
-from pcp_jax.runs.folder import CHECKPOINT
 from pcp_jax.runs.options import Options
 from pcp_jax.runs.outcome import make_result
 from pcp_jax.runs.progress import Progress
+from pcp_jax.runs.stored.checkpoint import Checkpoint
+from pcp_jax.runs.stored.folder import CHECKPOINT
 from pcp_jax.runs.task import Task, digest
 
 REPORT_SECONDS = 0.1  # between calls of the callback, each of which merges the front

@@ -11,8 +11,8 @@ import pytest
 import pcp_jax
 from experiments.common import data
 from pcp_jax.problems.knapsack.ruled import SEEDS
-from pcp_jax.runs.evolving import compiler
-from pcp_jax.runs.evolving.compiler import Compiler, CompilerSettings
+from pcp_jax.runs.compiling import compiler
+from pcp_jax.runs.compiling.compiler import Compiler, CompilerSettings
 from pcp_jax.runs.task import Task
 from tests.oracles import assert_same_run, python
 
@@ -27,7 +27,7 @@ def scaled(factor, values):
 @pytest.fixture
 def traces_in_a_new_process(tmp_path, monkeypatch):
     def count(factor=3, size=4):
-        monkeypatch.setattr("pcp_jax.runs.evolving.compiler._PROGRAMS", {})
+        monkeypatch.setattr("pcp_jax.runs.compiling.compiler._PROGRAMS", {})
         compiler, values = Compiler(CompilerSettings(tmp_path)), jnp.arange(size)
         TRACES.clear()
         program = compiler.compile(scaled, (factor,), values)
@@ -61,7 +61,7 @@ def test_a_program_that_loads_but_cannot_run_is_built_again(traces_in_a_new_proc
 
     traces_in_a_new_process()
     with monkeypatch.context() as patch:
-        patch.setattr("pcp_jax.runs.evolving.compiler._load", lambda *_: Broken())
+        patch.setattr("pcp_jax.runs.compiling.compiler._load", lambda *_: Broken())
         assert traces_in_a_new_process() == 1
     assert traces_in_a_new_process() == 0
 
@@ -69,7 +69,7 @@ def test_a_program_that_loads_but_cannot_run_is_built_again(traces_in_a_new_proc
 def test_a_program_from_jaxs_own_cache_is_never_kept(tmp_path):
     code = f"""
 import jax.numpy as jnp, pathlib, sys
-from pcp_jax.runs.evolving.compiler import Compiler, CompilerSettings
+from pcp_jax.runs.compiling.compiler import Compiler, CompilerSettings
 folder, values = pathlib.Path({str(tmp_path)!r}) if sys.argv[1] == "keep" else None, jnp.arange(4.0)
 print(Compiler(CompilerSettings(folder)).compile(jnp.cumsum, (), values)(values))
 """
@@ -89,7 +89,7 @@ def test_a_row_less_compiles_nothing_and_padding_changes_nothing(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Compiler, "_build", None)
         padded = pcp_jax.solve(shorter, "pcp", generations=40)
-    monkeypatch.setattr("pcp_jax.runs.evolving.evolution.takes_padding", lambda algorithm: False)
+    monkeypatch.setattr("pcp_jax.runs.search.evolution.takes_padding", lambda algorithm: False)
     assert_same_run(padded, pcp_jax.solve(shorter, "pcp", generations=40))
 
 

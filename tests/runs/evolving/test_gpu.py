@@ -12,7 +12,7 @@ import pytest
 import pcp_jax
 from pcp_jax.common.errors import InputNote
 from pcp_jax.common.machine import share_gpus
-from pcp_jax.runs.evolving.devices import warn_of_tf32
+from pcp_jax.runs.compiling.devices import warn_of_tf32
 from tests.oracles import BUNDLED, assert_valid, python
 
 KNAPSACK = pcp_jax.read_knapsack(BUNDLED)
@@ -52,7 +52,7 @@ def test_the_command_takes_memory_as_needed_unless_told_otherwise(given, preallo
 
 
 def test_solve_runs_on_the_default_device(monkeypatch):
-    from pcp_jax.runs.evolving.loop import Search
+    from pcp_jax.runs.search.loop import Search
 
     used, front = [], Search.front
     monkeypatch.setattr(Search, "front", lambda self: used.append(self.state) or front(self))
@@ -88,7 +88,7 @@ def test_a_step_that_cannot_fit_is_refused_with_its_size_and_the_settings():
 
 def test_an_archive_that_cannot_grow_ends_the_run_with_its_front(monkeypatch):
     def no_more_memory(progress):
-        monkeypatch.setattr("pcp_jax.runs.evolving.memory.free_memory", lambda: 0)
+        monkeypatch.setattr("pcp_jax.runs.compiling.memory.free_memory", lambda: 0)
 
     problem = pcp_jax.CustomProblem(pcp_jax.Box([0], [1]), ("min", "max"), lambda x: [x[0], x[0]])
     with pytest.warns(InputNote, match="archive_capacity"):

@@ -6,7 +6,7 @@ import pytest
 
 from pcp_jax import NSGA2, Box, CustomProblem, solve
 from pcp_jax.kernels.archive import Archive, merge
-from pcp_jax.runs.evolving import step
+from pcp_jax.runs.search import stepper as step
 from tests.oracles import jit
 
 

@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from pcp_jax.algorithms.interface import WorkerLogic
+from pcp_jax.algorithms.base.interface import WorkerLogic
+from pcp_jax.algorithms.base.state import Draws, State, Worker
 from pcp_jax.algorithms.rays import spread_rows
-from pcp_jax.algorithms.state import Draws, State, Worker
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive, empty_archive, merge
 from pcp_jax.kernels.arrays import over_rows, take

@@ -9,7 +9,7 @@ import numpy as np
 from pcp_jax.common.errors import note
 from pcp_jax.problems.custom import CustomProblem
 from pcp_jax.problems.precision import why_32_bits_fail
-from pcp_jax.runs.evolving.compiler import traced_anew
+from pcp_jax.runs.compiling.compiler import traced_anew
 from pcp_jax.runs.task import Task
 
 REMEDY = "use `with jax.enable_x64(True):`"

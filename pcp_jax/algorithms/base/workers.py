@@ -12,10 +12,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from pcp_jax.algorithms import noise
-from pcp_jax.algorithms.checks import check_genomes, check_migrants, check_unchanged
-from pcp_jax.algorithms.interface import MAX_ROWS_PER_PERIOD, Merged, WorkerLogic
-from pcp_jax.algorithms.state import Draws, Info, Period, State, Worker
+from pcp_jax.algorithms.base import noise
+from pcp_jax.algorithms.base.checks import check_genomes, check_migrants, check_unchanged
+from pcp_jax.algorithms.base.interface import MAX_ROWS_PER_PERIOD, Merged, WorkerLogic
+from pcp_jax.algorithms.base.state import Draws, Info, Period, State, Worker
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive, empty_archive

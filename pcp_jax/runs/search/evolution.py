@@ -7,8 +7,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from pcp_jax.algorithms.algorithm import Algorithm
-from pcp_jax.algorithms.noise import populations_in
+from pcp_jax.algorithms.base.algorithm import Algorithm
+from pcp_jax.algorithms.base.noise import populations_in
 from pcp_jax.analysis.files import write_result
 from pcp_jax.analysis.result import Result
 from pcp_jax.common.errors import InputError
@@ -16,19 +16,25 @@ from pcp_jax.exact.region.certificate import Certificate, certify, relaxation
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.problems.custom import CustomProblem
 from pcp_jax.runs.budget import Tally
-from pcp_jax.runs.checkpoint import Checkpoint
-from pcp_jax.runs.evolving.algorithms import settle, takes_padding
-from pcp_jax.runs.evolving.capacity import default_capacity, occupied
-from pcp_jax.runs.evolving.devices import Placement, on_host
-from pcp_jax.runs.evolving.loop import Search, seed_key
-from pcp_jax.runs.evolving.retest import Retested, retest_budget, retested, scores_on_draws
-from pcp_jax.runs.evolving.stored_settings import as_stored, completed, settings_of
-from pcp_jax.runs.evolving.user_code import compiler_for
-from pcp_jax.runs.evolving.widths import choose_width, note_coarse_front
-from pcp_jax.runs.folder import CHECKPOINT, claim, stored_algorithm, stored_settings, stored_words
+from pcp_jax.runs.compiling.devices import Placement, on_host
+from pcp_jax.runs.compiling.user_code import compiler_for
 from pcp_jax.runs.interrupts import on_interrupt
 from pcp_jax.runs.options import Options
 from pcp_jax.runs.outcome import make_result
+from pcp_jax.runs.search.defaults import settle, takes_padding
+from pcp_jax.runs.search.front import default_capacity, occupied
+from pcp_jax.runs.search.loop import Search, seed_key
+from pcp_jax.runs.search.retest import Retested, retest_budget, retested, scores_on_draws
+from pcp_jax.runs.search.widths import choose_width, note_coarse_front
+from pcp_jax.runs.stored.checkpoint import Checkpoint
+from pcp_jax.runs.stored.folder import (
+    CHECKPOINT,
+    claim,
+    stored_algorithm,
+    stored_settings,
+    stored_words,
+)
+from pcp_jax.runs.stored.settings import as_stored, completed, settings_of
 from pcp_jax.runs.task import Task, digest
 
 

@@ -9,21 +9,21 @@ import jax
 import moocore
 import numpy as np
 
-from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.analysis.data import solutions_at, table_of
 from pcp_jax.analysis.result import Result
 from pcp_jax.common.errors import InputError, note
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.population import Population
-from pcp_jax.runs.evolving.algorithms import settle
-from pcp_jax.runs.evolving.capacity import default_capacity, occupied
-from pcp_jax.runs.evolving.evolution import archive_result
-from pcp_jax.runs.evolving.generations import Generations
-from pcp_jax.runs.evolving.retest import Retested
-from pcp_jax.runs.evolving.stored_settings import settings_of
-from pcp_jax.runs.evolving.trials import Entry, Trial, Trials
-from pcp_jax.runs.evolving.widths import choose_width, coarse_objective, note_coarse
+from pcp_jax.runs.asking.generations import Generations
+from pcp_jax.runs.asking.trials import Entry, Trial, Trials
 from pcp_jax.runs.outcome import solution_form
+from pcp_jax.runs.search.defaults import settle
+from pcp_jax.runs.search.evolution import archive_result
+from pcp_jax.runs.search.front import default_capacity, occupied
+from pcp_jax.runs.search.retest import Retested
+from pcp_jax.runs.search.widths import choose_width, coarse_objective, note_coarse
+from pcp_jax.runs.stored.settings import settings_of
 from pcp_jax.runs.task import Task
 
 MOST_LISTED_BYTES = 2**28  # of the generations that are told whole

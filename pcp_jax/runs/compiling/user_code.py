@@ -12,13 +12,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from pcp_jax.algorithms.algorithm import Algorithm
-from pcp_jax.algorithms.settings import is_ours
+from pcp_jax.algorithms.base.algorithm import Algorithm
+from pcp_jax.algorithms.base.settings import is_ours
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.problems.custom import CustomProblem
 from pcp_jax.problems.problem import Problem
-from pcp_jax.runs.evolving.compiler import Compiler, trace_digest
-from pcp_jax.runs.evolving.memory import sizes_to_lower
+from pcp_jax.runs.compiling.compiler import Compiler, trace_digest
+from pcp_jax.runs.compiling.memory import sizes_to_lower
 from pcp_jax.runs.options import CompilerSettings
 
 

@@ -5,10 +5,10 @@ from typing import ClassVar
 from jax import Array
 from jax.sharding import Mesh
 
-from pcp_jax.algorithms import workers
-from pcp_jax.algorithms.interface import Memory, WorkerLogic
-from pcp_jax.algorithms.reevaluation import reevaluate
-from pcp_jax.algorithms.state import Info, Period, State
+from pcp_jax.algorithms.base import workers
+from pcp_jax.algorithms.base.interface import Memory, WorkerLogic
+from pcp_jax.algorithms.base.reevaluation import reevaluate
+from pcp_jax.algorithms.base.state import Info, Period, State
 from pcp_jax.common.errors import check_count
 from pcp_jax.problems.problem import Problem
 

@@ -16,10 +16,10 @@ from pcp_jax.analysis.files import write_result
 from pcp_jax.analysis.result import Result
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.files import check_version
-from pcp_jax.runs.evolving.retest import Retested, retest_budget, retested
-from pcp_jax.runs.evolving.session import Session
-from pcp_jax.runs.evolving.trials import Entry, Trial
-from pcp_jax.runs.folder import claim
+from pcp_jax.runs.asking.session import Session
+from pcp_jax.runs.asking.trials import Entry, Trial
+from pcp_jax.runs.search.retest import Retested, retest_budget, retested
+from pcp_jax.runs.stored.folder import claim
 
 JOURNAL = "trials.jsonl"
 FORMAT_VERSION = 1

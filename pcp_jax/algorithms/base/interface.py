@@ -5,9 +5,9 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from jax import Array
 
-from pcp_jax.algorithms.abilities import Abilities
-from pcp_jax.algorithms.settings import Settings
-from pcp_jax.algorithms.state import Context, State
+from pcp_jax.algorithms.base.abilities import Abilities
+from pcp_jax.algorithms.base.settings import Settings
+from pcp_jax.algorithms.base.state import Context, State
 from pcp_jax.common.defaults import CROSSOVERS, PAPER, REPAIRS, paper_sizes
 from pcp_jax.common.errors import InputError, check_choice, check_count, check_rate
 from pcp_jax.kernels.archive import Archive, merge

@@ -8,8 +8,8 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from pcp_jax.algorithms.state import State
-from pcp_jax.algorithms.workers import state_layout
+from pcp_jax.algorithms.base.state import State
+from pcp_jax.algorithms.base.workers import state_layout
 from pcp_jax.common.errors import InputError, check_count, note
 from pcp_jax.kernels.rng import is_typed_key
 

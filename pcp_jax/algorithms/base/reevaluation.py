@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from pcp_jax.algorithms import noise
-from pcp_jax.algorithms.interface import WorkerLogic
-from pcp_jax.algorithms.state import State, Worker
+from pcp_jax.algorithms.base import noise
+from pcp_jax.algorithms.base.interface import WorkerLogic
+from pcp_jax.algorithms.base.state import State, Worker
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.arrays import indices, take
 from pcp_jax.kernels.population import Population

@@ -11,22 +11,22 @@ import jax
 import numpy as np
 from jax import Array
 
-from pcp_jax.algorithms import workers
-from pcp_jax.algorithms.algorithm import Algorithm
-from pcp_jax.algorithms.state import Info, Period, State
+from pcp_jax.algorithms.base import workers
+from pcp_jax.algorithms.base.algorithm import Algorithm
+from pcp_jax.algorithms.base.state import Info, Period, State
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.population import evaluated
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.problems.problem import Problem
 from pcp_jax.runs.budget import Tally
-from pcp_jax.runs.evolving.capacity import Capacity, occupied
-from pcp_jax.runs.evolving.devices import Placement
-from pcp_jax.runs.evolving.loop import as_solutions, first_state, seed_key
-from pcp_jax.runs.evolving.step import Stepper
-from pcp_jax.runs.evolving.stored_keys import named_leaves, restored
-from pcp_jax.runs.evolving.user_code import compiler_for
+from pcp_jax.runs.compiling.devices import Placement
+from pcp_jax.runs.compiling.user_code import compiler_for
 from pcp_jax.runs.options import CompilerSettings
+from pcp_jax.runs.search.front import Capacity, occupied
+from pcp_jax.runs.search.loop import as_solutions, first_state, seed_key
+from pcp_jax.runs.search.stepper import Stepper
+from pcp_jax.runs.stored.keys import named_leaves, restored
 from pcp_jax.runs.task import Task
 
 SAMPLED_AT_ONCE = 256

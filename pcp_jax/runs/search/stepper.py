@@ -14,15 +14,15 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh
 
-from pcp_jax.algorithms import noise, workers
 from pcp_jax.algorithms.adaptive.board import with_team
-from pcp_jax.algorithms.algorithm import Algorithm
-from pcp_jax.algorithms.state import Info, State
+from pcp_jax.algorithms.base import noise, workers
+from pcp_jax.algorithms.base.algorithm import Algorithm
+from pcp_jax.algorithms.base.state import Info, State
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.problems.problem import Problem
 from pcp_jax.runs.budget import Price, Tally
-from pcp_jax.runs.evolving.compiler import Compiler, Program
-from pcp_jax.runs.evolving.devices import Placement
+from pcp_jax.runs.compiling.compiler import Compiler, Program
+from pcp_jax.runs.compiling.devices import Placement
 
 MOST_SWEPT = 3  # objectives, up to which moocore filters in n log n
 DEFERRED = 2  # migrants for each point of the front

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from pcp_jax.algorithms.algorithm import Algorithm
-from pcp_jax.algorithms.settings import Settings
+from pcp_jax.algorithms.base.algorithm import Algorithm
+from pcp_jax.algorithms.base.settings import Settings
 from pcp_jax.algorithms.variations.estimated import EstimatedGradient
 from pcp_jax.algorithms.variations.gaussian import Gaussian
 from pcp_jax.algorithms.variations.gradient import Gradient
 from pcp_jax.algorithms.variations.variation import Genetic
 from pcp_jax.common.errors import InputError
-from pcp_jax.runs.evolving.algorithms import ALGORITHMS
+from pcp_jax.runs.search.defaults import ALGORITHMS
 
 VARIATIONS = {kind.name: kind for kind in (Genetic, Gradient, EstimatedGradient, Gaussian)}
 NOT_STORED = "(not stored)"  # in the place of a setting such as an optax optimiser

@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from pcp_jax.algorithms.adaptive.algorithm import PCPAdaptive
-from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.algorithms.pcp.algorithm import PCP
 from pcp_jax.algorithms.pcp.directions import PCPDirections
 from pcp_jax.algorithms.pcp_core.algorithm import PCPCore

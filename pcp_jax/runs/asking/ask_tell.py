@@ -8,18 +8,18 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from pcp_jax.algorithms.algorithm import Algorithm
+from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.analysis.result import Result
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.common.files import read_versioned, write_arrays
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.problems.problem import Problem
+from pcp_jax.runs.asking.calling import run_function
+from pcp_jax.runs.asking.session import Session
+from pcp_jax.runs.asking.trials import Trial
 from pcp_jax.runs.budget import Tally
-from pcp_jax.runs.evolving.calling import run_function
-from pcp_jax.runs.evolving.session import Session
-from pcp_jax.runs.evolving.stored_settings import as_stored, completed, from_settings
-from pcp_jax.runs.evolving.trials import Trial
 from pcp_jax.runs.options import MAX_CAPACITY, check_seed
+from pcp_jax.runs.stored.settings import as_stored, completed, from_settings
 from pcp_jax.runs.task import Task
 
 FORMAT_VERSION = 2

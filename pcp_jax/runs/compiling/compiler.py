@@ -27,8 +27,8 @@ from pcp_jax.common.files import is_private, replacing
 from pcp_jax.common.machine import in_background
 from pcp_jax.kernels.arrays import traced_for
 from pcp_jax.kernels.rng import is_typed_key
-from pcp_jax.runs.evolving.devices import default_device, warn_of_tf32
-from pcp_jax.runs.evolving.memory import check_fits, program_bytes
+from pcp_jax.runs.compiling.devices import default_device, warn_of_tf32
+from pcp_jax.runs.compiling.memory import check_fits, program_bytes
 from pcp_jax.runs.options import CompilerSettings
 
 # The pass would remove our optimisation barriers before fusion has run. No option that touches

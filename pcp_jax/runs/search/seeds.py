@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 
-from pcp_jax.runs.evolving.compiler import Compiler
+from pcp_jax.runs.compiling.compiler import Compiler
 
 Outcome = TypeVar("Outcome")
 

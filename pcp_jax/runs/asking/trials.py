@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pcp_jax.runs.evolving.generations import Generations
+from pcp_jax.runs.asking.generations import Generations
 from pcp_jax.runs.task import Task
 
 STATES = ("pending", "done", "failed", "given")

@@ -12,21 +12,21 @@ import numpy as np
 from jax import Array
 
 from pcp_jax.algorithms.adaptive.board import with_empty_seats, with_seats_filled
-from pcp_jax.algorithms.algorithm import Algorithm
-from pcp_jax.algorithms.state import State
+from pcp_jax.algorithms.base.algorithm import Algorithm
+from pcp_jax.algorithms.base.state import State
 from pcp_jax.common.errors import note
 from pcp_jax.common.stopwatch import Stopwatch
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.problems.problem import Problem
 from pcp_jax.runs.budget import Budget, Price, Tally
-from pcp_jax.runs.checkpoint import Checkpoint
-from pcp_jax.runs.evolving.capacity import Capacity, occupied
-from pcp_jax.runs.evolving.compiler import Compiler, Program
-from pcp_jax.runs.evolving.devices import Placement, on_host
-from pcp_jax.runs.evolving.memory import TooLarge, check_fits, tree_bytes
-from pcp_jax.runs.evolving.step import Stepper
-from pcp_jax.runs.evolving.stored_keys import named_leaves, restored
+from pcp_jax.runs.compiling.compiler import Compiler, Program
+from pcp_jax.runs.compiling.devices import Placement, on_host
+from pcp_jax.runs.compiling.memory import TooLarge, check_fits, tree_bytes
 from pcp_jax.runs.progress import Progress
+from pcp_jax.runs.search.front import Capacity, occupied
+from pcp_jax.runs.search.stepper import Stepper
+from pcp_jax.runs.stored.checkpoint import Checkpoint
+from pcp_jax.runs.stored.keys import named_leaves, restored
 
 
 def first_state(size: int, algorithm: Algorithm, key: Array, problem: Problem, start: Any) -> State:

@@ -1,0 +1,1 @@
+"""Ask and tell: searches whose objectives are computed outside JAX."""

@@ -1,1 +1,0 @@
-"""The step's host loop: compiling, devices, checkpoints, seeding and ask/tell."""
