@@ -3,6 +3,7 @@
 from pcp_jax import blocks as blocks
 from pcp_jax.algorithms.adaptive.algorithm import PCPAdaptive as PCPAdaptive
 from pcp_jax.algorithms.base.algorithm import Algorithm as Algorithm
+from pcp_jax.algorithms.base.history import History as History
 from pcp_jax.algorithms.base.state import Context as Context
 from pcp_jax.algorithms.base.state import Info as Info
 from pcp_jax.algorithms.base.state import Period as Period
@@ -10,6 +11,7 @@ from pcp_jax.algorithms.base.state import State as State
 from pcp_jax.algorithms.pcp.algorithm import PCP as PCP
 from pcp_jax.algorithms.pcp.directions import PCPDirections as PCPDirections
 from pcp_jax.algorithms.pcp_core.algorithm import PCPCore as PCPCore
+from pcp_jax.algorithms.rays import Scale as Scale
 from pcp_jax.algorithms.rivals.moead import MOEAD as MOEAD
 from pcp_jax.algorithms.rivals.mofpa import MOFPA as MOFPA
 from pcp_jax.algorithms.rivals.nsga2 import NSGA2 as NSGA2
@@ -18,6 +20,10 @@ from pcp_jax.algorithms.rivals.spea2 import SPEA2 as SPEA2
 from pcp_jax.algorithms.variations.estimated import EstimatedGradient as EstimatedGradient
 from pcp_jax.algorithms.variations.gaussian import Gaussian as Gaussian
 from pcp_jax.algorithms.variations.gradient import Gradient as Gradient
+from pcp_jax.algorithms.variations.local_search import LocalSearch as LocalSearch
+from pcp_jax.algorithms.variations.quasi_newton import QuasiNewton as QuasiNewton
+from pcp_jax.algorithms.variations.surrogate import Surrogate as Surrogate
+from pcp_jax.algorithms.variations.variation import Bearing as Bearing
 from pcp_jax.algorithms.variations.variation import Genetic as Genetic
 from pcp_jax.algorithms.variations.variation import Variation as Variation
 from pcp_jax.algorithms.variations.variation import WorkerView as WorkerView
@@ -25,8 +31,11 @@ from pcp_jax.analysis.quality import indicators as indicators
 from pcp_jax.analysis.record import RunRecord as RunRecord
 from pcp_jax.analysis.result import Result as Result
 from pcp_jax.analysis.result import load_result as load_result
+from pcp_jax.common.defaults import Sizes as Sizes
 from pcp_jax.common.errors import InputError as InputError
 from pcp_jax.formats.reader import read_knapsack as read_knapsack
+from pcp_jax.kernels.archive import Archive as Archive
+from pcp_jax.kernels.population import Population as Population
 from pcp_jax.knapsack.generator import generate_knapsack as generate_knapsack
 from pcp_jax.knapsack.model import Knapsack as Knapsack
 from pcp_jax.problems.custom import CustomProblem as CustomProblem
@@ -37,11 +46,14 @@ from pcp_jax.problems.spaces.choice import Choice as Choice
 from pcp_jax.problems.spaces.integers import Integers as Integers
 from pcp_jax.problems.spaces.permutation import Permutation as Permutation
 from pcp_jax.problems.spaces.reals import Reals as Reals
+from pcp_jax.problems.spaces.space import Operators as Operators
+from pcp_jax.problems.spaces.subset import Subset as Subset
 from pcp_jax.problems.standard.catalogue import make_problem as make_problem
 from pcp_jax.problems.standard.catalogue import reference_front as reference_front
 from pcp_jax.runs.asking.ask_tell import AskTell as AskTell
-from pcp_jax.runs.asking.trials import Trial as Trial
+from pcp_jax.runs.asking.log import Trial as Trial
 from pcp_jax.runs.compiling.compiler import compiler_options as compiler_options
+from pcp_jax.runs.search.defaults import default_algorithm as default_algorithm
 from pcp_jax.runs.search.defaults import make_algorithm as make_algorithm
 from pcp_jax.runs.solve import solve as solve
 from pcp_jax.studies.running import run_study as run_study

@@ -57,7 +57,7 @@ ON_THE_CPU = (
 SECTIONS = {
     each.__name__: each for each in (*ON_THE_CPU, device_sections.accelerator, device_sections.gpu)
 }
-PACKAGES = ("jax", "scipy", "pymoo", "ortools", "fcmaes-rust", "pygmo", "optuna")
+PACKAGES = ("jax", "scipy", "pymoo", "ortools", "genoxide", "optuna", "elkai")
 
 
 def _machine() -> str:

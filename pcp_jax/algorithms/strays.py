@@ -9,12 +9,11 @@ import dataclasses
 import jax.numpy as jnp
 from jax import Array
 
-from pcp_jax.algorithms.rays import spread_rows
+from pcp_jax.algorithms.rays import plain_scale, spread_rows
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import barrier, lowest
 from pcp_jax.kernels.orders.dominance import dominated_by
 from pcp_jax.kernels.population import Population
-from pcp_jax.kernels.reductions import any_true, reduce_max
+from pcp_jax.kernels.reductions import any_true
 from pcp_jax.problems.problem import Problem
 
 RESOLUTION = 1e-6  # about ten steps of float32
@@ -26,12 +25,9 @@ def default_resolution(problem: Problem) -> float:
 
 
 def _levelled(objectives: Array, mask: Array, resolution: float) -> Array:
-    columns = objectives.T
-    best = reduce_max(jnp.where(mask, columns, lowest(columns.dtype)), 1)
-    best = barrier(jnp.where(any_true(mask), best, 0))
-    shortfalls = (best[:, None] - columns).astype(jnp.float32)
-    spans = barrier(reduce_max(jnp.where(mask, shortfalls, 0), 1))
-    return jnp.where(shortfalls <= resolution * spans[:, None], best[:, None], columns).T
+    scale = plain_scale(objectives, mask)
+    is_near = (scale.shortfalls(objectives) <= resolution) & (scale.factors > 0)
+    return jnp.where(is_near, scale.ideal, objectives)
 
 
 def levelled(pool: Population, resolution: float) -> Population:

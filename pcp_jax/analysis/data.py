@@ -53,6 +53,8 @@ class FrontData:
         volume = "" if run["instance"].get("table") else f"hypervolume {volume_text(run)}, "
         lines += [f"{volume}{run['search_seconds']:.2f} s of search"]
         lines += [OWN_REFERENCE] if count and has_own_reference(run) else []
+        if moving := run.get("moving_ends"):
+            lines.append(f"the best of {' and '.join(moving)} was still improving quickly")
         if "least_violating" in run:
             lines.append("least_violating has the solution that came nearest")
         return "\n  ".join(printable(line)[:200] for line in lines)
@@ -90,6 +92,12 @@ class FrontData:
         if (errors := self.run.get("standard_errors")) is None:
             return None
         return np.reshape(errors, self.objectives.shape)
+
+    @property
+    def failed_shares(self) -> np.ndarray | None:
+        """[m] the share of each noisy solution's draws that failed, which its means leave out."""
+        shares = self.run.get("failed_shares")
+        return None if shares is None else np.array(shares)
 
     @property
     def complete(self) -> bool:
@@ -139,18 +147,26 @@ def stored_solutions(rows: np.ndarray, form: Mapping[str, Any]) -> Any:
     return parts if is_dict else parts["x"]
 
 
+def column_names(form: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """For each number of a flat row, its title and the name of its array."""
+    return [
+        (f"{name}{list(index) if index else ''}", name)
+        for name, shape, *_ in form["variables"]
+        for index in np.ndindex(*shape)
+    ]
+
+
 def _columns(
     rows: np.ndarray, form: Mapping[str, Any], knapsack: Knapsack | None
 ) -> Iterator[tuple[str, np.ndarray]]:
     if knapsack is not None:
         yield from zip(knapsack.item_names, rows.T, strict=True)
         return
-    columns = iter(rows.T)
-    for name, shape, *dtype in form.get("variables") or [["x", rows.shape[1:]]]:
-        for index in np.ndindex(*shape):
-            column = next(columns).astype(*dtype or [rows.dtype])
-            title = f"{name}{list(index) if index else ''}"
-            yield title, _labelled(column, form.get("labels", {}).get(name))
+    variables = form.get("variables") or [["x", rows.shape[1:]]]
+    dtypes = {name: dtype[0] for name, _, *dtype in variables if dtype}
+    for (title, name), column in zip(column_names({"variables": variables}), rows.T, strict=True):
+        numbers = column.astype(dtypes.get(name, rows.dtype))
+        yield title, _labelled(numbers, form.get("labels", {}).get(name))
 
 
 def variable_names(result: FrontData) -> list[str]:
@@ -209,4 +225,7 @@ def as_frame(result: FrontData) -> Any:
     if (errors := result.standard_errors) is not None:
         names += [f"{name} standard error" for name in names]
         values = np.column_stack([values, errors])
+    if (shares := result.failed_shares) is not None and shares.any():
+        names.append("failed share")
+        values = np.column_stack([values, shares])
     return table_of(values, names, rows_of(result), result.run, result.knapsack)

@@ -40,6 +40,7 @@ class RunRecord(TypedDict):
     evaluations: int
     counts: NotRequired[Counts]
     workers: NotRequired[dict[str, Share]]  # what each kind of worker got
+    sat_out: NotRequired[dict[str, str]]  # the default's other kinds, each with its reason
     generations: int
     screened: int
     invalid: int
@@ -57,6 +58,9 @@ class RunRecord(TypedDict):
     standard_errors: NotRequired[list[list[float]]]
     draws: NotRequired[int]  # behind each of a noisy problem's means
 
+    failed_shares: NotRequired[list[float]]  # of each solution's draws
+    validated: NotRequired[bool]  # whether the objectives are those of the problem's `validation`
+    moving_ends: NotRequired[list[str]]  # objectives whose best was still improving quickly
     complete: NotRequired[bool]
     within: NotRequired[float | None]  # no plan beats the front by more, as a share of its ranges
     epsilon_bound: NotRequired[list[float] | None]

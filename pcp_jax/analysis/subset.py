@@ -50,6 +50,8 @@ def subset_of(result: FrontData, count: int) -> tuple:
         run.pop("open_gaps", None)
         if result.standard_errors is not None:
             run["standard_errors"] = result.standard_errors[rows].tolist()
+        if result.failed_shares is not None:
+            run["failed_shares"] = result.failed_shares[rows].tolist()
         run["hypervolume_exact"] = bool(is_exact(points[rows]))
     flat = None if result._rows is None else result._rows[rows]
     solutions = solutions_at(result.solutions, rows)

@@ -16,6 +16,7 @@ DEFAULT_CAPACITY = 100_000
 DEFAULT_MEMORY = 3.0
 DEFAULT_SECONDS = 30.0
 CHECKPOINT_SECONDS = 60.0
+SMALL_BUDGET = 1500  # evaluations, up to which each is taken to be dear
 
 
 class Breeding(NamedTuple):
@@ -35,9 +36,17 @@ DIRECTIONS = Breeding(period=10, crossover_rate=1.0, mutation_rate=0.5)
 
 
 class Sizes(NamedTuple):
+    """How many workers there are, and how large each is.
+
+    Attributes:
+        workers: The number of workers.
+        population: The children of each in a generation.
+        part: The points of the front that a direction worker gets.
+    """
+
     workers: int
-    population: int  # of each worker
-    part: int = 1  # points of the front that a direction worker gets
+    population: int
+    part: int = 1
 
 
 def paper_alpha(objectives: int) -> float:

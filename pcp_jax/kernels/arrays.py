@@ -112,6 +112,7 @@ def choose(mask: Array, where_true: Tree, where_false: Tree) -> Tree:
     """`where` over whole rows of every leaf."""
 
     def leaf(yes: Array, no: Array) -> Array:
+        yes = jnp.asarray(yes)
         return jnp.where(mask.reshape(mask.shape + (1,) * (yes.ndim - mask.ndim)), yes, no)
 
     return jax.tree.map(leaf, where_true, where_false)

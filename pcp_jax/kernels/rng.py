@@ -94,6 +94,8 @@ def normal(key: Array, shape: tuple[int, ...]) -> Array:
     return np.float32(math.sqrt(2)) * jax.lax.erf_inv(2 * uniform(key, shape) - 1)
 
 
-def uniform_in_place(key: Array, shape: tuple[int, ...]) -> Array:
-    """`uniform`, in NumPy if the key is, so that nothing is compiled."""
-    return as_uniform(_hash(key, np.arange(math.prod(shape), dtype=np.uint32).reshape(shape)))  # type: ignore[arg-type]
+def categorical(key: Array, logits: Array, count: int) -> Array:
+    """`count` places among the logits, each drawn by their softmax."""
+    sums = jnp.cumsum(jnp.exp(logits - logits.max()))
+    places = (sums < uniform(key, (count, 1)) * sums[-1]).sum(1, dtype=jnp.int32)
+    return jnp.minimum(places, len(logits) - 1)

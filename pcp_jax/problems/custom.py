@@ -16,47 +16,11 @@ from pcp_jax.kernels import rng
 from pcp_jax.kernels.population import Population, evaluated
 from pcp_jax.kernels.promotion import callers_promotion, usual_promotion
 from pcp_jax.kernels.pytree import normalise, pytree, replaced, static
+from pcp_jax.problems.calls import ASK_TELL, as_values, as_vector, mapped
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.projection import along_surface, has_gradient, project
 from pcp_jax.problems.spaces.mixed import as_space
 from pcp_jax.problems.spaces.space import Operators
-
-NOT_TRACEABLE = (
-    jax.errors.ConcretizationTypeError,
-    jax.errors.TracerArrayConversionError,
-    jax.errors.TracerIntegerConversionError,
-    jax.errors.NonConcreteBooleanIndexError,
-)
-ASK_TELL = "AskTell takes any function: it hands you each batch as a NumPy array"
-MOST_WEIGHED_APART = 16  # constraints, each of which costs a reverse pass
-
-
-def _as_vector(values: Any) -> Array:
-    """Numbers and arrays of any shapes, one after another."""
-    if isinstance(values, Mapping):
-        values = list(values.values())
-    several = isinstance(values, list | tuple) and len(set(map(np.shape, values))) > 1
-    return (
-        jnp.concatenate(list(map(_as_vector, values))) if several else jnp.asarray(values).ravel()
-    )
-
-
-def _as_values(values: Any) -> Array:
-    """In a list, an array of one number stands for that number."""
-    if isinstance(values, list | tuple) and any(np.shape(value) == (1,) for value in values):
-        return _as_vector(values)
-    return jnp.asarray(values)
-
-
-def _takes_a_batch(function: Callable[..., Any], batches: tuple, data: tuple) -> bool:
-    rows = 97  # No count of variables or objectives is likely to be mistaken for this one.
-    probes = jax.tree.map(lambda x: jax.ShapeDtypeStruct((rows, *x.shape[1:]), x.dtype), batches)
-    try:
-        return rows in jax.eval_shape(lambda *x: jnp.asarray(function(*x, *data)), *probes).shape
-    except NOT_TRACEABLE:
-        return True
-    except Exception:
-        return False
 
 
 def with_jax_data(problem: "CustomProblem") -> "CustomProblem":
@@ -86,7 +50,9 @@ class CustomProblem(Problem):
         tolerance: How far from zero an equality may be.
         names: The objectives' names, for frames, plots, `pick` and the report.
         name: The problem's name.
-
+        validation: `validation(x)` returns the objectives on data that the search does not see,
+            and is not noisy. The final front is chosen and reported by it.
+        is_told: Set by `AskTell`; leave it out.
     >>> from pcp_jax import Bits
     >>> problem = CustomProblem(Bits(8), ("max", "min"), lambda x: [x.sum(), x[:4].sum()])
     >>> problem.signs
@@ -106,6 +72,8 @@ class CustomProblem(Problem):
     tolerance: float = static(default=1e-4)
     names: Sequence[str] | None = static(default=None)
     name: str | None = static(default=None)
+    validation: Callable[..., Any] | None = static(default=None, kw_only=True)
+    is_told: bool = static(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         space = as_space(self.space)
@@ -155,7 +123,8 @@ class CustomProblem(Problem):
 
     def without_objectives(self) -> Self:
         """A function that is given still decides the objectives' dtype, as it does in `solve`."""
-        return replaced(self, objectives=None, noisy=False) if self.noisy else self
+        objectives = None if self.noisy else self.objectives
+        return replaced(self, objectives=objectives, noisy=False, validation=None, is_told=True)
 
     def operators_used(self, operators: Operators) -> dict[str, Any]:
         if self.variation is None:
@@ -167,29 +136,8 @@ class CustomProblem(Problem):
             return getattr(self, role)(*row, *(() if self.data is None else (self.data,)))
 
     def _map(self, role: str, *batches: Any, form: Callable = jnp.asarray) -> Any:
-        function = getattr(self, role)
         data = () if self.data is None else (self.data,)
-        try:
-            return jax.vmap(lambda *row: form(self._call(role, *row)))(*batches)
-        except NOT_TRACEABLE as error:
-            raise InputError(
-                f"`{role}` needs the values of its argument, as NumPy and Python's `if` and "
-                f"`float` do, so JAX cannot trace it: write it with jax.numpy. {ASK_TELL}"
-            ) from error
-        except InputError:
-            raise
-        except (IndexError, ValueError, TypeError) as error:
-            if "does not support item assignment" in str(error) or "immutable" in str(error):
-                raise InputError(
-                    f"`{role}` changes an array in place, as in NumPy: use `x.at[i].set`. "
-                    + ASK_TELL
-                ) from error
-            if role == "sample" or not _takes_a_batch(function, batches, data):
-                raise
-            raise InputError(
-                f"`{role}` seems to be written for a whole batch, but it gets one solution at a "
-                f"time. {ASK_TELL}"
-            ) from error
+        return mapped(role, getattr(self, role), batches, data, form)
 
     def _genomes(self, role: str, *batches: Any) -> Array:
         """Of the solutions that one of the user's functions returns."""
@@ -207,41 +155,81 @@ class CustomProblem(Problem):
         return self.evaluate_with(jnp.zeros(2, jnp.uint32), genomes)
 
     def evaluate_with(self, key: Array, genomes: Array) -> Population:
-        return self._evaluated(rng.split(key, len(genomes)) if self.noisy else None, genomes)
+        return self.evaluate_decoded(self._own_draws(key, genomes), genomes, self.decode(genomes))[
+            0
+        ]
 
     def evaluate_on(self, keys: Array, genomes: Array) -> Population:
-        return self._evaluated(keys, genomes) if self.noisy else super().evaluate_on(keys, genomes)
+        if not self.noisy:
+            return super().evaluate_on(keys, genomes)
+        return self.evaluate_decoded(keys, genomes, self.decode(genomes))[0]
 
-    @usual_promotion
-    def _evaluated(self, keys: Array | None, genomes: Array) -> Population:
-        def as_values(values: Any) -> Array:
-            return _as_values(self._in_order(values))
+    def evaluate_fully(self, key: Array, genomes: Array) -> tuple[Population, Array]:
+        if type(self).evaluate_with is not CustomProblem.evaluate_with:  # A subclass has its way.
+            return super().evaluate_fully(key, genomes)
+        return self.evaluate_decoded(self._own_draws(key, genomes), genomes, self.decode(genomes))
 
-        solutions = self.decode(genomes)
-        count = len(genomes)
-        if self.objectives is None:
-            values = jnp.zeros((count, self.num_objectives), float)
-        elif keys is None:
-            values = self._map("objectives", solutions, form=as_values)
-        else:
-            values = self._map("objectives", solutions, rng.typed(keys), form=as_values)
+    def _own_draws(self, key: Array, genomes: Array) -> Array | None:
+        return rng.split(key, len(genomes)) if self.noisy else None
+
+    def _values(self, role: str, *batches: Any) -> Array:
+        """[N, k] what the objectives or the validation give, maximised."""
+        values = self._map(role, *batches, form=lambda own: as_values(self._in_order(own)))
         if values.shape[1:] != (self.num_objectives,):
             raise InputError(
-                f"the objective function returns shape {values.shape[1:]}, "
+                f"the {role.removesuffix('s')} function returns shape {values.shape[1:]}, "
                 f"but there are {self.num_objectives} goals: it gets one solution, not a batch. "
                 + ASK_TELL
             )
         # Narrow and unsigned types cannot be negated safely.
         if values.dtype not in (jnp.int32, jnp.int64, jnp.float32, jnp.float64):
             values = values.astype(float if jnp.issubdtype(values.dtype, jnp.floating) else int)
-        if keys is not None:  # Means will be taken.
-            values = values.astype(float)
-        violation = jnp.zeros(count)
+        return values * jnp.asarray(self.signs, values.dtype)
+
+    @usual_promotion
+    def evaluate_decoded(
+        self, keys: Array | None, genomes: Array, solutions: Any
+    ) -> tuple[Population, Array]:
+        """Evaluate solutions that are decoded already, so that they can be differentiated.
+
+        Args:
+            keys: [N, 2] raw keys if the problem is noisy, and otherwise None.
+            genomes: [N, ...] genomes.
+            solutions: What `decode` makes of them.
+
+        Returns:
+            As `evaluate_fully`.
+        """
+        count = len(genomes)
+        if self.objectives is None:
+            values = jnp.zeros((count, self.num_objectives), float)
+        elif self.is_told:
+            shape = jax.eval_shape(lambda: self._values("objectives", solutions))
+            values = jnp.zeros(shape.shape, shape.dtype)
+        elif keys is None:
+            values = self._values("objectives", solutions)
+        else:  # Means will be taken.
+            values = self._values("objectives", solutions, rng.typed(keys)).astype(float)
+        inequalities = jnp.zeros((count, 0))
         if self.violation is not None:
-            violation = jnp.maximum(self._map("violation", solutions, form=_as_vector), 0.0).sum(1)
+            inequalities = self._map("violation", solutions, form=as_vector)
+        violation = jnp.maximum(inequalities, 0.0).sum(1)
         if self.equality is not None:
-            violation += self.known_violation(genomes)
-        return evaluated(genomes, values * jnp.asarray(self.signs, values.dtype), violation)
+            violation += self._missed(solutions)
+        return evaluated(genomes, values, violation), inequalities
+
+    @usual_promotion
+    def validate(self, genomes: Array) -> Population:
+        """Evaluate a batch by `validation`, in the place of the objectives.
+
+        Args:
+            genomes: [N, ...] genomes.
+
+        Returns:
+            As `evaluate`.
+        """
+        values = self._values("validation", self.decode(genomes)).astype(float)
+        return evaluated(genomes, values, self.known_violation(genomes))
 
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
         if self.variation is None:
@@ -249,11 +237,12 @@ class CustomProblem(Problem):
         keys = rng.jax_keys(key, len(mothers))
         return self._genomes("variation", keys, self.decode(mothers), self.decode(fathers))
 
-    def known_violation(self, genomes: Array) -> Array:
-        if self.equality is None:
-            return super().known_violation(genomes)
-        residuals = self._map("equality", self.decode(genomes), form=_as_vector)
+    def _missed(self, solutions: Any) -> Array:
+        residuals = self._map("equality", solutions, form=as_vector)
         return jnp.maximum(jnp.abs(residuals) - self.tolerance, 0.0).sum(1)
+
+    def known_violation(self, genomes: Array) -> Array:
+        return replaced(self, objectives=None, noisy=False).evaluate(genomes).violation
 
     def constraints(self, genomes: Array) -> dict[str, Array]:
         roles = (role for role in ("violation", "equality") if getattr(self, role))
@@ -276,7 +265,7 @@ class CustomProblem(Problem):
             [N, c] what it returns for each solution.
         """
         in_order = self._in_order if role == "objectives" else lambda values: values
-        return self._map(role, solutions, form=lambda values: _as_vector(in_order(values)))
+        return self._map(role, solutions, form=lambda values: as_vector(in_order(values)))
 
     @property
     def is_constrained(self) -> bool:
@@ -286,30 +275,30 @@ class CustomProblem(Problem):
     def has_own_samples(self) -> bool:
         return self.sample is not None
 
-    def is_differentiable(self) -> bool:
-        def total(genomes: Array) -> Array:
-            return with_jax_data(self).evaluate(genomes).objectives.sum()
+    @property
+    def has_own_variation(self) -> bool:
+        return self.variation is not None
 
-        if self.objectives is None or not self.space.is_continuous:
+    def is_differentiable(self) -> bool:
+        def total(solutions: Any) -> Array:
+            keys = self._own_draws(jnp.zeros(2, jnp.uint32), genomes)
+            rows, _ = problem.evaluate_decoded(keys, genomes, solutions)
+            return rows.objectives.sum()
+
+        has_floats = self.space.real_count or self.space.has_one_hot
+        if self.objectives is None or self.is_told or not has_floats:
             return False
-        return has_gradient(total, (1, self.space.length))
+        problem = with_jax_data(self)
+        genomes: Any = np.zeros((1, self.space.genome_width), self.space.genome_dtype)
+        return has_gradient(total, jax.eval_shape(self.decode, genomes))
 
     def violation_gradient(self, genome: Array) -> Array:
-        # Each broken constraint counts alike, since their units may differ widely.
-
-        def values(genome: Array) -> Array:
-            return _as_vector(self._call("violation", self.decode(genome))).astype(genome.dtype)
-
         def total(genome: Array) -> Array:
-            return jnp.maximum(values(genome), 0).sum()
+            return self.known_violation(genome[None])[0]
 
-        if self.violation is None or not has_gradient(total, genome.shape):
+        if self.violation is None or not has_gradient(total, genome):
             return super().violation_gradient(genome)
-        if jax.eval_shape(values, genome).size > MOST_WEIGHED_APART:
-            return jax.grad(total)(genome)
-        slopes = jnp.nan_to_num(jax.jacrev(values)(genome), nan=0, posinf=0, neginf=0)
-        lengths = jnp.linalg.norm(slopes * self.space.spans, axis=1, keepdims=True)
-        return jnp.where((values(genome)[:, None] > 0) & (lengths > 0), slopes / lengths, 0).sum(0)
+        return jax.grad(total)(genome)
 
     def residuals(self, genome: Array) -> Callable[[Array], Array]:
         """Prepare the equalities for differentiation.
@@ -323,14 +312,14 @@ class CustomProblem(Problem):
 
         def residuals(values: Array) -> Array:
             solution = self.space.decode_with_reals(genome, values)
-            return _as_vector(self._call("equality", solution)).astype(values.dtype)
+            return as_vector(self._call("equality", solution)).astype(values.dtype)
 
         return residuals
 
-    def along_equalities(self, genome: Array, vector: Array) -> Array:
+    def along_equalities(self, genome: Array, vector: Array, free: Array | bool = True) -> Array:
         if self.equality is None:
             return vector
-        return along_surface(self.residuals(genome), genome, vector)
+        return along_surface(self.residuals(genome), genome, vector, free)
 
     def _projected(self, genome: Array) -> Array:
         if (reals := self.space.reals(genome)) is None:

@@ -23,12 +23,14 @@ class Problem(ABC):
     Attributes:
         space: The kind of solution.
         noisy: Whether the objectives depend on a random key.
+        is_told: Whether its objectives are told from outside, as in `AskTell`.
         is_knapsack: Whether the objectives are sums over chosen items, with a guided repair.
         has_rules: Whether a knapsack has rules that its repair may fail to keep.
     """
 
     space: Space
     noisy = False
+    is_told = False
     is_knapsack: ClassVar[bool] = False
     has_rules: ClassVar[bool] = False
 
@@ -93,6 +95,19 @@ class Problem(ABC):
         """
         return self.evaluate_on(jnp.broadcast_to(key, (len(genomes), 2)), genomes)
 
+    def evaluate_fully(self, key: Array, genomes: Array) -> tuple[Population, Array]:
+        """Evaluate a batch as `evaluate_with` does, and give each inequality's value too.
+
+        Args:
+            key: A random key.
+            genomes: [N, ...] genomes.
+
+        Returns:
+            The evaluated rows, and [N, c] values that are positive where a constraint is broken.
+        """
+        rows = self.evaluate_with(key, genomes)
+        return rows, rows.violation[:, None][:, : int(self.is_constrained)]
+
     @property
     def is_constrained(self) -> bool:
         return False
@@ -100,6 +115,11 @@ class Problem(ABC):
     @property
     def has_own_samples(self) -> bool:
         """Whether the user chose how the first population is drawn."""
+        return False
+
+    @property
+    def has_own_variation(self) -> bool:
+        """Whether the user chose how children are made, which other changes may not respect."""
         return False
 
     def is_differentiable(self) -> bool:
@@ -117,13 +137,13 @@ class Problem(ABC):
         """
         return jnp.zeros_like(genome)
 
-    def along_equalities(self, genome: Array, vector: Array) -> Array:
+    def along_equalities(self, genome: Array, vector: Array, free: Array | bool = True) -> Array:
         """Remove from a vector what would break the equalities.
 
         Args:
             genome: The real genome at which it stands.
             vector: [n] a direction.
-
+            free: [n] the variables that may move, which decide what is removed.
         Returns:
             [n] the rest of the vector.
         """
@@ -151,8 +171,10 @@ class Problem(ABC):
             genomes: [N, ...] genomes.
 
         Returns:
-            [N] how far the equalities are missed.
+            [N] how far the problem's own constraints are broken.
         """
+        if self.is_constrained or self.has_rules:
+            return self.evaluate(genomes).violation
         return jnp.zeros(len(genomes), jnp.float32)
 
     def constraints(self, genomes: Array) -> dict[str, Array]:

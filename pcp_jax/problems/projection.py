@@ -1,6 +1,7 @@
 """Move real variables onto h(x) = 0, by damped Gauss-Newton steps within their bounds."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,21 +13,25 @@ STEPS = 12  # Newton's method needs three or four, and each bound that is met ca
 DAMPING = 1e-6  # beside rows of length one; it keeps dependent equalities solvable
 
 
-def _least_step(jacobian: Array, residual: Array) -> Array:
-    """The shortest step that the linear model says would cancel the residual."""
+def _multipliers(jacobian: Array, residual: Array) -> Array:
+    """The weights of the Jacobian's rows whose sum, taken as a step, would make the residual."""
     lengths = jnp.linalg.norm(jacobian, axis=1)
     scale = jnp.where(lengths > 0, 1 / lengths, 0)
     rows = jacobian * scale[:, None]
     gram = (rows[:, None] * rows).sum(2) + DAMPING * jnp.eye(len(rows), dtype=rows.dtype)
     factors = residual * scale
-    factors = factors if len(rows) == 1 else jnp.linalg.solve(gram, factors)
-    return -(factors[:, None] * rows).sum(0)
+    return scale * (factors if len(rows) == 1 else jnp.linalg.solve(gram, factors))
 
 
-def has_gradient(function: Callable[[Array], Array], shape: tuple[int, ...]) -> bool:
+def _least_step(jacobian: Array, residual: Array) -> Array:
+    """The shortest step that the linear model says would cancel the residual."""
+    return -(_multipliers(jacobian, residual)[:, None] * jacobian).sum(0)
+
+
+def has_gradient(function: Callable[[Any], Array], argument: Any) -> bool:
     """A callback, a `while_loop` and a whole-numbered result each raise an error of their own."""
     try:
-        jax.eval_shape(jax.grad(function), jax.ShapeDtypeStruct(shape, jnp.result_type(float)))
+        jax.eval_shape(jax.grad(function, allow_int=True), argument)
     except Exception:
         return False
     return True
@@ -43,12 +48,16 @@ def differentiated(function: Callable[[Array], Array], x: Array) -> Callable | N
     return None
 
 
-def along_surface(function: Callable[[Array], Array], x: Array, vector: Array) -> Array:
-    """The part of a vector at x that changes the function least."""
+def along_surface(
+    function: Callable[[Array], Array], x: Array, vector: Array, free: Array | bool
+) -> Array:
+    """A vector at x, less what its free variables would change of the function."""
     if (jacobian := differentiated(function, x)) is None:
         return vector
     slopes = jnp.nan_to_num(jacobian(x), nan=0, posinf=0, neginf=0).astype(x.dtype)
-    return vector + _least_step(slopes, (slopes * vector).sum(1))
+    among_free = jnp.where(free, slopes, 0)
+    multipliers = _multipliers(among_free, (among_free * vector).sum(1))
+    return vector - (multipliers[:, None] * slopes).sum(0)
 
 
 def project(function: Callable[[Array], Array], reals: RealPart, tolerance: float) -> Array:

@@ -18,6 +18,9 @@ STALL_PERIODS = 50
 GRACE = 2.0
 MAX_GENERATIONS = 2**31 - 1
 HISTORY_GROWTH = 1.25
+# An end is still moving if it has gained this share of its range since that share of the run.
+QUICKLY = 0.05
+LATELY = 0.8
 
 
 @dataclass
@@ -42,6 +45,7 @@ class Tally:
     gradients: int = 0
     retests: int = 0  # evaluations of a noisy problem's solutions that were no children
     teams: dict[str, dict[str, int]] = field(default_factory=dict)  # what each kind of worker got
+    bests: list[list[float]] = field(default_factory=list)  # evaluations, and each objective's best
 
     @property
     def stalled(self) -> bool:
@@ -53,6 +57,15 @@ class Tally:
             self.reference = self.reference or reference_below(points).tolist()
             size = volume(points, np.array(self.reference), rough=True)
             self.history.append([self.search_seconds, self.evaluations, len(points), size])
+            self.bests.append([self.evaluations, *points.max(0).tolist()])
+
+    def moving_ends(self, points: np.ndarray) -> np.ndarray:
+        """The objectives whose best has lately moved by much of the front's range."""
+        earlier = [best for spent, *best in self.bests if spent <= LATELY * self.evaluations]
+        if not (earlier and len(points)):
+            return np.zeros(0, int)
+        points = points.astype(float)
+        return np.flatnonzero(points.max(0) - earlier[-1] > QUICKLY * np.ptp(points, axis=0))
 
     @property
     def history_is_due(self) -> bool:

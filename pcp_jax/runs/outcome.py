@@ -5,7 +5,7 @@ import functools
 import math
 import platform
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -101,11 +101,12 @@ def make_result(
     tally: Tally,
     details: dict[str, Any],
     certificate: Certificate,
-    standard_errors: np.ndarray | None = None,
+    by_point: Mapping[str, np.ndarray] | None = None,
 ) -> Result:
     """For maximised points, whose solutions are fetched by row.
 
-    `details` holds `stopped_by`, `settings` and `device`.
+    `details` holds `stopped_by`, `settings` and `device`. `by_point` holds further entries of the
+    record, each with a row for every point.
     """
     order = np.lexsort((points * task.signs).T[::-1])
     within = _share_of_ranges(points, certificate.epsilon)
@@ -149,8 +150,8 @@ def make_result(
         run[key] = run[key] and run[key][: task.shown_count]
     if tally.teams:
         run["workers"] = copy.deepcopy(tally.teams)
-    if standard_errors is not None:
-        run["standard_errors"] = standard_errors[order].tolist()
+    for key, values in (by_point or {}).items():
+        run[key] = values[order].tolist()
     if task.knapsack is not None and len(points) and nothing_fits(task.knapsack):
         note("no item fits within the limits and rules; check their numbers and units")
         run["nothing_fits"] = True

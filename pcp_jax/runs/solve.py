@@ -106,7 +106,7 @@ def default_name(is_knapsack: bool, options: Options) -> str | None:
     """The algorithm for a run that names none. None leaves it to the problem's space."""
     stored = stored_algorithm(options.out) if options.resume and options.out else None
     if not is_knapsack:
-        return stored or ("pcp" if options.devices > 1 else None)
+        return stored
     if options.budget.is_counted or options.devices > 1:
         return "pcp-core" if stored in (None, *ENGINES) else stored
     return stored or "auto"

@@ -8,6 +8,7 @@ import hashlib
 import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from pcp_jax.exact.presolve.reduction import presolve
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.units import in_user_units
 from pcp_jax.knapsack.variables import Variables
+from pcp_jax.runs.named import solution_rows
 
 
 def digest(*arrays: Any) -> str:
@@ -86,6 +88,14 @@ class Task:
         name, parts = self.problem.identity()
         return {"kind": "custom", "name": name, "checksum": digest(*parts)}
 
+    def check_names(self, stored: Sequence[str] | None, path: Path) -> None:
+        """The objectives of a stored run may get other names, but not each other's."""
+        names = list(self.names)
+        if any(name in names and names.index(name) != at for at, name in enumerate(stored or ())):
+            raise InputError(
+                f"{path} was made with other settings: names was {stored} and is now {names}"
+            )
+
     def shown(self, objectives: np.ndarray) -> np.ndarray:
         """Maximised objectives in the user's signs and units."""
         signed = (objectives * self.signs)[:, : self.shown_count]
@@ -113,7 +123,11 @@ class Task:
     def starting_solutions(self, start: Any, name: str = "starting solutions") -> np.ndarray | None:
         """As rows [m, n]."""
         space = None if self.knapsack else self.problem.space
-        if start is not None and space is not None:
+        if space is None:
+            start = solution_rows(start, {}, self.variables.model.item_names)  # type: ignore[union-attr]
+        elif start is not None:
+            variables = space.variables or [["x", [space.length]]]
+            start = solution_rows(start, {"variables": variables, "labels": space.labels}, None)
             start = space.flatten(start)
         if start is None or np.size(start) == 0:
             return None

@@ -1,5 +1,6 @@
-"""A few hundred evaluations: the default beside Optuna's TPE and random search."""
+"""A few hundred evaluations: the default beside Optuna's samplers."""
 
+import time
 from typing import Any
 
 import jax
@@ -8,18 +9,25 @@ import numpy as np
 import pcp_jax
 from experiments.benchmark.suite.problems import SUITE
 
-SEEDS = 3
+SEEDS = 5
 PROBLEMS = {
     "zdt1": pcp_jax.make_problem("zdt1", variables=10),
     "dtlz2": pcp_jax.make_problem("dtlz2", variables=8),
     **{name: SUITE[name] for name in ("kursawe", "wfg2", "welded_beam", "osy", "truss2d")},
     **{name: SUITE[name] for name in ("redundancy-14", "allocation-15", "machines-12")},
 }
+WITH_SIX_VARIABLES = {
+    f"{name}-6": pcp_jax.make_problem(name, variables=6) for name in ("zdt1", "zdt3", "dtlz2")
+}
 
 
 def our_small_fronts(name: str, evaluations: int) -> dict[str, Any]:
-    runs = (pcp_jax.solve(PROBLEMS[name], seed=x, evaluations=evaluations) for x in range(SEEDS))
-    return {"fronts": [run.objectives.tolist() for run in runs]}
+    """Each seed's front, and the mean seconds of a run. The first run compiles."""
+    problem = (PROBLEMS | WITH_SIX_VARIABLES)[name]
+    began = time.perf_counter()
+    runs = [pcp_jax.solve(problem, seed=seed, evaluations=evaluations) for seed in range(SEEDS)]
+    seconds = (time.perf_counter() - began) / SEEDS
+    return {"fronts": [run.objectives.tolist() for run in runs], "seconds": seconds}
 
 
 def _suggested(trial: Any, space: Any, name: str = "x") -> Any:
@@ -35,12 +43,12 @@ def _suggested(trial: Any, space: Any, name: str = "x") -> Any:
     return np.array([suggest(*each) for each in zip(names, lower, upper, strict=True)])
 
 
-def optuna_fronts(name: str, budgets: list[int], sampler: str) -> dict[str, Any]:
-    """The feasible values within each budget. TPE is multivariate, and is told the violation."""
+def optuna_fronts(name: str, evaluations: int, sampler: str) -> dict[str, Any]:
+    """As `our_small_fronts`, by "tpe", which is multivariate, or "gp". Both get the constraints."""
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    problem: Any = PROBLEMS[name]
+    problem: Any = (PROBLEMS | WITH_SIX_VARIABLES)[name]
     objectives = jax.jit(problem.objectives)
     violation = jax.jit(problem.violation or (lambda _: 0.0))
 
@@ -52,17 +60,21 @@ def optuna_fronts(name: str, budgets: list[int], sampler: str) -> dict[str, Any]
     def violation_of(trial: Any) -> list[float]:
         return trial.user_attrs["violation"]
 
-    fronts: dict[str, list] = {str(budget): [] for budget in budgets}
+    constraints = violation_of if problem.violation else None
+    fronts = []
+    began = time.perf_counter()
     for seed in range(SEEDS):
-        method: Any = optuna.samplers.RandomSampler(seed)
+        method: Any
         if sampler == "tpe":
-            constraints = violation_of if problem.violation else None
             method = optuna.samplers.TPESampler(
                 seed=seed, multivariate=True, constraints_func=constraints
             )
+        else:
+            method = optuna.samplers.GPSampler(
+                seed=seed, deterministic_objective=True, constraints_func=constraints
+            )
         study = optuna.create_study(sampler=method, directions=["minimize"] * len(problem.goals))
-        study.optimize(function, max(budgets))
-        for budget in budgets:
-            done = [trial for trial in study.trials[:budget] if trial.values]
-            fronts[str(budget)].append([x.values for x in done if max(violation_of(x)) <= 0])
-    return fronts
+        study.optimize(function, evaluations)
+        done = [trial for trial in study.trials if trial.values]
+        fronts.append([trial.values for trial in done if max(violation_of(trial)) <= 0])
+    return {"fronts": fronts, "seconds": (time.perf_counter() - began) / SEEDS}

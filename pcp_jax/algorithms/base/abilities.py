@@ -20,6 +20,11 @@ class Abilities:
         return False
 
     @property
+    def reads_history(self) -> bool:
+        """Whether it needs `context.history`, which holds all that was evaluated."""
+        return False
+
+    @property
     def has_teams(self) -> bool:
         """Whether its periods go to several algorithms in turn, as in `PCPAdaptive`."""
         return False

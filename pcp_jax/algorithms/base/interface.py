@@ -26,7 +26,9 @@ MOST_MERGED_IN_TURN = 16_384  # migrants, past which it pays to sort them first
 USUAL_ARCHIVE_ROWS = 8192
 USUAL_ARCHIVE_BYTES = 2**26  # Long solutions get fewer rows.
 # A class that writes one of these methods is handed the front.
-GIVEN_THE_FRONT = frozenset({"receive", "broadcast", "master", "step"})
+GIVEN_THE_FRONT = frozenset(
+    {"receive", "broadcast", "master", "step", "work", "merge", "begin_period", "end_period"}
+)
 
 
 class WorkerLogic(Settings, Abilities, ABC, Generic[Memory]):

@@ -17,14 +17,15 @@ from pcp_jax.algorithms.base.state import Draws, State, Worker
 from pcp_jax.algorithms.rays import spread_rows
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive, empty_archive, merge
-from pcp_jax.kernels.arrays import over_rows, take
+from pcp_jax.kernels.arrays import choose, over_rows, take
 from pcp_jax.kernels.population import Population, evaluated
 from pcp_jax.problems.problem import Problem
 
 NOISE_STREAM = 2**29  # far from the streams that an algorithm may take of a generation's key
 FRONT_DRAWS = 8
-CHILDREN_TO_A_FINALIST = 64  # Then the finalists' draws add an eighth to a period's cost.
-FEWEST_FINALISTS = 4
+FEWEST_VALID = 2  # of those draws, or a solution counts as failed
+CHILDREN_TO_A_FINALIST = 128  # Then the finalists' draws add a sixteenth to a period's cost.
+FEWEST_FINALISTS = 2
 MOST_FINALISTS = 64
 
 
@@ -62,19 +63,25 @@ def retests(algorithm: WorkerLogic, workers: Worker) -> int:
 
 
 def mean_over(keys: Array, genomes: Array, problem: Problem) -> Population:
-    """Each genome's mean objectives over the same draws. One invalid draw makes it invalid."""
+    """Each genome's mean objectives over the same draws, leaving out those that fail."""
     genomes = problem.space.confine(genomes)  # An empty row holds zeros.
     scored = jax.vmap(lambda key: problem.evaluate_alike(key, genomes))(keys)
-    means = scored.objectives.mean(0).astype(scored.objectives.dtype)
-    violation = scored.violation.max(0)
-    return evaluated(genomes, means, violation).only(violation < jnp.inf)
+    valid = scored.mask.sum(0, dtype=jnp.int32)
+    # A failed draw's objectives are zero.
+    means = (scored.objectives.sum(0) / jnp.maximum(valid, 1)[:, None]).astype(
+        scored.objectives.dtype
+    )
+    violation = jnp.where(scored.mask, scored.violation, 0).sum(0) / jnp.maximum(valid, 1)
+    return evaluated(genomes, means, violation).only(valid >= FEWEST_VALID)
 
 
 def rescored(algorithm: WorkerLogic, state: State, problem: Problem, draw: Array) -> State:
     """The state as the workers get it: all that their children will meet is scored on `draw`."""
 
-    def again(rows: Population | Archive) -> Population:
-        return problem.evaluate_alike(draw, problem.space.confine(rows.genomes)).only(rows.mask)
+    def again(rows: Population) -> Population:
+        """A row keeps its old values if the draw fails, or one bad draw would end them all."""
+        scored = problem.evaluate_alike(draw, problem.space.confine(rows.genomes))
+        return choose(scored.mask & rows.mask, scored, rows)
 
     def in_memory(node: Any) -> Any:
         return over_rows(again, node) if is_population(node) else node
@@ -84,7 +91,8 @@ def rescored(algorithm: WorkerLogic, state: State, problem: Problem, draw: Array
     if not (count := _handed_out(algorithm)):
         return state
     front = state.archive
-    some = Archive.of(again(take(front, spread_rows(front.objectives, front.mask, count))))
+    chosen = take(front, spread_rows(front.objectives, front.mask, count))
+    some = Archive.of(again(chosen.as_population()))
     archive, _, _ = merge(empty_archive(count, front.genomes, front.objectives), some)
     return dataclasses.replace(state, archive=archive)
 
@@ -94,7 +102,9 @@ def finalists(
 ) -> Archive:
     """What a period offers to the archive."""
     if centres is not None:
-        repaired = problem.repair_genomes(centres, problem.guide(None), False)
+        repaired = problem.repair_genomes(
+            problem.space.confine(centres), problem.guide(None), False
+        )
         return Archive.of(mean_over(keys, repaired, problem))
     best = spread_rows(migrants.objectives, migrants.mask, finalist_count(algorithm))
     chosen = take(migrants, best)

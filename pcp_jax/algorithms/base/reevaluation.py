@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from pcp_jax.algorithms.base import noise
+from pcp_jax.algorithms.base.history import empty_history
 from pcp_jax.algorithms.base.interface import WorkerLogic
 from pcp_jax.algorithms.base.state import State, Worker
 from pcp_jax.kernels.archive import Archive
@@ -52,6 +53,14 @@ def reevaluate(algorithm: WorkerLogic, state: State, problem: Problem) -> State:
     empty = state.archive.with_mask(jnp.zeros_like(state.archive.mask))
     shared, archive, _, _ = algorithm.master(algorithm.init_shared(problem)[0], empty, members)
     workers = renewed_workers(algorithm, state, problem)
+    history = state.history and empty_history(problem)
     return dataclasses.replace(
-        state, archive=archive, workers=workers, shared=shared, idle=jnp.int32(0)
+        state, archive=archive, workers=workers, shared=shared, idle=jnp.int32(0), history=history
     )
+
+
+def reevaluation_cost(state: State, problem: Problem) -> int:
+    crews = jax.tree.leaves((state.workers, state.shared), lambda node: isinstance(node, Worker))
+    memories = [crew.memory for crew in crews if isinstance(crew, Worker)]
+    rows = state.archive.size + sum(each.violation.size for each in noise.populations_in(memories))
+    return rows * (noise.FRONT_DRAWS if problem.noisy else 1)

@@ -46,10 +46,22 @@ class Settings:
     @property
     def is_built_in(self) -> bool:
         """Whether it runs none of a user's code. Only then is it trusted to stay in the space."""
-        parts = [value for value in vars(self).values() if isinstance(value, Settings)]
+        values = (x if isinstance(x, tuple) else (x,) for x in vars(self).values())
+        parts = [each for value in values for each in value if isinstance(each, Settings)]
         return is_ours(self) and all(part.is_built_in for part in parts)
+
+    @property
+    def as_given(self) -> "Settings":
+        """What the user named, where `with_defaults` has put that inside something else."""
+        return self
 
     def _filled(self, **defaults: Any) -> Self:
         """The same settings, with these values in the place of None."""
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         return dataclasses.replace(self, **unset) if unset else self  # type: ignore[type-var]
+
+
+def overrides(value: object, *methods: str) -> bool:
+    """Whether a user's subclass has written any of these methods anew."""
+    theirs = (each for each in type(value).__mro__ if not each.__module__.startswith("pcp_jax."))
+    return any(name in vars(each) for each in theirs for name in methods)

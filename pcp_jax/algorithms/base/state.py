@@ -4,9 +4,17 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
+from pcp_jax.algorithms.base.history import History
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.pytree import record
 from pcp_jax.problems.problem import Problem
+
+
+class Draws(NamedTuple):
+    """The keys of a noisy problem that all workers share."""
+
+    period: Array  # one, on which this period's solutions are compared
+    front: Array  # several, the same in every period, over which the archive holds means
 
 
 @record
@@ -26,6 +34,8 @@ class State:
         shared: The master's state, which is the algorithm's own.
         generation: Generations since the run began.
         idle: Periods since the archive last gained a point.
+        history: All that was evaluated, if the algorithm models that.
+        draws: A noisy problem's shared keys, while a period is spread over devices.
     """
 
     archive: Archive
@@ -33,6 +43,8 @@ class State:
     shared: Any
     generation: Array
     idle: Array
+    history: History | None = None
+    draws: Draws | None = None
 
 
 @record
@@ -44,7 +56,7 @@ class Info:
         screened: Neighbours scored by core search, which are no part of `evaluations`.
         invalid: Children with a NaN or infinite value.
         added: Points that entered the archive.
-        dropped: Non-dominated points that found the archive full.
+        dropped: Non-dominated points that were thinned out, since the archive was full.
         points: The points that the archive now holds.
         gradients: The gradients that were taken.
     """
@@ -67,6 +79,7 @@ class Context(NamedTuple):
         generation: Generations since the run began.
         queued: Whether given or random genomes take the place of this generation's children.
         draw: For a noisy problem, the key on which this period's solutions are compared.
+        history: All that was evaluated, if the algorithm `reads_history`.
     """
 
     problem: Problem
@@ -74,13 +87,7 @@ class Context(NamedTuple):
     generation: Array
     queued: Array
     draw: Array | None = None
-
-
-class Draws(NamedTuple):
-    """The keys of a noisy problem that all workers share."""
-
-    period: Array  # one, on which this period's solutions are compared
-    front: Array  # several, the same in every period, over which the archive holds means
+    history: History | None = None
 
 
 class Period(NamedTuple):
@@ -94,6 +101,7 @@ class Period(NamedTuple):
         start: The generation at which the period began.
         elapsed: Its generations so far.
         draws: A noisy problem's shared keys.
+        history: As in `State`, with this period's children.
     """
 
     workers: Worker
@@ -103,9 +111,10 @@ class Period(NamedTuple):
     start: Array
     elapsed: Array
     draws: Draws | None = None
+    history: History | None = None
 
     def context(self, problem: Problem) -> Context:
         generation = self.start + self.elapsed
         queued = generation < self.workers.queue.shape[1]
         draw = None if self.draws is None else self.draws.period
-        return Context(problem, self.broadcast, generation, queued, draw)
+        return Context(problem, self.broadcast, generation, queued, draw, self.history)

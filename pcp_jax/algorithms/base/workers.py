@@ -1,10 +1,9 @@
-"""The one `init` and `step`: an algorithm's worker, mapped over all workers and over devices.
+"""The parts of `init` and `step`: an algorithm's worker, mapped over all workers.
 
 Every function here takes an `Algorithm` whose defaults are filled in.
 """
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -14,23 +13,18 @@ from jax.sharding import Mesh, PartitionSpec
 
 from pcp_jax.algorithms.base import noise
 from pcp_jax.algorithms.base.checks import check_genomes, check_migrants, check_unchanged
-from pcp_jax.algorithms.base.interface import MAX_ROWS_PER_PERIOD, Merged, WorkerLogic
-from pcp_jax.algorithms.base.state import Draws, Info, Period, State, Worker
+from pcp_jax.algorithms.base.history import empty_history, recorded
+from pcp_jax.algorithms.base.interface import MAX_ROWS_PER_PERIOD, WorkerLogic
+from pcp_jax.algorithms.base.state import Info, Period, State, Worker
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive, empty_archive
-from pcp_jax.kernels.arrays import barrier, ceil_div, indices, join, over_rows, take
+from pcp_jax.kernels.arrays import Tree, barrier, ceil_div, indices, join, over_rows, pad_to, take
+from pcp_jax.kernels.front_measures import thinned
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.reductions import count_true
 from pcp_jax.problems.problem import Problem
-
-Master = Callable[[Any, Archive, Archive], Merged]
-
-
-def hand_over(shared: Any, archive: Archive, migrants: Archive) -> Merged:
-    """A master that leaves the merge to its caller: the migrants take the archive's place."""
-    return shared, migrants, jnp.int32(0), jnp.int32(0)
 
 
 @usual_promotion
@@ -66,64 +60,22 @@ def init(
         shared=shared,
         generation=jnp.int32(0),
         idle=jnp.int32(0),
+        history=empty_history(problem) if algorithm.reads_history else None,
     )
-
-
-@usual_promotion
-def step(
-    algorithm: WorkerLogic,
-    state: State,
-    problem: Problem,
-    generations: Array | int | None,
-    mesh: Mesh | None,
-    master: Master | None = None,
-) -> tuple[State, Info]:
-    """`master` takes the place of the algorithm's own."""
-    whole = algorithm.period
-    length = jnp.int32(whole if generations is None else jnp.minimum(generations, whole))
-    draws = noise.draws_of(state) if problem.noisy else None
-
-    def run(
-        algorithm: WorkerLogic, state: State, problem: Problem, length: Array, draws: Draws | None
-    ) -> tuple[State, Info]:
-        period = lax.fori_loop(
-            jnp.int32(0),
-            length,
-            lambda _, period: generation(algorithm, period, problem),
-            begin_period(algorithm, state, problem, draws),
-        )
-        axis = None if mesh is None else mesh.axis_names[0]
-        return end_period(algorithm, state, period, problem, axis, master)
-
-    if mesh is None:
-        return run(algorithm, state, problem, length, draws)
-    if (count := algorithm.worker_count) % mesh.size:
-        raise InputError(f"{count} workers cannot be divided among {mesh.size} devices")
-    everywhere = PartitionSpec()
-    layout = state_layout(mesh)
-    spread = jax.shard_map(
-        run,
-        mesh=mesh,
-        in_specs=(everywhere, layout, everywhere, everywhere, everywhere),
-        out_specs=(layout, everywhere),
-        check_vma=False,
-    )
-    return spread(algorithm, state, problem, length, draws)
 
 
 def state_layout(mesh: Mesh) -> Any:
     """Workers are divided among the devices; every device holds all the rest."""
     whole: Any = PartitionSpec()
     divided: Any = PartitionSpec(mesh.axis_names[0])
-    return State(archive=whole, workers=divided, shared=whole, generation=whole, idle=whole)
+    return State(**dict.fromkeys(State.__annotations__, whole) | {"workers": divided})
 
 
 @usual_promotion
-def begin_period(
-    algorithm: WorkerLogic, state: State, problem: Problem, draws: Draws | None = None
-) -> Period:
+def begin_period(algorithm: WorkerLogic, state: State, problem: Problem) -> Period:
+    draws = None
     if problem.noisy:
-        draws = draws or noise.draws_of(state)
+        draws = state.draws or noise.draws_of(state)
         if algorithm.keeps_survivors:
             state = noise.rescored(algorithm, state, problem, draws.period)
 
@@ -137,7 +89,8 @@ def begin_period(
 
     workers, evaluated, invalid = over_rows(receive, state.workers)
     broadcast = algorithm.broadcast(state, problem)
-    return Period(workers, evaluated, invalid, broadcast, state.generation, jnp.int32(0), draws)
+    start = state.generation
+    return Period(workers, evaluated, invalid, broadcast, start, jnp.int32(0), draws, state.history)
 
 
 @usual_promotion
@@ -201,18 +154,21 @@ def generation(algorithm: WorkerLogic, period: Period, problem: Problem) -> Peri
     told = tell(algorithm, asked._replace(workers=workers), offspring, problem)
     source = "survive, or a variation's update,"
     check_unchanged(source, "the memory", told.workers.memory, period.workers.memory)
-    return told
+    if told.history is None:
+        return told
+    return told._replace(history=recorded(told.history, _of_all_workers(offspring), problem))
+
+
+def _of_all_workers(rows: Tree) -> Tree:
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), rows)
 
 
 @usual_promotion
-def end_period(
-    algorithm: WorkerLogic,
-    state: State,
-    period: Period,
-    problem: Problem,
-    axis: str | None = None,
-    master: Master | None = None,
-) -> tuple[State, Info]:
+def collect(
+    algorithm: WorkerLogic, state: State, period: Period, problem: Problem, axis: str | None = None
+) -> tuple[State, Archive, Info]:
+    """End the workers' period: their state, their migrants and their counts."""
+
     def send(worker: Worker) -> tuple[Worker, Archive | None, Any, Array | None]:
         memory, migrants = algorithm.send(worker.memory)
         centre = algorithm.centre_of(memory) if problem.noisy else None
@@ -224,7 +180,7 @@ def end_period(
     if axis is not None:
         sent = lax.all_gather(sent, axis, tiled=True)
     migrants, reports, centres, invalid = sent
-    migrants = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), migrants)
+    migrants = _of_all_workers(migrants)
     check_migrants(migrants, state.archive)
     children = period.elapsed * algorithm.batch_size
     evaluations = children * algorithm.evaluations_per_child
@@ -232,24 +188,41 @@ def end_period(
         migrants = noise.finalists(algorithm, migrants, centres, problem, period.draws.front)
         evaluations += noise.retests(algorithm, state.workers)
 
-    shared = algorithm.review_reports(state.shared, reports)
-    shared, archive, added, dropped = (master or algorithm.master)(shared, state.archive, migrants)
-    if master is None:
-        check_unchanged("master", "the archive", archive, state.archive)
     info = Info(
         evaluations=evaluations,
         screened=period.elapsed * algorithm.worker_count * algorithm.screened,
         invalid=invalid.sum(dtype=jnp.int32),
-        added=added,
-        dropped=dropped,
-        points=count_true(archive.mask),
+        added=jnp.int32(0),
+        dropped=jnp.int32(0),
+        points=jnp.int32(0),
         gradients=children if algorithm.takes_gradients else jnp.int32(0),
     )
-    state = State(
-        archive=archive,
+    state = dataclasses.replace(
+        state,
         workers=workers,
-        shared=shared,
+        shared=algorithm.review_reports(state.shared, reports),
         generation=period.start + period.elapsed,
-        idle=jnp.where(added > 0, 0, state.idle + 1),
+        history=period.history,
+        draws=None,
     )
-    return state, info
+    return state, migrants, info
+
+
+@usual_promotion
+def merge(
+    algorithm: WorkerLogic, state: State, migrants: Archive, info: Info, thin: bool
+) -> tuple[State, Info]:
+    """To be thinned, the front is first given room for all the migrants."""
+    size = state.archive.size
+    roomy = state.archive
+    if thin:
+        roomy = jax.tree.map(lambda leaf: pad_to(leaf, size + migrants.size), roomy)
+    shared, archive, added, dropped = algorithm.master(state.shared, roomy, migrants)
+    check_unchanged("master", "the archive", archive, roomy)
+    if thin:
+        archive, lost = thinned(archive, size)
+        dropped += lost
+    idle = jnp.where(added > 0, 0, state.idle + 1)
+    state = dataclasses.replace(state, archive=archive, shared=shared, idle=idle)
+    points = count_true(archive.mask)
+    return state, dataclasses.replace(info, added=added, dropped=dropped, points=points)

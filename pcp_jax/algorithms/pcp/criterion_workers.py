@@ -115,6 +115,10 @@ class CriterionWorkers(Algorithm[Memory]):
         return self._variation.takes_gradients
 
     @property
+    def reads_history(self) -> bool:
+        return self._variation.reads_history
+
+    @property
     def keeps_survivors(self) -> bool:
         return self._variation.uses_parents
 

@@ -89,16 +89,17 @@ class PCPDirections(CriterionWorkers):
         k = problem.num_objectives
         linear = problem.is_knapsack
         own = self._filled(
-            scalarisation="weighted-sum" if linear else "tchebycheff", steady=not linear
+            scalarisation="weighted-sum" if linear else "tchebycheff",
+            steady=not (linear and self.keeps_survivors),
         )
         if self.directions is None:
-            self._check_workers(k)
+            self._check_workers(k if self.keeps_survivors else 1)
         else:
             count = len(rays.as_shares(self.directions, k)) + (k if own.steady else 0)
             own = own._filled(workers=count)
             own._check_workers(count)
         if not (own.keeps_survivors or own.steady):
-            raise InputError(f"{self._variation.name} needs real variables and a steady master")
+            raise InputError(f"{self._variation.name} needs a steady master")
         sizes = self._variation.sizes(problem) or _genetic_sizes(problem)
         own = own._filled(**sizes._asdict(), mutation=DIRECTIONS.mutation if linear else "mixed")
         if linear:
@@ -133,12 +134,9 @@ class PCPDirections(CriterionWorkers):
 
     def _criteria(self, k: int) -> np.ndarray:
         if self.directions is None:
-            few = self.workers < k
-            return (
-                np.full((self.workers, k), 1 / k, np.float32)
-                if few
-                else even_directions(k, self.workers)
-            )
+            if self._is_summed and self.workers >= k:  # Then the axes are the ends.
+                return even_directions(k, self.workers)
+            return rays.with_ends(k, self.workers)
         axes = np.eye(k if self.steady and self.workers > k else 0, k, dtype=np.float32)
         region = self._region(k)
         rows = np.linspace(0, len(region) - 1, self.workers - len(axes)).round().astype(int)

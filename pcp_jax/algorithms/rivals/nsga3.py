@@ -170,12 +170,13 @@ class NSGA3(Undirected[Niches]):
 
     def _lines(self, k: int) -> np.ndarray:
         if self.directions is None:
-            return reference_directions(k, self.population)
+            return reference_directions(k, self._survivor_count)
         return np.concatenate([as_rays(self.directions, k), np.eye(k)])
 
     def init_memory(self, problem: Problem, number: Array, population: Population) -> Niches:
         extremes = problem.blank(problem.num_objectives)
-        return Niches(population, extremes, extremes.objectives[0], problem.guide(None))
+        survivors = self._first_survivors(population)
+        return Niches(survivors, extremes, extremes.objectives[0], problem.guide(None))
 
     def breed(self, key: Array, memory: Niches, context: Context) -> tuple[Niches, Array]:
         # Parents are drawn at random; of two, the one with less violation.
@@ -188,7 +189,7 @@ class NSGA3(Undirected[Niches]):
 
     def survive(self, memory: Niches, offspring: Population, context: Context) -> Niches:
         pool = join(offspring, memory.population)
-        size = self.population
+        size = self._survivor_count
         pool = barrier(pool.only(first_copies(pool.objectives, pool.feasible) | ~pool.feasible))
         ranks = non_dominated_ranks(pool, size)
         counted = jnp.where(any_true(pool.feasible), pool.feasible, pool.mask)[:, None]

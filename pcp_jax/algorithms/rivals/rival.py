@@ -10,7 +10,7 @@ from pcp_jax.algorithms.base.interface import Memory
 from pcp_jax.algorithms.base.state import Context
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
-from pcp_jax.kernels.arrays import join, take
+from pcp_jax.kernels.arrays import indices, join, take
 from pcp_jax.kernels.orders.dominance import first_copies
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
@@ -38,6 +38,13 @@ class Undirected(Rival[Memory]):
         if self.repair != "neutral":
             raise InputError(f"{self.name} has no direction to guide a repair: it must be neutral")
 
+    @property
+    def _survivor_count(self) -> int:
+        return self.population
+
+    def _first_survivors(self, population: Population) -> Population:
+        return take(population, indices(self._survivor_count))
+
     def repair_offspring(self, genomes: Array, memory: Any, problem: Problem) -> Array:
         return problem.repair_genomes(genomes, memory.guide, self.fill)
 
@@ -46,13 +53,13 @@ class RankingRival(Undirected[Ranked]):
     """Binary tournaments, and the best N of parents and offspring by some ranking."""
 
     def init_memory(self, problem: Problem, number: Array, population: Population) -> Ranked:
-        return Ranked(population, problem.guide(None))
+        return Ranked(self._first_survivors(population), problem.guide(None))
 
     def breed(self, key: Array, memory: Ranked, context: Context) -> tuple[Ranked, Array]:
         genomes = memory.population.genomes
         draw_key, vary_key = rng.split(key, 2)
         occupied = count_true(memory.population.mask)
-        winners = rng.below(draw_key, (2, 2, len(genomes)), occupied).min(0)
+        winners = rng.below(draw_key, (2, 2, self.population), occupied).min(0)
         mothers, fathers = take(genomes, winners)
         return memory, context.problem.vary(vary_key, mothers, fathers, self.operators)
 
@@ -60,7 +67,7 @@ class RankingRival(Undirected[Ranked]):
         pool = join(offspring, memory.population)
         # Copies would only take the places of other points.
         pool = pool.only(first_copies(pool.objectives, pool.feasible) | ~pool.feasible)
-        return memory._replace(population=take(pool, self.rank(pool, len(offspring.violation))))
+        return memory._replace(population=take(pool, self.rank(pool, self._survivor_count)))
 
     @abstractmethod
     def rank(self, pool: Population, count: int) -> Array:

@@ -1,12 +1,13 @@
 """Descend along a ray with an optax optimiser, whether the slope is exact or estimated."""
 
-from typing import Any, NamedTuple
+import re
+from typing import TYPE_CHECKING, NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.flatten_util import ravel_pytree
 
 from pcp_jax.algorithms import rays
 from pcp_jax.algorithms.variations.learner import (
@@ -23,6 +24,11 @@ from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.arrays import choose, take
 from pcp_jax.kernels.pytree import static
 from pcp_jax.problems.problem import Problem
+from pcp_jax.problems.spaces.box import RealSpace
+from pcp_jax.problems.spaces.space import Space
+
+if TYPE_CHECKING:
+    import optax
 
 # Our own optimiser is Adam, with steps that are shares of each variable's span.
 FIRST_STEP = 0.01
@@ -39,13 +45,16 @@ CLEARLY_BETTER = 0.7
 AVERAGING = 0.1  # the newest point's share in the running mean
 
 
+Moments = chex.ArrayTree
+
+
 class Walker(NamedTuple):
     """One point on its way down."""
 
     point: Array  # [n]
     average: Array  # [n] of its recent points, which is better than the last under noise
     objectives: Array  # [k] of the last point; under noise, a running mean
-    moments: Any  # the optimiser's state
+    moments: Moments  # the optimiser's state
     pace: Array  # multiplies the optimiser's steps
     last_step: Array  # [n]
     waypoint: Array  # [k] a ray
@@ -62,7 +71,7 @@ class Descent(Learner[VariationState]):
             exceed those of an optimiser that you give.
     """
 
-    optimiser: Any = static(default=None)
+    optimiser: "optax.GradientTransformation | None" = static(default=None)
     adapt: bool = static(default=True, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -73,28 +82,32 @@ class Descent(Learner[VariationState]):
     def is_built_in(self) -> bool:
         return super().is_built_in and self.optimiser is None
 
-    def _new_walker(self, problem: Problem, point: Array) -> Walker:
+    def _first_moments(self, point: Array, space: Space) -> Moments:
         if self.optimiser is None:
-            moments = _adam().init(point)
-        else:
-            moments = self.optimiser.init(problem.space.unflatten(point))
+            return _adam().init(point)
+        return self.optimiser.init(space.unflatten(point))
+
+    def _new_walker(self, problem: Problem, point: Array) -> Walker:
         k = problem.num_objectives
         return Walker(
             point=point,
             average=point,
             objectives=jnp.zeros(k, float),
-            moments=moments,
+            moments=self._first_moments(point, problem.space),
             pace=jnp.float32(1),
             last_step=jnp.zeros_like(point),
             waypoint=jnp.zeros(k, jnp.float32),
             age=jnp.int32(0),
         )
 
-    def _stepped(self, walker: Walker, slope: Array, factor: Array, space: Any) -> Walker:
+    def _stepped(self, walker: Walker, slope: Array, factor: Array, space: RealSpace) -> Walker:
         """One step against the slope, at a pace that `factor` has changed."""
         most = MOST_PACE if self.optimiser is None else 1.0
         pace = jnp.clip(walker.pace * factor, LEAST_PACE, most) if self.adapt else walker.pace
         slope = finite(slope).astype(walker.point.dtype)
+        # At a point that it has adopted, an optimiser's old state could throw it straight back.
+        fresh = self._first_moments(walker.point, space)
+        walker = walker._replace(moments=choose(walker.age == 0, fresh, walker.moments))
         if self.optimiser is None:
             step, moments = _adam().update(
                 slope * jnp.asarray(space.spans, slope.dtype), walker.moments
@@ -106,13 +119,14 @@ class Descent(Learner[VariationState]):
         return walker._replace(
             point=point,
             average=walker.average + AVERAGING * (point - walker.average),
-            moments=jax.tree.map(lambda new, old: new.astype(old.dtype), moments, walker.moments),
+            moments=jax.tree.map(_in_dtype_of, walker.moments, moments),
             pace=pace.astype(jnp.float32),
             last_step=point - walker.point,
             age=walker.age + 1,
         )
 
-    def _users_step(self, walker: Walker, slope: Array, space: Any) -> tuple[Array, Any]:
+    def _users_step(self, walker: Walker, slope: Array, space: RealSpace) -> tuple[Array, Moments]:
+        assert self.optimiser is not None
         try:
             step, moments = self.optimiser.update(
                 space.unflatten(slope), walker.moments, space.unflatten(walker.point)
@@ -120,14 +134,30 @@ class Descent(Learner[VariationState]):
         except TypeError as error:
             if "missing" not in str(error):
                 raise
-            raise InputError(
-                "this optimiser needs more than gradients and parameters. A line search would "
-                "evaluate outside the budget, so use `optax.lbfgs(rate, linesearch=None)`"
-            ) from error
-        return ravel_pytree(step)[0], moments
+            raise InputError(_needs_more(re.findall(r"'(\w+)'", str(error)))) from error
+        return space.flatten(jax.tree.map(lambda leaf: leaf[None], step))[0], moments
 
 
-def _adam() -> Any:
+def _in_dtype_of(old: Array, new: Array) -> Array:
+    return new if rng.is_typed_key(old) else jnp.asarray(new, old.dtype)
+
+
+def _needs_more(arguments: list[str]) -> str:
+    needs = f"this optimiser needs more than gradients and parameters: {', '.join(arguments)}"
+    if "value_fn" in arguments:
+        return (
+            f"{needs}. A line search would evaluate outside the budget, so use `QuasiNewton()` or "
+            "`optax.lbfgs(rate, linesearch=None)`"
+        )
+    if arguments == ["value"]:
+        return (
+            f"{needs}. A worker's loss changes with its direction, so it has no one value to "
+            "follow; take an optimiser without it, since `adapt` sets the size of the steps"
+        )
+    return f"{needs}. A worker has none to give, so take one that needs only gradients"
+
+
+def _adam() -> "optax.GradientTransformation":
     import optax  # Slow to import.
 
     return optax.adam(1.0, eps=1e-12, **ADAM_DECAYS)
@@ -135,14 +165,13 @@ def _adam() -> Any:
 
 def with_waypoint(key: Array, walker: Walker, bearing: Bearing) -> Walker:
     """A new waypoint for each round trip, among the rays next to the worker's own."""
-    k = len(bearing.ray)
     distances = np.square(bearing.rays[:, None] - bearing.rays).sum(2)
     # On a lattice, an inner ray has k(k − 1) nearest others.
     others = np.where(distances > 0, distances, np.inf)
     reach = 1.5 * np.where(np.isinf(others.min(1)), 0, others.min(1)).astype(np.float32)
     apart = jnp.square(bearing.rays - bearing.ray).sum(1)
     near = apart <= take(reach, apart.argmin())
-    if len(bearing.region) != k or (bearing.region != np.eye(k)).any():
+    if not rays.is_whole_front(bearing.region):
         near &= (apart == 0) | (bearing.rays.max(1) < 1) & (bearing.ray.max() < 1)
     shares = jnp.where(near, rng.uniform(key, near.shape) ** 4 * jnp.where(apart > 0, 1, 1e-6), 0)
     waypoint = (shares[:, None] * bearing.rays).sum(0) / jnp.maximum(shares.sum(), rays.TINY)
@@ -155,6 +184,8 @@ def with_waypoint(key: Array, walker: Walker, bearing: Bearing) -> Walker:
 def current_ray(walker: Walker, bearing: Bearing) -> Array:
     phase = jnp.float32(walker.age % ROUND_TRIP) / ROUND_TRIP
     away = 1 - jnp.abs(2 * phase - 1)
+    # An end keeps to its one objective for half of each trip, since the ends set the scale.
+    away = jnp.where(rays.is_end(bearing.ray), jnp.maximum(2 * away - 1, 0), away)
     return bearing.ray + away * (walker.waypoint - bearing.ray)
 
 
@@ -180,4 +211,5 @@ def adopted(walker: Walker, front: Archive, bearing: Bearing) -> Walker:
         age=jnp.int32(0),
     )
     behind = best.mask & (theirs < CLEARLY_BETTER * own)
-    return choose(behind & (walker.age >= ADOPTION_AGE), moved, walker)
+    is_stuck = (walker.age > 0) & ~walker.last_step.any()  # on flat ground
+    return choose(behind & (is_stuck | (walker.age >= ADOPTION_AGE)), moved, walker)

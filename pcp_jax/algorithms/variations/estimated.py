@@ -13,7 +13,8 @@ from pcp_jax.algorithms.variations.descent import (
     loss_weights,
     with_waypoint,
 )
-from pcp_jax.algorithms.variations.learner import bearing_of, mean_objectives
+from pcp_jax.algorithms.variations.gaussian import MOST_FULL
+from pcp_jax.algorithms.variations.learner import bearing_of, real_space, typical_objectives
 from pcp_jax.algorithms.variations.variation import Bearing, WorkerView
 from pcp_jax.common.defaults import Sizes
 from pcp_jax.common.errors import InputError, check_positive
@@ -29,6 +30,7 @@ FIRST_PACE = 2.5  # of our own optimiser: an estimate moves less far downhill th
 PACE_GAIN = 0.02
 SMOOTHING = 0.2  # the newest generation's share in the objectives' running mean
 VIOLATION_WEIGHT = 2.0
+EVALUATIONS_TO_A_VARIABLE = 50  # One gradient costs two, and each worker needs several.
 
 
 class Estimate(NamedTuple):
@@ -54,6 +56,14 @@ class EstimatedGradient(Descent[Estimate]):
         super().__post_init__()
         check_positive("deviation", self.deviation)
 
+    def objection(self, problem: Problem, evaluations: int) -> str | None:
+        if 0 < problem.space.real_count <= MOST_FULL:
+            return "with so few variables the Gaussian kind learns more from the same children"
+        return super().objection(problem, evaluations)
+
+    def _evaluations_needed(self, problem: Problem) -> float:
+        return EVALUATIONS_TO_A_VARIABLE * problem.space.real_count
+
     def sizes(self, problem: Problem) -> Sizes:
         return Sizes(workers=3 * problem.num_objectives, population=16)
 
@@ -77,7 +87,7 @@ class EstimatedGradient(Descent[Estimate]):
 
     def _offsets(self, state: Estimate, worker: WorkerView) -> Array:
         """[pairs, n] σε. Without noise, one or two children are kept for the point itself."""
-        space: Any = worker.problem.space
+        space = real_space(worker)
         shows_point = not worker.problem.noisy and worker.size > 2
         pairs = (worker.size - 1) // 2 if shows_point else worker.size // 2
         deviation = self.deviation
@@ -86,7 +96,7 @@ class EstimatedGradient(Descent[Estimate]):
         return deviation * rng.normal(state.key, (pairs, space.length))
 
     def propose(self, key: Array, state: Estimate, worker: WorkerView) -> tuple[Estimate, Array]:
-        space: Any = worker.problem.space
+        space = real_space(worker)
         waypoint_key, offset_key = rng.split(key, 2)
         walker = with_waypoint(waypoint_key, state.walker, bearing_of(worker))
         state = Estimate(walker, offset_key)
@@ -103,10 +113,10 @@ class EstimatedGradient(Descent[Estimate]):
         return state, worker.problem.evaluate_on(keys, genomes)
 
     def update(self, state: Estimate, offspring: Population, worker: WorkerView) -> Estimate:
-        space: Any = worker.problem.space
+        space = real_space(worker)
         old = state.walker
         share = jnp.maximum(SMOOTHING, 1 / (old.age + 1))
-        objectives = old.objectives + share * (mean_objectives(offspring) - old.objectives)
+        objectives = old.objectives + share * (typical_objectives(offspring) - old.objectives)
         objectives = jnp.where(offspring.mask.any(), objectives, old.objectives)
         weights = loss_weights(old, bearing_of(worker), objectives)
         losses = ((offspring.objectives - objectives) * weights).sum(1)

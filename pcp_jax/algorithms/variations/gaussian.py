@@ -15,10 +15,12 @@ from pcp_jax.algorithms import rays
 from pcp_jax.algorithms.variations.learner import (
     Learner,
     bearing_of,
+    finite,
     known_scale,
     leader,
-    mean_objectives,
+    real_space,
     smooth_loss,
+    typical_objectives,
 )
 from pcp_jax.algorithms.variations.variation import Bearing, WorkerView
 from pcp_jax.common.defaults import Sizes
@@ -30,6 +32,7 @@ from pcp_jax.kernels.orders.sorting import best_first, unsorted
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
 from pcp_jax.problems.problem import Problem
+from pcp_jax.problems.spaces.box import RealSpace
 
 MOST_FULL = 100  # variables, past which a full covariance costs too much to learn
 # Deviations are shares of each variable's span.
@@ -41,7 +44,7 @@ SETTLED = 2e-3
 PATIENCE = 20
 RESTART_EVERY = 4  # rays, after which a worker forgets its covariance and searches widely
 JUMP_SHARE = 0.15  # of the way to its new start, which becomes its deviation
-PAST_THE_ENDS = 0.1  # New rays are stretched by this share, so that some are axes.
+EVALUATIONS_TO_A_VARIABLE = 200  # that its workers need to come near the front
 
 
 class Distribution(NamedTuple):
@@ -128,10 +131,14 @@ class Gaussian(Learner[Distribution]):
         check_positive("deviation", self.deviation)
 
     def with_defaults(self, problem: Problem) -> Self:
-        return super().with_defaults(problem)._filled(diagonal=problem.space.length > MOST_FULL)
+        own = self._filled(diagonal=problem.space.real_count > MOST_FULL)
+        return super(Gaussian, own).with_defaults(problem)
+
+    def _evaluations_needed(self, problem: Problem) -> float:
+        return EVALUATIONS_TO_A_VARIABLE * (problem.space.real_count + 10)
 
     def sizes(self, problem: Problem) -> Sizes:
-        return Sizes(workers=2 * problem.num_objectives, population=16)
+        return Sizes(workers=problem.num_objectives + 1, population=16)
 
     def init(self, problem: Problem, genomes: Array) -> Distribution:
         if len(genomes) < 2:
@@ -163,7 +170,7 @@ class Gaussian(Learner[Distribution]):
         turn = state.turn + 1
         patience = PATIENCE + min(len(state.mean), MOST_FULL)
         settled = (state.contrast * turn < SETTLED) | (state.stalled > patience)
-        ray = _new_ray(state.key, bearing)
+        ray = rays.random_ray(rng.fold(state.key, 0), bearing.region)
         best = leader(ray, bearing.scale, front)
         moved = state._replace(
             mean=jnp.where(best.mask, best.genomes, state.mean),
@@ -176,7 +183,7 @@ class Gaussian(Learner[Distribution]):
         )
         return choose(settled, moved._replace(path=moved.mean - state.mean), state)
 
-    def _restarted(self, state: Distribution, space: Any) -> Distribution:
+    def _restarted(self, state: Distribution, space: RealSpace) -> Distribution:
         """After a move, with a deviation that suits the jump, which `path` holds for now."""
         jump = jnp.sqrt(jnp.square(state.path / jnp.maximum(space.spans, rays.TINY)).mean())
         deviation = jnp.clip(JUMP_SHARE * jump, 4 * state.deviation, self.deviation)
@@ -193,7 +200,7 @@ class Gaussian(Learner[Distribution]):
     def propose(
         self, key: Array, state: Distribution, worker: WorkerView
     ) -> tuple[Distribution, Array]:
-        space: Any = worker.problem.space
+        space = real_space(worker)
         state = self._restarted(state, space)._replace(key=key)
         steps = _shaped(state.root, _draws(state, worker))
         return state, space.clip(state.mean + state.deviation * space.spans * steps)
@@ -207,15 +214,19 @@ class Gaussian(Learner[Distribution]):
     def update(
         self, state: Distribution, offspring: Population, worker: WorkerView
     ) -> Distribution:
-        space: Any = worker.problem.space
+        space = real_space(worker)
         bearing = bearing_of(worker)
         ray = jnp.where(state.turn > 0, state.ray, bearing.ray)
-        typical = mean_objectives(offspring)
+        typical = typical_objectives(offspring)
         scale = known_scale(bearing.scale, typical)
         losses = smooth_loss(ray, scale, offspring.objectives, typical)
-        order = best_first(offspring.violation, losses, worker.size)
+        draws = _draws(state, worker)
+        ranked = losses + _penalties(state, draws, losses, offspring.mask, space)
+        order = best_first(offspring.violation, ranked, worker.size)
         best = take(offspring, order[0])
-        learnt = self._adapted(state, order, _draws(state, worker), space)
+        learnt = self._adapted(state, order, draws, space)
+        if worker.problem.noisy:  # A draw on which all children fail says nothing of them.
+            learnt = choose(best.mask, learnt, state)
         learnt = choose(worker.context.queued, state._replace(mean=best.genomes), learnt)
 
         least, middle = take(losses, order[np.array([0, worker.size // 2])])
@@ -230,7 +241,9 @@ class Gaussian(Learner[Distribution]):
             contrast=jnp.where(best.feasible, contrast, 1).astype(jnp.float32),
         )
 
-    def _adapted(self, state: Distribution, order: Array, draws: Array, space: Any) -> Distribution:
+    def _adapted(
+        self, state: Distribution, order: Array, draws: Array, space: RealSpace
+    ) -> Distribution:
         children, n = draws.shape
         rate = rates(n, children, bool(self.diagonal))
         weights = unsorted(order, jnp.asarray(rate.weights))
@@ -243,20 +256,31 @@ class Gaussian(Learner[Distribution]):
         growth = jnp.exp(rate.path / rate.damping * (jnp.linalg.norm(path) / usual_length - 1))
         # The root's size moves into the deviation, so that the limits on that mean what they say.
         size = jnp.sqrt(jnp.square(root).sum() / n)
+        lower, upper = space.genome_bounds
         return state._replace(
-            mean=space.clip(state.mean + step),
+            mean=jnp.clip(state.mean + step, lower - space.spans, upper + space.spans),
             deviation=jnp.clip(state.deviation * growth * size, *DEVIATIONS),
             root=root / size,
             path=path,
         )
 
 
+def _penalties(
+    state: Distribution, draws: Array, losses: Array, mask: Array, space: RealSpace
+) -> Array:
+    """For how far each child was clipped. Outside the bounds the loss is flat, and teaches nothing.
+
+    The mean is left free, and these hold it near the bounds (Hansen and others, 2009).
+    """
+    deviations = state.deviation * space.spans
+    points = state.mean + deviations * _shaped(state.root, draws)
+    widths = state.root if state.root.ndim == 1 else jnp.linalg.norm(state.root, axis=1)
+    clipped = (points - space.clip(points)) / jnp.maximum(deviations * widths, rays.TINY)
+    above = jnp.where(mask, losses - jnp.where(mask, losses, jnp.inf).min(), 0)
+    # The mean of square roots is a measure of the losses' spread that a few huge ones barely move.
+    spread = jnp.square(jnp.sqrt(above).mean())
+    return finite(spread * jnp.square(clipped).mean(1))
+
+
 def _draws(state: Distribution, worker: WorkerView) -> Array:
     return rng.normal(state.key, (worker.size, len(state.mean))).astype(float)
-
-
-def _new_ray(key: Array, bearing: Bearing) -> Array:
-    ray = rays.rays_within(bearing.region, rng.uniform(rng.fold(key, 0), (len(bearing.region),)))
-    if bearing.region.max(0).min() == 1:  # The region is the whole front.
-        ray = jnp.maximum(ray - PAST_THE_ENDS / len(ray), 0)
-    return (ray / ray.sum()).astype(jnp.float32)

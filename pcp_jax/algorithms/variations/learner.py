@@ -7,18 +7,23 @@ import jax.numpy as jnp
 from jax import Array
 
 from pcp_jax.algorithms import rays
+from pcp_jax.algorithms.base.kind import too_few
 from pcp_jax.algorithms.rays import Scale
+from pcp_jax.algorithms.variations.on_reals import OnReals
 from pcp_jax.algorithms.variations.variation import Bearing, Variation, VariationState, WorkerView
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.arrays import indices, take
 from pcp_jax.kernels.population import Population
 from pcp_jax.problems.problem import Problem
+from pcp_jax.problems.spaces.box import RealSpace
 
 # A learner begins this share of the way from the middle of the space to a random sample. Networks
 # and many other functions are flat or wild far out, and the exact middle is often a saddle.
 START_SPREAD = 0.2
 NEAR_START_SPREAD = 0.01  # likewise, round the solutions that the user gave
+# Points stay this share of a span inside the bounds, where roots and logarithms have no slope.
+INSIDE = 1e-6
 SOFTNESS = 0.2  # of the smooth maximum, as a share of its value
 
 
@@ -27,10 +32,28 @@ class Learner(Variation[VariationState]):
 
     uses_parents: ClassVar[bool] = False
 
+    def objection(self, problem: Problem, evaluations: int) -> str | None:
+        if not problem.space.real_count:
+            return "it needs real variables"
+        if self.takes_gradients and not problem.is_differentiable():
+            return "it needs objectives that JAX can differentiate"
+        return too_few(evaluations, self._evaluations_needed(problem), "to learn")
+
+    def _evaluations_needed(self, problem: Problem) -> float:
+        return 0
+
     def with_defaults(self, problem: Problem) -> Self:
-        if not problem.space.is_continuous:
+        space: Any = problem.space
+        if not space.real_count:
             raise InputError(f"{type(self).__name__} needs real variables: a Box or Reals")
-        return self
+        return self if space.is_continuous else OnReals(self, space)  # type: ignore[return-value]
+
+    def _check_differentiable(self, problem: Problem) -> None:
+        if not problem.is_differentiable():
+            raise InputError(
+                f"{type(self).__name__} needs objectives that JAX can differentiate in reverse "
+                "mode, and so no ask/tell; EstimatedGradient and Gaussian need only values"
+            )
 
     def first_population(
         self, key: Array, problem: Problem, count: int, start: Array | None
@@ -62,14 +85,20 @@ def known_scale(scale: Scale, typical: Array) -> Scale:
     return Scale(ideal, jnp.where(known, scale.factors, 1 / size))
 
 
-def mean_objectives(rows: Population) -> Array:
-    """Of the valid rows."""
-    total = jnp.where(rows.mask[:, None], rows.objectives, 0).astype(float).sum(0)
-    return total / jnp.maximum(rows.mask.sum(), 1)
+def typical_objectives(rows: Population) -> Array:
+    """The mean of the valid rows, leaving out the values that lie beyond a cliff."""
+    values = rows.objectives.astype(float)
+    valid = rows.mask[:, None]
+    best = jnp.where(valid, values, -jnp.inf).max(0)
+    second = jnp.where(valid & (values < best), values, -jnp.inf).max(0)
+    reach = rays.CLIFF * jnp.maximum(jnp.abs(best), jnp.minimum(best - second, 1))
+    counted = valid & (best - values <= reach)
+    return jnp.where(counted, values, 0).sum(0) / jnp.maximum(counted.sum(0), 1)
 
 
 def smooth_loss(ray: Array, scale: Scale, objectives: Array, near: Array) -> Array:
     """A smooth Tchebycheff loss (Lin and others, 2024), whose softness suits the point `near`."""
+    ray = rays.sharpened(ray)
     softness = SOFTNESS * jnp.maximum(rays.along(ray, scale.shortfalls(near)).max(), rays.MARGIN)
     shortfalls = scale.shortfalls(objectives)
     smooth = softness * jax.nn.logsumexp(rays.along(ray, shortfalls) / softness, axis=-1)
@@ -78,7 +107,17 @@ def smooth_loss(ray: Array, scale: Scale, objectives: Array, near: Array) -> Arr
 
 def leader(ray: Array, scale: Scale, front: Archive) -> Archive:
     """The front's best point along a ray. Its mask is false while the front is empty."""
-    return take(front, rays.best_rows(ray[None], scale, front.objectives, front.mask)[0])
+    aim = rays.sharpened(ray)[None]
+    return take(front, rays.best_rows(aim, scale, front.objectives, front.mask)[0])
+
+
+def inner_bounds(space: RealSpace) -> tuple[Array, Array]:
+    lower, upper = space.genome_bounds
+    return lower + INSIDE * space.spans, upper - INSIDE * space.spans
+
+
+def real_space(worker: WorkerView) -> RealSpace:
+    return worker.problem.space  # type: ignore[return-value]
 
 
 def finite(values: Array) -> Array:

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from pcp_jax.algorithms.base.kind import Kind, too_few
 from pcp_jax.algorithms.base.settings import Settings
 from pcp_jax.algorithms.base.state import Context
 from pcp_jax.algorithms.rays import Scale
@@ -20,15 +21,23 @@ from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.space import Operators
 
 VariationState = TypeVar("VariationState")
+TRIES_TO_A_VARIABLE = 40  # A mutation changes about one variable, and most fail.
 
 
 class Bearing(NamedTuple):
-    """Where a direction worker is heading."""
+    """Where a direction worker is heading. A ray is the shortfall that it tolerates, in shares.
+
+    Attributes:
+        scale: What makes the objectives comparable.
+        ray: [k] its own ray.
+        rays: [L, k] those of all workers.
+        region: [m, k] the rays whose mixtures the user wants.
+    """
 
     scale: Scale
-    ray: Array  # [k] its own
-    rays: np.ndarray  # [L, k] those of all workers
-    region: np.ndarray  # [m, k] the rays whose mixtures the user wants
+    ray: Array
+    rays: np.ndarray
+    region: np.ndarray
 
 
 class WorkerView(NamedTuple):
@@ -56,8 +65,8 @@ class WorkerView(NamedTuple):
         return self.context.problem
 
 
-class Variation(Settings, ABC, Generic[VariationState]):
-    """A way to make children, for the workers of `PCP` and `PCPDirections`.
+class Variation(Settings, Kind, ABC, Generic[VariationState]):
+    """A way to make children, for the workers of `PCP`, `PCPDirections` and `PCPAdaptive`.
 
     Subclass `Variation[State]` and write `propose`, as a pure function for one worker. Write `init`
     and `update` too if it learns. Annotated attributes are settings, as in an `Algorithm`.
@@ -66,6 +75,7 @@ class Variation(Settings, ABC, Generic[VariationState]):
         evaluations_per_child: What a child costs of the budget.
         takes_gradients: Whether `evaluate` differentiates the problem, which ask/tell cannot offer.
         uses_parents: Whether the worker keeps solutions for `worker.parents` to draw from.
+        reads_history: Whether it needs `worker.context.history`, with all that was evaluated.
 
     >>> import jax, pcp_jax
     >>> class Jitter(pcp_jax.Variation[None]):
@@ -79,10 +89,10 @@ class Variation(Settings, ABC, Generic[VariationState]):
     640
     """
 
-    name: ClassVar[str]
     evaluations_per_child: ClassVar[int] = 1
     takes_gradients: ClassVar[bool] = False
     uses_parents: ClassVar[bool] = True
+    reads_history: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -237,6 +247,12 @@ class Genetic(Variation[None]):
     """Crossover with mutation, as in the paper. Its operators and rates are the algorithm's."""
 
     name: ClassVar[str] = "genetic"
+
+    def objection(self, problem: Problem, evaluations: int) -> str | None:
+        if problem.has_own_variation:
+            return None
+        needed = TRIES_TO_A_VARIABLE * problem.space.length
+        return too_few(evaluations, needed, "to mutate each variable often enough")
 
     def propose(self, key: Array, state: None, worker: WorkerView) -> tuple[None, Array]:
         _, children = mate(key, worker)

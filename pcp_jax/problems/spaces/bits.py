@@ -24,6 +24,7 @@ from pcp_jax.kernels.arrays import (
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.pytree import pytree, static
 from pcp_jax.kernels.reductions import reduce_min
+from pcp_jax.problems.spaces.moves import BIT_MOVES, moved_bits
 from pcp_jax.problems.spaces.space import MixedRates, Operators, Space, copies
 
 
@@ -130,6 +131,16 @@ class Bits(Space):
             bit = np.uint32(1) << (position & (WORD - 1)).astype(jnp.uint32)
             mutants ^= jnp.where(indices(mothers.shape[1]) == position >> 5, bit, np.uint32(0))
         return choose(mutates < operators.mutation_rate, mutants, children)
+
+    @property
+    def move_count(self) -> int:
+        return len(BIT_MOVES)
+
+    def neighbours(self, key: Array, genome: Array, kinds: Array, guide: Array) -> Array:
+        return moved_bits(key, genome, kinds, guide, indices(self.length) < self.used)
+
+    def features(self, genomes: Array) -> Array:
+        return unpack(genomes, self.length).astype(float)
 
     @usual_promotion
     def decode(self, genomes: Array) -> Array:

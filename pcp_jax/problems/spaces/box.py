@@ -11,6 +11,7 @@ from jax import Array
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.pytree import normalise, pytree, static
+from pcp_jax.problems.spaces.moves import REAL_STEPS, moved_reals
 from pcp_jax.problems.spaces.numeric import numeric_operators, numeric_variation
 from pcp_jax.problems.spaces.space import (
     MixedRates,
@@ -134,6 +135,16 @@ class RealSpace(Space):
     def with_reals(self, genome: Array, values: Array) -> Array:
         return values
 
+    @property
+    def move_count(self) -> int:
+        return len(REAL_STEPS)
+
+    def neighbours(self, key: Array, genome: Array, kinds: Array, guide: Array) -> Array:
+        return self.clip(moved_reals(key, genome, kinds, self.spans))
+
+    def features(self, genomes: Array) -> Array:
+        return 0.5 + (genomes - self.middle) / jnp.where(self.spans > 0, self.spans, 1)
+
     def _coarseness(self, magnitudes: np.ndarray) -> str | None:
         spans = np.asarray(self.spans)
         spacings = np.spacing(np.minimum(magnitudes, np.finfo(np.float32).max).astype(np.float32))
@@ -256,13 +267,28 @@ class Box(RealSpace):
         return super().decode(values - jax.lax.stop_gradient(excess))
 
     def decode_on_host(self, genomes: np.ndarray) -> np.ndarray:
-        if not self.log:
-            return genomes
-        return np.clip(np.exp(genomes, dtype=float), self.lower, self.upper)
+        values = np.exp(genomes, dtype=float) if self.log else genomes
+        dtype = np.dtype(float) if self._needs_doubles else values.dtype
+        return np.clip(values.astype(dtype, copy=False), *self._inner_bounds(dtype))
+
+    def _inner_bounds(self, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+        """Rounded inward. The nearest float32 may lie outside, which a Python function can see."""
+        lower = np.asarray(self.lower).astype(dtype)
+        upper = np.asarray(self.upper).astype(dtype)
+        lower = np.where(lower < np.asarray(self.lower), np.nextafter(lower, np.inf), lower)
+        upper = np.where(upper > np.asarray(self.upper), np.nextafter(upper, -np.inf), upper)
+        return lower, upper
+
+    @property
+    def _needs_doubles(self) -> bool:
+        """On a log scale, and where a variable is fixed at a value that float32 cannot hold."""
+        if self.log or arrays_for((self.lower, self.upper)) is not np:
+            return self.log
+        return bool(np.greater(*self._inner_bounds(np.dtype(np.float32))).any())
 
     @property
     def value_dtype(self) -> np.dtype:
-        return np.dtype(float) if self.log else self.genome_dtype
+        return np.dtype(float) if self._needs_doubles else self.genome_dtype
 
     def contains(self, rows: np.ndarray) -> np.ndarray:
         # In float32, so that a solution which an earlier run clipped to a bound is inside.

@@ -5,15 +5,20 @@ from collections.abc import Hashable, Sequence
 from numbers import Real
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.kernels import rng
+from pcp_jax.kernels.arrays import indices
 from pcp_jax.kernels.pytree import normalise, pytree, static
 from pcp_jax.problems.spaces.integers import LARGEST
+from pcp_jax.problems.spaces.moves import CATEGORY_MOVES, moved_categories
 from pcp_jax.problems.spaces.space import Operators, Space, array_layout, as_shape, whole_numbers
+
+GUIDED_TEMPERATURE = 0.05  # of the choice of a substitution, as a share of their mean effect
 
 
 def _objects(labels: Any) -> np.ndarray:
@@ -47,6 +52,8 @@ class Choice(Space):
             they are numbers, and otherwise their places in the list.
         shape: The shape of an array of such choices. By default there is one.
         options: Found from `count`; leave it out.
+        one_hot: Whether a JAX function gets each choice as a row of `count` floats, of which one
+            is 1. If the function can be differentiated, its gradient then guides the search.
 
     >>> Choice(["relu", "tanh"]).present(np.array([[1], [0]])).tolist()
     ['tanh', 'relu']
@@ -55,6 +62,7 @@ class Choice(Space):
     count: Any = static()
     shape: Any = static(default=())
     options: tuple[Any, ...] | None = static(default=None, kw_only=True)
+    one_hot: bool = static(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if isinstance(self.count, Sequence | np.ndarray) and np.ndim(_objects(self.count)):
@@ -76,7 +84,12 @@ class Choice(Space):
 
     @property
     def static_identity(self) -> list:
-        return [self.count, *(str(option) for option in self.labels.get("x", self.options or ()))]
+        labels = map(str, self.labels.get("x", self.options or ()))
+        return [self.count, *labels, *(["one-hot"] if self.one_hot else [])]
+
+    @property
+    def has_one_hot(self) -> bool:
+        return self.one_hot
 
     @property
     def labels(self) -> dict[str, Any]:
@@ -112,6 +125,32 @@ class Choice(Space):
         drawn = (site * self.length < 0.5) | (site == site.min(1, keepdims=True))
         return jnp.where((mutates < operators.mutation_rate) & drawn, others, children)
 
+    @property
+    def move_count(self) -> int:
+        return len(CATEGORY_MOVES)
+
+    def neighbours(self, key: Array, genome: Array, kinds: Array, guide: Array) -> Array:
+        return moved_categories(key, genome, kinds, guide, self.count)
+
+    def substituted(self, key: Array, genome: Array, slopes: Array, count: int) -> Array:
+        if not self.one_hot:
+            return super().substituted(key, genome, slopes, count)
+        rows = slopes.reshape(self.length, self.count)
+        is_chosen = indices(self.count) == genome[:, None]
+        falls = jnp.where(is_chosen, rows, 0).sum(1, keepdims=True) - rows
+        unit = GUIDED_TEMPERATURE * jnp.abs(falls).mean() + 1e-30
+        logits = jnp.where(is_chosen, -jnp.inf, falls / unit).ravel()
+        place, category = jnp.divmod(rng.categorical(key, logits, count)[:, None], self.count)
+        return jnp.where(indices(self.length) == place, category, genome)
+
+    def features(self, genomes: Array) -> Array:
+        return jax.nn.one_hot(genomes, self.count).reshape(len(genomes), -1)
+
+    def genomes_of(self, solutions: Any, source: str = "a solution") -> Array:
+        if self.one_hot and getattr(solutions, "shape", ())[1:] == (*self.shape, self.count):
+            return jnp.argmax(solutions, -1).reshape(-1, self.length).astype(jnp.int32)
+        return super().genomes_of(solutions, source)
+
     def encode(self, rows: Array) -> Array:
         if (numbers := self._numbers) is None:
             return self.confine(rows)
@@ -122,6 +161,8 @@ class Choice(Space):
         return jnp.clip(whole_numbers(genomes), 0, self.count - 1)
 
     def decode(self, genomes: Array) -> Any:
+        if self.one_hot:
+            return jax.nn.one_hot(super().decode(genomes), self.count, dtype=float)
         numbers = self._numbers
         return super().decode(genomes if numbers is None else jnp.asarray(numbers)[genomes])
 

@@ -11,6 +11,7 @@ from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import indices
 from pcp_jax.kernels.pytree import normalise, pytree, static
 from pcp_jax.problems.spaces.box import shaped_bounds, vector_bounds
+from pcp_jax.problems.spaces.moves import WHOLE_MOVES, moved_whole_numbers
 from pcp_jax.problems.spaces.numeric import numeric_operators, numeric_variation
 from pcp_jax.problems.spaces.space import MixedRates, Operators, Space, copies, whole_numbers
 
@@ -102,6 +103,16 @@ class Integers(Space):
             )
             mutated |= one & copies(children, mothers, fathers)[:, None]
         return self._moved(children, jnp.where(mutated, jnp.sign(shift) * jnp.maximum(size, 1), 0))
+
+    @property
+    def move_count(self) -> int:
+        return len(WHOLE_MOVES)
+
+    def neighbours(self, key: Array, genome: Array, kinds: Array, guide: Array) -> Array:
+        return moved_whole_numbers(key, genome, kinds, guide, self.lower, self.upper)
+
+    def features(self, genomes: Array) -> Array:
+        return (genomes - self.lower) / jnp.maximum(self.upper - self.lower, 1)
 
     def encode(self, rows: Array) -> Array:
         return jnp.clip(whole_numbers(rows), self.lower, self.upper)

@@ -20,7 +20,8 @@ def as_space(given: Any) -> Space:
         return given
     if not (isinstance(given, Mapping) and given and all(isinstance(key, str) for key in given)):
         raise InputError(
-            "the space must be Bits, Box, Choice, Integers, Permutation or Reals, or a dict of them"
+            "the space must be Bits, Box, Choice, Integers, Permutation, Reals or Subset, "
+            "or a dict of them"
         )
     return Mixed(tuple(given), tuple(map(as_space, given.values())))
 
@@ -37,6 +38,14 @@ def _from_words(words: Any, dtype: Any) -> Any:
     if dtype.itemsize == 8:
         words = words.reshape(*words.shape[:-1], words.shape[-1] // 2, 2)
     return lax.bitcast_convert_type(words, dtype)
+
+
+def _as_values(rows: Any, part: Space) -> Any:
+    """In the part's own dtype, or the nearest that JAX has."""
+    is_traced = arrays_for(rows) is jnp
+    return rows.astype(
+        jax.dtypes.canonicalize_dtype(part.value_dtype) if is_traced else part.value_dtype
+    )
 
 
 def _word_count(part: Space) -> int:
@@ -59,6 +68,14 @@ class Mixed(Space):
     @property
     def length(self) -> int:
         return sum(part.length for part in self.parts)
+
+    @property
+    def real_count(self) -> int:
+        return sum(part.real_count for part in self.parts)
+
+    @property
+    def has_one_hot(self) -> bool:
+        return any(part.has_one_hot for part in self.parts)
 
     @property
     def genome_dtype(self) -> np.dtype:
@@ -133,6 +150,33 @@ class Mixed(Space):
             children.append(part.vary(keys[i], own, other, shared))
         return self._joined(children)
 
+    @property
+    def move_count(self) -> int:
+        return sum(part.move_count for part in self.parts)
+
+    def neighbours(self, key: Array, genome: Array, kinds: Array, guide: Array) -> Array:
+        """Its moves are those of its parts, one after another."""
+        children = []
+        for (part, own), (_, other) in zip(self._split(genome), self._split(guide), strict=True):
+            moved = part.neighbours(key, own, jnp.clip(kinds, 0, part.move_count - 1), other)
+            is_moved = (kinds >= 0) & (kinds < part.move_count)
+            children.append(jnp.where(is_moved[:, None], moved, own))
+            kinds = kinds - part.move_count
+        return self._joined(children)
+
+    def substituted(self, key: Array, genome: Array, slopes: Any, count: int) -> Array:
+        part_key, own_key = rng.split(key, 2)
+        turns = rng.below(part_key, (count, 1), sum(part.has_one_hot for part in self.parts))
+        children = []
+        for name, (part, own) in zip(self.names, self._split(genome), strict=True):
+            moved = part.substituted(own_key, own, slopes[name], count)
+            children.append(jnp.where(turns == 0, moved, own))
+            turns = turns - part.has_one_hot
+        return self._joined(children)
+
+    def features(self, genomes: Array) -> Array:
+        return jnp.concatenate([part.features(own) for part, own in self._split(genomes)], axis=1)
+
     def encode(self, rows: Array) -> Array:
         return self._joined([part.encode(own) for part, own in self._split_rows(rows)])
 
@@ -172,7 +216,7 @@ class Mixed(Space):
 
     def unflatten(self, rows: Any) -> dict[str, Any]:
         parts = self._split_rows(rows)
-        values = (part.unflatten(own.astype(part.value_dtype)) for part, own in parts)
+        values = (part.unflatten(_as_values(own, part)) for part, own in parts)
         return dict(zip(self.names, values, strict=True))
 
     def present(self, rows: np.ndarray) -> dict[str, Any]:
@@ -195,9 +239,15 @@ class Mixed(Space):
         found = [each for part, own in self._split(genome) if (each := part.reals(own))]
         return jax.tree.map(lambda *parts: jnp.concatenate(parts), *found) if found else None
 
+    @property
+    def real_parts(self) -> dict[str, Any]:
+        """Its spaces of real variables, by name. A dict within it gives a dict."""
+        named = zip(self.names, self.parts, strict=True)
+        return {name: getattr(x, "real_parts", x) for name, x in named if x.real_count}
+
     def _with_values(self, genome: Array, values: Array) -> Iterator[tuple[Space, Array, Array]]:
-        parts = list(self._split(genome))
-        widths = [len(reals.values) if (reals := part.reals(own)) else 0 for part, own in parts]
+        parts = self._split(genome)
+        widths = [part.real_count for part in self.parts]
         return ((*part, own) for part, own in zip(parts, _columns(values, widths), strict=True))
 
     def with_reals(self, genome: Array, values: Array) -> Array:

@@ -11,6 +11,7 @@ from pcp_jax.common.errors import check_count
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import choose, indices, put, take
 from pcp_jax.kernels.pytree import pytree, static
+from pcp_jax.problems.spaces.moves import ORDER_MOVES, moved_order
 from pcp_jax.problems.spaces.space import MixedRates, Operators, Space, copies
 
 
@@ -73,6 +74,13 @@ class Permutation(Space):
             swapped = jnp.where((places == first) | (places == last), sources, places)
             sources = jnp.where(kind < 3, jnp.where(kind < 2, moved, swapped), sources)
         return jax.vmap(take)(children, jnp.where(turned, sources, places))
+
+    @property
+    def move_count(self) -> int:
+        return len(ORDER_MOVES)
+
+    def neighbours(self, key: Array, genome: Array, kinds: Array, guide: Array) -> Array:
+        return moved_order(key, genome, kinds, guide)
 
     def encode(self, rows: Array) -> Array:
         # The ranks of the values: a permutation is its own, and nothing else can get in.

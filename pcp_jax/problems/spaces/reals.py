@@ -11,21 +11,35 @@ from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.pytree import normalise, pytree, static
 from pcp_jax.problems.spaces.box import RealSpace, flat_pair, is_tree, vector_bounds
-from pcp_jax.problems.spaces.space import array_layout
+from pcp_jax.problems.spaces.space import array_layout, arrays_for
 
 SPAN_IN_SCALES = 4  # Two standard deviations to either side hold most of the first population.
 
 
 def _check_leaves(centre: Any) -> None:
+    """Whole numbers may stand for real ones, but beside arrays of floats they are counters."""
+    arrays = [leaf for leaf in jax.tree.leaves(centre) if hasattr(leaf, "dtype")]
+    has_floats = any(jnp.issubdtype(leaf.dtype, jnp.floating) for leaf in arrays)
     for path, leaf in jax.tree.leaves_with_path(centre):
         dtype = getattr(leaf, "dtype", None)
-        is_real = isinstance(leaf, int | float) or (dtype is not None and dtype.kind in "fiuV")
+        if dtype is None:
+            is_real = isinstance(leaf, int | float)
+        else:
+            is_whole = jnp.issubdtype(dtype, jnp.integer)
+            is_real = jnp.issubdtype(dtype, jnp.floating) or (is_whole and not has_floats)
         if not is_real:
+            what = type(leaf).__name__ if dtype is None else f"value of {dtype}"
             raise InputError(
-                f"the centre holds a {type(leaf).__name__} at {jax.tree_util.keystr(path)}, and "
+                f"the centre holds a {what} at {jax.tree_util.keystr(path)}, and "
                 "Reals needs real numbers: give only a model's parameters, as "
                 "`equinox.partition(model, equinox.is_inexact_array)` or `nnx.split` finds them"
             )
+
+
+def _narrow_dtype(leaf: Any) -> np.dtype | None:
+    """Of a leaf such as one of bfloat16, which is searched in more bits than it has."""
+    dtype = getattr(leaf, "dtype", np.dtype(float))
+    return dtype if jnp.issubdtype(dtype, jnp.floating) and dtype.itemsize < 4 else None
 
 
 @pytree
@@ -40,6 +54,7 @@ class Reals(RealSpace):
         crossover_index: SBX's distribution index. A larger one keeps children nearer a parent.
         mutation_index: The polynomial mutation's distribution index.
         layout: Found from the centre; leave it out.
+        dtypes: Likewise.
 
     >>> Reals({"w": np.zeros((2, 3)), "b": np.zeros(3)}, 0.1).length
     9
@@ -50,12 +65,17 @@ class Reals(RealSpace):
     crossover_index: Any = 15.0
     mutation_index: Any = 20.0
     layout: Any = static(default=None, kw_only=True)
+    dtypes: tuple[np.dtype | None, ...] | None = static(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         centre = self.centre
         scale = self.scale
         layout = self.layout
         _check_leaves(centre)
+        leaves = jax.tree.leaves(centre) if is_tree(centre) else [centre]
+        if any(dtype is not None for dtype in map(_narrow_dtype, leaves)):
+            normalise(self, dtypes=tuple(map(_narrow_dtype, leaves)))
+            centre = jax.tree.map(lambda leaf: arrays_for(leaf).asarray(leaf, float), centre)
         if is_tree(centre):
             centre, scale, layout = flat_pair(centre, scale, "Reals")
         elif np.ndim(centre) == 0:
@@ -101,6 +121,19 @@ class Reals(RealSpace):
 
     def encode(self, rows: Array) -> Array:
         return self.clip(rows)
+
+    def _narrowed(self, solutions: Any) -> Any:
+        if self.dtypes is None:
+            return solutions
+        leaves, structure = jax.tree.flatten(solutions)
+        pairs = zip(leaves, self.dtypes, strict=True)
+        return structure.unflatten(x if dtype is None else x.astype(dtype) for x, dtype in pairs)
+
+    def decode(self, genomes: Array) -> Any:
+        return self._narrowed(super().decode(genomes))
+
+    def present(self, rows: np.ndarray) -> Any:
+        return self._narrowed(super().present(rows))
 
     def contains(self, rows: np.ndarray) -> np.ndarray:
         return np.isfinite(rows).all(1)

@@ -105,6 +105,16 @@ class Space(ABC):
     has_coordinates: ClassVar[bool] = False  # Each variable lies on a line between two bounds.
 
     @property
+    def real_count(self) -> int:
+        """How many of its variables are real."""
+        return self.length if self.is_continuous else 0
+
+    @property
+    def has_one_hot(self) -> bool:
+        """Whether a JAX function gets some categories as one-hot rows."""
+        return False
+
+    @property
     def genome_dtype(self) -> np.dtype:
         return np.dtype(np.int32)
 
@@ -181,6 +191,50 @@ class Space(ABC):
         Returns:
             One child of each pair.
         """
+
+    @property
+    @abstractmethod
+    def move_count(self) -> int:
+        """The kinds of move that `neighbours` makes."""
+
+    @abstractmethod
+    def neighbours(self, key: Array, genome: Array, kinds: Array, guide: Array) -> Array:
+        """Change one genome a little, as local search does.
+
+        Args:
+            key: A random key.
+            genome: One genome.
+            kinds: [N] the kind of each move, below `move_count`.
+            guide: Another good genome, from which some moves take a feature.
+
+        Returns:
+            [N, ...] genomes.
+        """
+
+    def substituted(self, key: Array, genome: Array, slopes: Any, count: int) -> Array:
+        """Change one category that is given as one-hot rows, most often where that should pay.
+
+        Args:
+            key: A random key.
+            genome: One genome.
+            slopes: The gradient of a loss, in the form of a solution.
+            count: How many neighbours to make.
+
+        Returns:
+            [count, ...] genomes.
+        """
+        return jnp.broadcast_to(genome, (count, len(genome)))
+
+    def features(self, genomes: Array) -> Array:
+        """Describe genomes by numbers, so that similar solutions lie near each other.
+
+        Args:
+            genomes: [N, ...] genomes.
+
+        Returns:
+            [N, d] numbers, which lie about between zero and one.
+        """
+        return genomes / self.largest_value
 
     @abstractmethod
     def encode(self, rows: Array) -> Array:

@@ -14,15 +14,15 @@ from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.common.files import read_versioned, write_arrays
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.problems.problem import Problem
-from pcp_jax.runs.asking.calling import run_function
+from pcp_jax.runs.asking.generations import FORMAT_VERSION
+from pcp_jax.runs.asking.log import Trial
+from pcp_jax.runs.asking.running import run_function
 from pcp_jax.runs.asking.session import Session
-from pcp_jax.runs.asking.trials import Trial
 from pcp_jax.runs.budget import Tally
 from pcp_jax.runs.options import MAX_CAPACITY, check_seed
+from pcp_jax.runs.stored.checkpoint import Stored
 from pcp_jax.runs.stored.settings import as_stored, completed, from_settings
 from pcp_jax.runs.task import Task
-
-FORMAT_VERSION = 2
 
 
 class AskTell:
@@ -82,8 +82,8 @@ class AskTell:
         """Give the values of the generation that was asked.
 
         Args:
-            objectives: Values [m, k] in the order asked, or a dict of columns by the objectives'
-                names. NaN, or None for a whole row, marks a failure.
+            objectives: Values [m, k] in the order asked, or a data frame or a dict of columns by
+                the objectives' names. NaN, or None for a whole row, marks a failure.
             violation: For each solution one or more numbers. If any is positive, it is infeasible.
         """
         if not self._session.generations.is_asked:
@@ -123,7 +123,8 @@ class AskTell:
         """Add solutions whose values you already know. They count as no evaluations.
 
         Args:
-            solutions: Solutions [m, n], or in the form of the space with a leading axis.
+            solutions: Solutions [m, n], or in the form of the space with a leading axis. A data
+                frame is read by the names that `to_frame` gives.
             objectives: Their values, as for `tell`.
             violation: As for `tell`.
         """
@@ -140,8 +141,9 @@ class AskTell:
     ) -> Result:
         """Evaluate trials with a plain Python function, until the budget or the space is used up.
 
-        A call that raises or returns NaN is recorded as failed, and the search goes on. If the
-        first calls all raise, the error is shown.
+        A call that raises or returns NaN is recorded as failed, and the search goes on. After
+        a long run of errors it stops with the error, and the same call later spends the rest of
+        the budget. Solutions that the problem's own constraints rule out are never tried.
 
         Args:
             function: Takes one solution. It returns the objectives, as a list or as a dict by
@@ -178,7 +180,8 @@ class AskTell:
 
         Returns:
             A pandas data frame with a row for each trial: its variables, its objectives, its
-            `violation`, its `state` ("pending", "done", "failed" or "given") and any `error`.
+            `violation`, its `state` ("pending", "done", "failed", "given" or "retest") and any
+            `error`.
         """
         return self._session.frame()
 
@@ -197,8 +200,9 @@ class AskTell:
             "kind": "ask/tell search",
             "format_version": FORMAT_VERSION,
             "instance": session.task.describe()["checksum"],
+            "names": list(session.task.names),
             "settings": session.settings,
-            "tally": session.generations.tally.stored(),
+            "tally": session.generations.stepper.tally.stored(),
             "asked": session.generations.is_asked,
             "evaluations": self._evaluations,
             "unlisted": session.unlisted,
@@ -237,16 +241,14 @@ class AskTell:
             if task.describe()["checksum"] != header["instance"]:
                 raise InputError(f"{path} belongs to another problem")
             sizes = settings["seed"], arrays.get("start"), None, settings["archive_capacity"]
-            asked = header["asked"]
+            header["asked"] = bool(header["asked"])
         except (KeyError, TypeError):
             raise InputError(f"{path} is damaged") from None
+        task.check_names(header.get("names"), path)
         search = cls.__new__(cls)
         search._evaluations = header.get("evaluations")
         search._session = session = Session(task, method, *sizes, cache, settings)
         if session.settings != completed(settings, session.algorithm):
             raise InputError(f"{path} was made with other settings: {settings}")
-        session.generations.restore(arrays, tally, path)
-        session.restore(arrays, header)
-        if asked:  # The same period gives the same solutions again.
-            session.generations.ask()
+        session.restore(Stored(arrays, tally, path, header["format_version"]), header)
         return search

@@ -1,47 +1,27 @@
 """Single trials, asked for in any number and told in any order, on top of whole generations.
 
 A generation's children are handed out one by one. A child that was tried before gets the values
-that it had. Once all are out, more trials are spare children of the same parents. The generation
+that it had, and one that the problem's own constraints rule out is not tried at all. Once all are out, more trials are spare children of the same parents. The generation
 ends as soon as enough trials have come back, so no slow one holds it up: it joins a later one.
 """
 
-import dataclasses
 from collections import deque
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pcp_jax.runs.asking.generations import Generations
+from pcp_jax.runs.asking.log import Chronicle, Entry, restored_entries, stored_entries
 from pcp_jax.runs.task import Task
 
-STATES = ("pending", "done", "failed", "given")
+RULED_OUT = -1  # in the place of a trial, for a child that the problem's own constraints forbid
+MOST_BARREN_GENERATIONS = 200  # whose children are all ruled out, and come no nearer
 MOST_IDLE_GENERATIONS = 5  # without a new child, before new ones are sought at random
 # A space is used up when so many random solutions for each known one were all known. One that
 # remained would then have been missed with a chance of e⁻²⁰.
 FRUITLESS_DRAWS = 20
 FEWEST_FRUITLESS = 2000
-
-
-class Trial(NamedTuple):
-    """One solution to evaluate.
-
-    Attributes:
-        number: Its row in `to_frame()`, counted from 0.
-        solution: The solution, in the form of the space.
-    """
-
-    number: int
-    solution: Any
-
-
-@dataclasses.dataclass(slots=True)
-class Entry:
-    genome: np.ndarray
-    state: str = "pending"
-    values: np.ndarray | None = None  # as they were told
-    violation: float = 0.0
-    error: str = ""
 
 
 class Trials:
@@ -54,6 +34,7 @@ class Trials:
         self._numbers: dict[bytes, int] = {}  # by solution
         self._indexed = 0
         self._children: np.ndarray | None = None  # of the open generation
+        self._violations = np.zeros(0)  # theirs, by the problem's own constraints
         self._slots: list[int] = []  # the trials of those handed out so far
         self._fresh = 0  # how many of these were new
         self._returned = 0  # trials that came back since it opened
@@ -61,12 +42,14 @@ class Trials:
         self._spares: deque[np.ndarray] = deque()
         self.draws = 0  # batches of spares and of samples so far
         self._fruitless = 0
+        chronicle = Chronicle(generations.maximised)
+        generations.read_history = lambda: chronicle.read(self.entries, generations.stepper.like)
 
     def _key(self, genome: np.ndarray) -> bytes:
         solution = self._task.as_items(self._task.problem.decode_on_host(genome[None]))
         return (solution + 0).tobytes()  # Adding zero makes −0 and 0 alike.
 
-    def _known(self, genome: np.ndarray) -> int | None:
+    def known(self, genome: np.ndarray) -> int | None:
         if self._task.problem.noisy:
             return None
         for number in range(self._indexed, len(self.entries)):
@@ -74,16 +57,21 @@ class Trials:
         self._indexed = len(self.entries)
         return self._numbers.get(self._key(genome))
 
+    def number_of(self, solution: np.ndarray) -> int | None:
+        """The first trial of a flat solution."""
+        rows = (self._task.problem.decode_on_host(entry.genome[None]) for entry in self.entries)
+        same = (np.array_equal(self._task.as_items(row)[0], solution) for row in rows)
+        return next((number for number, is_same in enumerate(same) if is_same), None)
+
     def add(self, genome: np.ndarray) -> int:
         self.entries.append(Entry(genome))
         return len(self.entries) - 1
 
-    def finish(
-        self, number: int, state: str, values: Any, violation: float, error: str = ""
-    ) -> None:
-        self.entries[number] = Entry(self.entries[number].genome, state, values, violation, error)
-        self.loose[number] = None
-        self._returned += 1
+    def finish(self, number: int, entry: Entry) -> None:
+        self.entries[number] = entry
+        if entry.state != "retest":
+            self.loose[number] = None
+            self._returned += 1
 
     def forget_generation(self) -> None:
         """For when it has been told as a whole."""
@@ -91,38 +79,55 @@ class Trials:
 
     def ask(self) -> int | None:
         """The number of a new trial, or None if the space is used up."""
-        for _ in range(MOST_IDLE_GENERATIONS):
+        idle = 0
+        barren = 0
+        least = np.inf
+        while idle < MOST_IDLE_GENERATIONS and barren < MOST_BARREN_GENERATIONS:
             if self._children is None:
                 self._open()
-            assert self._children is not None
-            for child in self._children[len(self._slots) :]:
-                known = self._known(child)
-                self._slots.append(self.add(child) if known is None else known)
-                if known is None:
-                    self._fresh += 1
-                    return self._slots[-1]
+            if (number := self._next_child()) is not None:
+                return number
             if self._returned < self._fresh:
                 break
+            nearest = self._violations.min()
+            idle += nearest == 0
+            barren = 0 if nearest < 0.99 * least else barren + 1
+            least = min(least, nearest)
             self._close()
         for genome in self._more():
-            if self._known(genome) is None:
+            if self.known(genome) is None:
                 self._fruitless = 0
                 return self.add(genome)
         return None
+
+    def _next_child(self) -> int | None:
+        """The open generation's next child that needs a trial."""
+        assert self._children is not None
+        for place in range(len(self._slots), len(self._children)):
+            child = self._children[place]
+            known = RULED_OUT if self._violations[place] else self.known(child)
+            self._slots.append(self.add(child) if known is None else known)
+            if known is None:
+                self._fresh += 1
+                return self._slots[-1]
+        return None
+
+    def _allowed(self, genomes: np.ndarray) -> np.ndarray:
+        return genomes[self._generations.violations(genomes) == 0]
 
     def _more(self) -> Iterator[np.ndarray]:
         """Spare children, and then random solutions for as long as there is hope."""
         for _ in range(MOST_IDLE_GENERATIONS):
             if not self._spares:
                 self.draws += 1
-                self._spares.extend(self._generations.spares(self.draws))
+                self._spares.extend(self._allowed(self._generations.spares(self.draws)))
             while self._spares:
                 yield self._spares.popleft()
         while self._fruitless < FEWEST_FRUITLESS + FRUITLESS_DRAWS * len(self.entries):
             self.draws += 1
-            for genome in self._generations.samples(self.draws):
-                self._fruitless += 1
-                yield genome
+            samples = self._generations.samples(self.draws)
+            self._fruitless += len(samples)
+            yield from self._allowed(samples)
 
     def _open(self) -> None:
         generations = self._generations
@@ -135,6 +140,7 @@ class Trials:
         ):
             self._tell([None] * len(self._children))
             self._children = generations.ask()
+        self._violations = generations.violations(self._children)
         self._slots = []
         self._fresh = 0
         self._returned = 0
@@ -146,8 +152,8 @@ class Trials:
         return given or len(self.loose) >= len(self._children)
 
     def _close(self) -> None:
-        finished = [None if self.entries[n].state == "pending" else n for n in self._slots]
-        self._tell(finished)
+        pending = {n for n in self._slots if n != RULED_OUT and self.entries[n].state == "pending"}
+        self._tell([None if number in pending else number for number in self._slots])
         self._children = None
 
     def _tell(self, numbers: list[int | None]) -> None:
@@ -162,49 +168,47 @@ class Trials:
             if number is None and self.loose and self._generations.working.keeps_survivors:
                 number = next(iter(self.loose))
                 del self.loose[number]
-            if number is not None:
+            if number == RULED_OUT:
+                values[place] = self._stand_in()
+            elif number is not None:
                 entry = self.entries[number]
                 genomes[place] = entry.genome
                 values[place] = np.nan if entry.values is None else entry.values
                 violation[place] = entry.violation
         self._generations.tell(*self._generations.maximised(values, violation), genomes)
 
+    def _stand_in(self) -> np.ndarray:
+        """Values for a child that is ruled out: the worst of late, so that they attract nobody."""
+        signs = self._task.signs[: self._task.shown_count]
+        recent = [entry.values * signs for entry in self.entries[-20:] if entry.is_valid]
+        return np.min(recent, axis=0) * signs if recent else np.zeros(len(signs))
+
     def stored(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """Arrays, and entries for a header."""
-        if not self.entries:
+        if not (self.entries or self._children is not None):
             return {}, {}
-        missing = np.full(self._task.shown_count, np.nan)
-        arrays = {
-            "trials.genomes": np.array([entry.genome for entry in self.entries]),
-            "trials.states": np.array(
-                [STATES.index(entry.state) for entry in self.entries], np.int8
-            ),
-            "trials.values": np.array(
-                [missing if e.values is None else e.values for e in self.entries]
-            ),
-            "trials.violations": np.array([entry.violation for entry in self.entries]),
-            "trials.spares": np.array(self._spares),
-        }
+        arrays, errors = stored_entries(self.entries, self._task.shown_count)
+        arrays["trials.spares"] = np.array(self._spares)
         progress = {
-            "errors": {number: e.error for number, e in enumerate(self.entries) if e.error},
+            "errors": errors,
             "slots": None if self._children is None else self._slots,
             "counts": [self._fresh, self._returned, self.draws],
             "loose": list(self.loose),
         }
         return arrays, {"trials": progress}
 
-    def restore(self, arrays: dict[str, np.ndarray], header: dict[str, Any]) -> None:
+    def restore(self, arrays: dict[str, np.ndarray], header: dict[str, Any], goes_on: bool) -> None:
+        """`goes_on` says that the open generation is the one that was stored."""
         if (progress := header.get("trials")) is None:
             return
-        columns = (
-            arrays[f"trials.{name}"] for name in ("genomes", "states", "values", "violations")
-        )
-        for number, (genome, state, values, violation) in enumerate(zip(*columns, strict=True)):
-            error = progress["errors"].get(str(number), "")
-            self.entries.append(Entry(genome, STATES[state], values, float(violation), error))
+        self.entries = restored_entries(arrays, progress["errors"])
         self._fresh, self._returned, self.draws = progress["counts"]
         self.loose = dict.fromkeys(progress["loose"])
         self._spares.extend(arrays["trials.spares"])
-        if progress["slots"] is not None:
+        if not goes_on:  # The trials of the period that is lost are taken in again.
+            finished = (n for n, entry in enumerate(self.entries) if entry.state != "pending")
+            self.loose = dict.fromkeys(finished)
+        elif progress["slots"] is not None:
             self._children = self._generations.ask()
+            self._violations = self._generations.violations(self._children)
             self._slots = progress["slots"]

@@ -24,6 +24,7 @@ from jax.experimental import serialize_executable
 from pcp_jax.common import collector
 from pcp_jax.common.errors import note
 from pcp_jax.common.files import is_private, replacing
+from pcp_jax.common.jax_settings import current_settings
 from pcp_jax.common.machine import in_background
 from pcp_jax.kernels.arrays import traced_for
 from pcp_jax.kernels.rng import is_typed_key
@@ -225,7 +226,7 @@ class Compiler:
 
 
 def _modes() -> tuple:
-    return jax.dtypes.canonicalize_dtype(float), jax.config.values["jax_debug_nans"]
+    return *current_settings().values(), jax.config.values["jax_debug_nans"]
 
 
 def trace_digest(traced: Any, lowered: Any) -> str | None:

@@ -17,6 +17,7 @@ from pcp_jax.algorithms.base.settings import is_ours
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.problems.custom import CustomProblem
 from pcp_jax.problems.problem import Problem
+from pcp_jax.problems.projection import has_gradient
 from pcp_jax.runs.compiling.compiler import Compiler, trace_digest
 from pcp_jax.runs.compiling.memory import sizes_to_lower
 from pcp_jax.runs.options import CompilerSettings
@@ -29,10 +30,22 @@ def _is_ours(space: Any) -> bool:
 def problem_digest(problem: CustomProblem, gradients: bool) -> str | None:
     varies = getattr(problem, "variation", None) is not None
 
-    def slopes(problem: Any, key: Array, genomes: Array) -> list:
+    def slopes(problem: CustomProblem, key: Array, genomes: Array) -> list:
         """Two functions with the same values may have different derivatives."""
-        by_objectives = jax.grad(lambda x: problem.evaluate_with(key, x).objectives.sum())
-        return [by_objectives(genomes), problem.violation_gradient(genomes[0])]
+        keys = jnp.stack([key] * len(genomes)) if problem.noisy else None
+
+        def total(part: int, solutions: Any) -> Array:
+            rows, inequalities = problem.evaluate_decoded(keys, genomes, solutions)
+            return (rows.objectives, inequalities.astype(float))[part].sum()
+
+        solutions = problem.decode(genomes)
+        totals = [functools.partial(total, part) for part in range(1 + problem.is_constrained)]
+        found = [
+            jax.grad(each, allow_int=True)(solutions)
+            for each in totals
+            if each is totals[0] or has_gradient(each, solutions)
+        ]
+        return [leaf for leaf in jax.tree.leaves(found) if leaf.dtype != jax.dtypes.float0]
 
     @usual_promotion
     def every_function(problem: Any, key: Array, genomes: Array) -> list:
@@ -42,7 +55,7 @@ def problem_digest(problem: CustomProblem, gradients: bool) -> str | None:
             problem.first_population(key, len(genomes)) if problem.has_own_samples else None,
             problem.vary(key, genomes, genomes[::-1], None) if varies else None,
             slopes(problem, key, genomes) if gradients else None,
-        ]
+        ] + ([problem.validate(genomes)] if problem.validation else [])
 
     key = jax.ShapeDtypeStruct((2,), jnp.uint32)
     genomes = jax.eval_shape(lambda key: problem.space.sample(key, 2), key)
@@ -62,7 +75,12 @@ def compiler_for(algorithm: Algorithm, problem: Problem, settings: CompilerSetti
     if not (algorithm.is_built_in and is_ours(problem) and _is_ours(problem.space)):
         return Compiler(settings, lambda: None, sizes)
     if isinstance(problem, CustomProblem):
-        gradients = algorithm.takes_gradients and problem.is_differentiable()
+        workers = (
+            [team.algorithm for team in algorithm.teams(problem)]
+            if algorithm.has_teams
+            else [algorithm]
+        )  # type: ignore[attr-defined]
+        gradients = any(each.takes_gradients for each in workers) and problem.is_differentiable()
         digest = functools.cache(functools.partial(problem_digest, problem, gradients))
         return Compiler(settings, digest, sizes)
     return Compiler(settings, sizes=sizes)

@@ -147,7 +147,7 @@ class ProofRun:
 
     def resume(self) -> None:
         assert self.checkpoint is not None
-        arrays, self.tally = self.checkpoint.open()
+        arrays, self.tally, *_ = self.checkpoint.open()
         proof = self.proof
         try:
             self.add(whole_solutions(arrays["solutions"], arrays["free"], arrays["chosen"]))

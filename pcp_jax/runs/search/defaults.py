@@ -1,11 +1,12 @@
 """Algorithms by name, and the default for each kind of problem."""
 
 import dataclasses
-import math
 from typing import Any
 
 from pcp_jax.algorithms.adaptive.algorithm import PCPAdaptive
+from pcp_jax.algorithms.adaptive.kinds import objections
 from pcp_jax.algorithms.base.algorithm import Algorithm
+from pcp_jax.algorithms.base.settings import overrides
 from pcp_jax.algorithms.pcp.algorithm import PCP
 from pcp_jax.algorithms.pcp.directions import PCPDirections
 from pcp_jax.algorithms.pcp_core.algorithm import PCPCore
@@ -14,22 +15,22 @@ from pcp_jax.algorithms.rivals.mofpa import MOFPA
 from pcp_jax.algorithms.rivals.nsga2 import NSGA2
 from pcp_jax.algorithms.rivals.nsga3 import NSGA3
 from pcp_jax.algorithms.rivals.spea2 import SPEA2
-from pcp_jax.common.defaults import ENGINES, PAPER
-from pcp_jax.common.errors import InputError, check_choice, note
+from pcp_jax.common.defaults import ENGINES, PAPER, SMALL_BUDGET
+from pcp_jax.common.errors import InputError, check_choice, check_count, note
 from pcp_jax.problems.problem import Problem
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     kind.name: kind
     for kind in (PCPCore, PCP, PCPDirections, PCPAdaptive, NSGA2, NSGA3, SPEA2, MOEAD, MOFPA)
 }
-# A small budget is best spent on many generations of few children.
-LEAST_GENERATIONS = 100
-POPULATIONS = (12, 24, 48)
-BROAD_BUDGET = 2400  # evaluations, under which long steps gain more than precise ones
-# Under this budget, and with so few variables, a trial of the other workers does not pay.
-TINY_BUDGET = 400
-TINY_POPULATION = 8
-TINY_VARIABLES = 20
+# A small budget is best spent on many generations of few children, with long steps.
+SMALL_SIZES = {"population": 4, "survivors": 12, "period": 3}
+
+
+OF_ONE_WORKER = (
+    *("breed", "survive", "init_memory", "first_population", "repair_offspring"),
+    *("evaluate_offspring", "receive", "send", "broadcast"),
+)
 
 
 def make_algorithm(name: str, **settings: Any) -> Algorithm:
@@ -54,52 +55,56 @@ def make_algorithm(name: str, **settings: Any) -> Algorithm:
     return ALGORITHMS[name](**settings)
 
 
-def _small_population(evaluations: float) -> int | None:
-    if evaluations < TINY_BUDGET:
-        return TINY_POPULATION
-    return next((size for size in POPULATIONS if evaluations < 2 * size * LEAST_GENERATIONS), None)
-
-
 def default_algorithm(problem: Problem, evaluations: int | None = None) -> Algorithm:
-    """What measures best for each space and budget on the benchmark's suite."""
+    """Get the algorithm that `solve` would choose, to embed it or to change a setting.
+
+    Args:
+        problem: A `CustomProblem`, or `knapsack.problem()`.
+        evaluations: The budget, which decides what kinds of worker can learn in time.
+
+    Returns:
+        The algorithm, with every default filled in.
+
+    >>> from pcp_jax import make_problem
+    >>> default_algorithm(make_problem("tour"), 100_000).kinds
+    ('genetic', 'local-search')
+    """
+    if not isinstance(problem, Problem):
+        raise InputError("default_algorithm takes a CustomProblem, or `knapsack.problem()`")
+    check_count("evaluations", evaluations, 1)
     if problem.is_knapsack:
-        return PCPCore()
-    budget = math.inf if evaluations is None else evaluations
-    small = _small_population(budget)
-    broad = "broad" if budget < BROAD_BUDGET else None
-    if problem.space.is_continuous:
-        is_tiny = budget < TINY_BUDGET and problem.space.length <= TINY_VARIABLES
-        return PCPAdaptive(small, small and 2, mutation=broad, kinds="genetic" if is_tiny else None)
-    rates = problem.space.mixed_rates
-    operators: dict[str, Any] = {"crossover_rate": rates.crossover, "mutation_rate": rates.mutation}
-    if problem.num_objectives == 2 or small:
-        return NSGA2(small or rates.population, mutation=broad or "mixed", **operators)
-    return PCPDirections(period=5)
+        return PCPCore().with_defaults(problem)
+    found = objections(problem, evaluations)
+    algorithm = PCPAdaptive(kinds=[name for name in found if found[name] is None])
+    if evaluations is not None and evaluations <= SMALL_BUDGET:
+        algorithm = dataclasses.replace(algorithm, mutation="broad", **SMALL_SIZES)  # type: ignore[arg-type]
+    return algorithm.with_defaults(problem)
 
 
 def settle(
-    algorithm: Algorithm | str | None,
-    problem: Problem,
-    evaluations: int | None = None,
-    is_told: bool = False,
+    algorithm: Algorithm | str | None, problem: Problem, evaluations: int | None = None
 ) -> Algorithm:
-    """The algorithm meant, with every default filled in. `is_told` says that ask/tell runs it."""
+    """The algorithm meant, with every default filled in."""
     if algorithm is None:
         algorithm = default_algorithm(problem, evaluations)
     elif isinstance(algorithm, str):
         algorithm = make_algorithm(algorithm)
     elif not isinstance(algorithm, Algorithm):
         raise InputError(f"expected an Algorithm, such as NSGA2(), or its name, not {algorithm!r}")
+    if problem.is_told and algorithm.takes_gradients:
+        raise InputError("ask/tell gives no gradients; EstimatedGradient and Gaussian need none")
     settled = algorithm.with_defaults(problem)
-    if is_told and settled.takes_gradients:
-        if not algorithm.has_teams or algorithm.takes_gradients:
-            raise InputError(
-                "ask/tell gives no gradients; EstimatedGradient and Gaussian need none"
-            )
-        kinds = [kind for kind in settled.kinds if kind != "gradient"]  # type: ignore[attr-defined]
-        settled = dataclasses.replace(settled, kinds=kinds)  # type: ignore[call-arg]
+    _note_ignored(settled, problem)
     _note_unused(settled, problem)
     return settled
+
+
+def _note_ignored(algorithm: Algorithm, problem: Problem) -> None:
+    """Of a subclass's methods that cannot be called."""
+    if problem.is_told and overrides(algorithm, "step", "work", "generation"):
+        note("ask/tell evaluates within a generation, so it cannot call step, work or generation")
+    if algorithm.has_teams and overrides(algorithm, *OF_ONE_WORKER):
+        note("pcp-adaptive has no workers of its own: give your way of making children in `kinds`")
 
 
 def _note_unused(algorithm: Algorithm, problem: Problem) -> None:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 
+from pcp_jax.common.jax_settings import applied, current_settings
 from pcp_jax.runs.compiling.compiler import Compiler
 
 Outcome = TypeVar("Outcome")
@@ -60,11 +61,11 @@ class Seeds:
         if len(runs) == 1:
             return [runs[0]()]
         device = jax.config.values["jax_default_device"]
-        wide = jax.enable_x64.value
+        settings = current_settings()
 
         def perform(run: Callable[[], Outcome]) -> Outcome:
             try:
-                with jax.default_device(device), jax.enable_x64(wide):  # Threads inherit neither.
+                with jax.default_device(device), applied(settings):
                     return run()
             finally:
                 with self._lock:

@@ -1,227 +1,298 @@
-"""The step that the host loop runs: one program, or one whose merge is left to the host.
+"""Take an algorithm's periods on the host, and keep their books, for `solve` and for ask/tell.
 
-The merge is half of a small step's kernels, and so of the wait for a first answer, and it is
-compiled anew whenever the archive grows. Where no worker reads the front, moocore can keep it.
+A period is the algorithm's own `work` and `merge`. The host leaves the merge to a `HostFront` where
+it can, and it compiles each team's `work` apart, side by side. Neither changes a result.
 """
 
+import copy
 import dataclasses
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple, Self
 
 import jax
-import moocore
 import numpy as np
 from jax import Array
 from jax.sharding import Mesh
 
-from pcp_jax.algorithms.adaptive.board import with_team
-from pcp_jax.algorithms.base import noise, workers
+from pcp_jax.algorithms.adaptive.algorithm import PCPAdaptive, most_migrants, padded
+from pcp_jax.algorithms.adaptive.teams import Team
+from pcp_jax.algorithms.base import noise
 from pcp_jax.algorithms.base.algorithm import Algorithm
+from pcp_jax.algorithms.base.settings import overrides
 from pcp_jax.algorithms.base.state import Info, State
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.problems.problem import Problem
 from pcp_jax.runs.budget import Price, Tally
 from pcp_jax.runs.compiling.compiler import Compiler, Program
 from pcp_jax.runs.compiling.devices import Placement
+from pcp_jax.runs.search.front import DeviceFront, Front, HostFront, occupied
 
 MOST_SWEPT = 3  # objectives, up to which moocore filters in n log n
-DEFERRED = 2  # migrants for each point of the front
+
+Outputs = tuple[State, Archive | None, Info]  # of a period; None once the migrants are merged
 
 
 class Turn(NamedTuple):
-    """What a program gets for one period."""
+    """Who works in a period, and on what."""
 
+    number: int  # of the team
     algorithm: Algorithm  # on the device
     state: State
-    merges: bool  # If not, the migrants come back in the archive's place.
+
+
+def whole_step(
+    mesh: Mesh | None, algorithm: Algorithm, state: State, problem: Problem, generations: Array
+) -> Outputs:
+    if overrides(algorithm, "step", "merge", "end_period"):
+        state, info = algorithm.step(state, problem, generations=generations, mesh=mesh)
+    else:  # The same, but the host keeps room in the archive, so no thinning is compiled.
+        worked = algorithm.work(state, problem, generations=generations, mesh=mesh)
+        state, info = algorithm.merge(*worked, problem, thin=False)
+    return state, None, info
+
+
+def work_alone(
+    rows: int | None, algorithm: Algorithm, state: State, problem: Problem, generations: Array
+) -> Outputs:
+    return lightened(rows, *algorithm.work(state, problem, generations=generations))
+
+
+def lightened(rows: int | None, state: State, migrants: Archive, info: Info) -> Outputs:
+    """A team sends `rows` migrants, and does not send back the excerpt that it was given."""
+    if rows is None:
+        return state, migrants, info
+    return dataclasses.replace(state, archive=None), padded(migrants, rows), info  # type: ignore[arg-type]
+
+
+def review(algorithm: PCPAdaptive, state: State, migrants: Archive, info: Info) -> State:
+    return algorithm.reviewed(state, migrants, info)
+
+
+def merged(
+    algorithm: Algorithm, state: State, migrants: Archive, info: Info, problem: Problem
+) -> tuple[State, Info]:
+    options = {} if overrides(algorithm, "merge") else {"thin": False}
+    return algorithm.merge(state, migrants, info, problem, **options)
+
+
+def _without_teams(state: State) -> State:
+    """All that a review reads. Each further array would cost time at every call."""
+    board = state.shared._replace(teams=())
+    return dataclasses.replace(
+        state, shared=board, archive=None, history=None, generation=None, idle=None
+    )  # type: ignore[arg-type]
 
 
 class Stepper:
-    """Runs periods, and does on the host what is quicker there than to compile.
+    """Holds a run's state, its front and its tally. Call `open` before all else."""
 
-    That is the merge, where no worker reads the front; and for an algorithm with teams, the choice
-    of the team, so that each is compiled only if it comes to work. `in_parts` asks for the latter
-    on any device.
-    """
+    state: State
 
     def __init__(
         self,
-        algorithm: Any,
+        algorithm: Algorithm,
         problem: Problem,
+        capacity: int,
         placement: Placement,
         compiler: Compiler,
-        in_parts: bool = False,
     ) -> None:
-        self.algorithm = algorithm
+        self.algorithm: Any = algorithm
         self.placement = placement
         self.compiler = compiler
-        self._host_problem = problem
-        self.problem = placement.put(problem)
-        self._on_one_cpu = (placement.device.platform, placement.count) == ("cpu", 1)
-        self._teams = algorithm.teams(problem) if algorithm.has_teams else []
-        self.by_teams = bool(self._teams) and (in_parts or self._on_one_cpu)
-        workers = [team.algorithm for team in self._teams] if self.by_teams else [algorithm]
-        self.team_count = len(workers)  # of those that have programs of their own
-        self._placed = placement.put(workers)
-        self._programs: dict[int, Callable] = {}
-        self.may_defer = False  # whether nobody looks at the front before `settle` is called
-        self._deferred: list[Archive] = []
-        self._merged_points = 0
+        self.tally = Tally()
+        self.compiling: Callable[[], AbstractContextManager] = nullcontext
+        self.teams: list[Team] = self.algorithm.teams(problem) if algorithm.has_teams else []
+        is_plain = placement.count == 1 and not algorithm.reads_front
+        self.by_teams = bool(self.teams) and (is_plain or problem.is_told)
+        self.migrant_rows = most_migrants(self.teams, problem) if self.by_teams else None
+        workers = [team.algorithm for team in self.teams] if self.by_teams else [algorithm]
+        self.problem, self._placed, self._workers = placement.put((problem, algorithm, workers))
+        # Only floats, which moocore takes as they are, and no rows that would leave a GPU.
+        with compiler.tracing():
+            self.like = jax.eval_shape(lambda: problem.blank(1))  # the form of an evaluated row
+        points = self.like.objectives
+        is_swept = points.dtype.kind == "f" and points.shape[1] <= MOST_SWEPT
+        on_host = is_plain and (self.by_teams or is_swept and placement.device.platform == "cpu")
+        self.front: Front = (HostFront if on_host else DeviceFront)(capacity, algorithm.inflow)
+        self.first_size = self.front.first_size(algorithm.archive_size(problem))
+        self._programs: dict[tuple, Callable] = {}
         self._in_batch = compiler.seeds is not None and compiler.seeds.width > 1
 
-    def working(self, state: State) -> Algorithm:
+    def open(self, state: State, rows: Archive | None = None) -> None:
+        """Go on from a state, whose front is `rows` or else its own archive."""
+        state = self.front.take_over(state, state.archive if rows is None else rows, self.tally)
+        self.state = self._placed_state(state)
+
+    def _placed_state(self, state: State) -> State:
+        state = self.placement.put(state)
+        if not self.by_teams:
+            return state
+        # The host counts the teams' generations, and in NumPy that compiles nothing.
+        seats = tuple(
+            seat._replace(generation=np.asarray(seat.generation)) for seat in state.shared.teams
+        )
+        board = state.shared._replace(teams=seats)
+        return dataclasses.replace(state, shared=board, generation=np.asarray(state.generation))
+
+    def whole_state(self) -> State:
+        """With the front in its archive."""
+        return dataclasses.replace(self.state, archive=self.front.archive(self.state, self.tally))
+
+    def rows(self) -> Archive:
+        """The front's occupied rows, in NumPy."""
+        return occupied(self.front.archive(self.state, self.tally))
+
+    @property
+    def _team_number(self) -> int:
+        return int(np.asarray(self.state.shared.next_team)) if self.teams else 0
+
+    @property
+    def working(self) -> Algorithm:
         """The algorithm whose period comes next."""
-        return self._teams[int(state.shared.next_team)].algorithm if self._teams else self.algorithm
+        return self.teams[self._team_number].algorithm if self.teams else self.algorithm
 
-    def price(self, state: State) -> Price:
-        working = self.working(state)
-        each = working.batch_size * working.evaluations_per_child
-        if not self.problem.noisy:
-            return Price(working.period, each)
-        own = state.shared.teams[int(state.shared.next_team)] if self._teams else state
-        return Price(working.period, each, noise.retests(working, own.workers))
+    def price(self) -> Price:
+        """Of the next period."""
+        working = self.working
+        generations = working.period
+        seat = self.state
+        if self.teams:
+            length = int(np.asarray(self.state.shared.length))
+            generations = self.teams[self._team_number].pace * length
+            seat = self.state.shared.teams[self._team_number]
+        retests = noise.retests(working, seat.workers) if self.problem.noisy else 0
+        return Price(generations, working.batch_size * working.evaluations_per_child, retests)
 
-    def _host_merges(self, archive: Archive) -> bool:
-        """Only floats, which moocore takes as they are, and no rows that would leave a GPU."""
-        points = archive.objectives
-        swept = np.issubdtype(points.dtype, np.floating) and points.shape[1] <= MOST_SWEPT
-        return swept and self._on_one_cpu and not self.algorithm.reads_front
+    def turn(self, state: State | None = None, number: int | None = None) -> Turn:
+        state = state or self.state
+        if not self.by_teams:
+            return Turn(0, self._placed, state)
+        number = self._team_number if number is None else number
+        return Turn(number, self._workers[number], self.algorithm.team_state(state, number))
 
-    def enter(self, state: State, team: int | None = None) -> Turn:
-        if self.by_teams:
-            team = int(state.shared.next_team) if team is None else team
-            return Turn(self._placed[team], self.algorithm.team_state(state, team), False)
-        if self._host_merges(state.archive):
-            return Turn(self._placed[0], _without_front(state), False)
-        return Turn(self._placed[0], state, True)
+    def _period(self, turn: Turn) -> tuple[Callable[..., Outputs], Mesh | int | None]:
+        """The function for a turn, and its constant."""
+        if self.front.is_in_state and not self.by_teams:
+            return whole_step, self.placement.mesh
+        return work_alone, self.migrant_rows
 
-    def leave(self, state: State, turn: Turn, after: State, info: Info) -> tuple[State, Info]:
-        """The state that follows a turn. A NumPy archive is changed in place."""
-        info = jax.device_get(info)
-        if turn.merges:
-            return after, info
-        archive = jax.tree.map(lambda leaf: np.require(leaf, requirements="W"), state.archive)
-        migrants = jax.device_get(after.archive)
-        if self.may_defer and not self.by_teams:
-            self._deferred.append(migrants)
-            counts: Any = {"added": 1, "points": self._merged_points + self._deferred_rows}
-            return dataclasses.replace(after, archive=archive), dataclasses.replace(info, **counts)
-        if self.by_teams:
-            members = with_team(state, int(state.shared.next_team), after)
-            elapsed = np.asarray(after.generation) - np.asarray(turn.state.generation)
-            state = dataclasses.replace(state, archive=archive)
-            with np.errstate(all="ignore"):
-                after = self.algorithm.reviewed(
-                    state, self._host_problem, self._teams, members, migrants, info, elapsed
-                )
-        added = merge_in_place(archive, migrants)
-        idle: Any = np.array(0 if added else int(state.idle) + 1, np.int32)
-        counts = {"added": added, "points": np.count_nonzero(archive.mask)}
-        after = dataclasses.replace(after, archive=archive, idle=idle)
-        return after, dataclasses.replace(info, **counts)
+    def _start_period(self, turn: Turn) -> Program:
+        function, constant = self._period(turn)
+        state, length = map(self.placement.describe, (turn.state, np.int32(0)))
+        return self.compiler.start(
+            function, (constant,), turn.algorithm, state, self.problem, length
+        )
 
-    @property
-    def has_deferred(self) -> bool:
-        return bool(self._deferred)
+    def start_compiling(self, shapes: State) -> None:
+        """Begin on all the programs that the first periods need."""
+        if self._in_batch:
+            return
+        if not self.front.is_in_state:
+            no_rows = jax.tree.map(lambda x: np.zeros((0, *x.shape[1:]), x.dtype), shapes.archive)
+            shapes = dataclasses.replace(shapes, archive=no_rows)
+        for number in range(len(self._workers)):
+            program = self._start_period(self.turn(shapes, number))
+            if self.by_teams and number == 0:
+                given = self.placement.describe((_without_teams(shapes), *program.outputs[1:]))
+                self.compiler.start(review, (), self._placed, *given)
 
-    @property
-    def _deferred_rows(self) -> int:
-        return sum(migrants.size for migrants in self._deferred)
+    def _program(self, key: tuple, start: Callable[[], Program]) -> Callable:
+        if key not in self._programs:
+            with self.compiling():
+                self._programs[key] = self.compiler.wait(start())
+        return self._programs[key]
 
-    def settle(self, state: State, tally: Tally, always: bool = True) -> None:
-        """Merge the deferred migrants in place, by default or once they outnumber the front.
-
-        A merge costs as much for the whole front as for the migrants, so a large front would
-        otherwise take most of the time. Until then the tally's points are an upper bound.
-        """
-        if self._deferred and (always or self._deferred_rows >= DEFERRED * self._merged_points):
-            migrants = jax.tree.map(lambda *parts: np.concatenate(parts), *self._deferred)
-            merge_in_place(state.archive, migrants)
-            tally.points = int(np.count_nonzero(state.archive.mask))
-            self._deferred = []
-        if not self._deferred:
-            self._merged_points = tally.points
-
-    def at_home(self, state: State) -> State:
-        """With its arrays where they are worked on."""
-        return jax.device_get(state) if self.by_teams else self.placement.put(state)
-
-    def start_compiling(self, shapes: State, team: int | None = None) -> Program:
-        if self.by_teams:
-            shapes = jax.tree.map(lambda x: np.broadcast_to(np.zeros((), x.dtype), x.shape), shapes)
-        turn = self.enter(shapes, team)
-        state = self.placement.describe(turn.state)
-        length = self.placement.describe(np.int32(0))
-        constants = self.placement.mesh, turn.merges
-        return self.compiler.start(_step, constants, turn.algorithm, state, self.problem, length)
-
-    def start_compiling_ahead(self, shapes: State, teams: list[int]) -> None:
-        """Begin to compile the steps that will soon be needed."""
+    def prepare(self, state: State | None = None) -> None:
+        """Have the next period's program ready."""
+        turn = self.turn(state)
         if not self._in_batch:
-            for team in teams:
-                self.start_compiling(shapes, team)
+            self._program((turn.number, turn.state.archive.size), lambda: self._start_period(turn))
 
-    def sure_to_follow(self) -> list[int]:
-        """The teams after the first whose trials nothing can put off."""
-        terms = [team.terms for team in self._teams]
-        later = range(1, self.team_count)
-        return [number for number in later if not (terms[number].waits or terms[number].head_start)]
+    def make_room(self, prepare: Callable[[State], None] = lambda state: None) -> None:
+        state = self.front.with_room(self.state, self.tally, prepare)
+        if state is not self.state:
+            self.state = self._placed_state(state)
 
-    def _number(self, state: State) -> int:
-        """What tells the program that a state needs from the others."""
-        return int(state.shared.next_team) if self.by_teams else state.archive.size
-
-    def is_compiled(self, state: State) -> bool:
-        return self._in_batch or self._number(state) in self._programs
-
-    def compile(self, state: State) -> None:
-        number = self._number(state)
-        program = self.start_compiling(state, number if self.by_teams else None)
-        self._programs[number] = self.compiler.wait(program)
-
-    def step(
-        self, state: State, generations: int, meanwhile: Callable[[], None]
-    ) -> tuple[State, Info]:
-        """`meanwhile` is called while the device works, if there are migrants to merge."""
-        turn = self.enter(state)
+    def step(self, generations: int) -> None:
+        """Run the next period, or so many generations of it. Call `prepare` first."""
+        turn = self.turn()
         length = np.int32(generations)
         if self._in_batch:
-            constants = _step, None, turn.merges
+            function, constant = self._period(turn)
             own = self.placement.put((turn.state, length))
-            outputs = self.compiler.seeds.step(constants, (turn.algorithm, self.problem), own)
+            shared = turn.algorithm, self.problem
+            outputs = self.compiler.seeds.step((function, constant), shared, own)
         else:
-            program = self._programs[self._number(state)]
-            length = length if self._on_one_cpu else self.placement.put(length)
+            program = self._programs[turn.number, turn.state.archive.size]
+            length = length if self.placement.mesh is None else self.placement.put(length)
             outputs = program(turn.algorithm, turn.state, self.problem, length)
-        if self.has_deferred:
-            meanwhile()
-        return self.leave(state, turn, *outputs)
+        self.front.catch_up(self.tally)
+        self.finish(turn, outputs, generations)
 
-    def record(self, tally: Tally, before: State, info: Info, generations: int) -> None:
-        """Add a period to the tally."""
-        evaluations = int(info.evaluations)
+    def call(self, function: Callable, constants: tuple, shape: Hashable, *arguments: Any) -> Any:
+        """Run a function as a program. `shape` must differ wherever the arguments' forms do."""
+
+        def start() -> Program:
+            return self.compiler.start(function, constants, *self.placement.describe(arguments))
+
+        return self._program((function, shape), start)(*arguments)
+
+    def finish(self, turn: Turn, outputs: Outputs, generations: int) -> None:
+        """Enter a period in the state, the front and the tally."""
+        retests = self.price().retests
+        working = self._team_number
+        state, migrants, info = outputs
+        if self.by_teams:
+            state = self._reviewed(turn, state, migrants, info)
+        if self.front.is_in_state and migrants is not None:
+            arguments = self._placed, state, migrants, info, self.problem
+            state, info = self.call(merged, (), state.archive.size, *arguments)
+        self.state = state
+        info = jax.tree.map(np.asarray, info)
+        tally = self.tally
+        self.front.add(migrants, info, tally)
         tally.periods += 1
         tally.generations += generations
-        tally.evaluations += evaluations
+        tally.evaluations += int(info.evaluations)
         tally.gradients += int(info.gradients)
-        tally.retests += self.price(before).retests
+        tally.retests += retests
         tally.screened += int(info.screened)
         tally.invalid += int(info.invalid)
-        tally.dropped += int(info.dropped)
-        tally.points = int(info.points)
-        tally.idle = 0 if info.added else tally.idle + 1
-        for number, team in enumerate(self._teams):
+        for number, team in enumerate(self.teams):
             own = tally.teams.setdefault(team.kind, {"periods": 0, "evaluations": 0})
-            if number == before.shared.next_team and generations:
+            if number == working and generations:
                 own["periods"] += 1
-                own["evaluations"] += evaluations
+                own["evaluations"] += int(info.evaluations)
 
-    def centres(self, state: State) -> list[np.ndarray]:
+    def _reviewed(self, turn: Turn, after: State, migrants: Archive | None, info: Info) -> State:
+        light = self.call(
+            review, (), None, self._placed, _without_teams(self.state), migrants, info
+        )
+        after = dataclasses.replace(after, generation=np.asarray(after.generation))
+        state = self.algorithm.with_team(self.state, turn.number, after)
+        return dataclasses.replace(state, shared=light.shared._replace(teams=state.shared.teams))
+
+    def twin(self) -> Self:
+        """A copy whose periods leave this one as it is."""
+        twin = copy.copy(self)
+        twin.front = copy.copy(self.front)
+        twin.tally = copy.deepcopy(self.tally)
+        return twin
+
+    def note_front(self) -> None:
+        """Add a line to the tally's history, if one is due."""
+        if self.tally.history_is_due:
+            archive = self.front.archive(self.state, self.tally)
+            self.tally.note_front(np.asarray(archive.objectives)[np.asarray(archive.mask)])
+
+    def centres(self) -> list[np.ndarray]:
         """The genomes at which the workers that learn now stand."""
-        pairs = [(self.algorithm, state)]
-        if self._teams:
-            seats = zip(self._teams, state.shared.teams, strict=True)
-            pairs = [(team.algorithm, own) for team, own in seats if own is not None]
+        pairs = [(self.algorithm, self.state)]
+        if self.teams:
+            pairs = list(
+                zip((team.algorithm for team in self.teams), self.state.shared.teams, strict=True)
+            )
         found = (
             jax.vmap(algorithm.centre_of)(self.placement.fetch(own.workers.memory))
             for algorithm, own in pairs
@@ -230,39 +301,3 @@ class Stepper:
             and own.workers.memory is not None
         )
         return [np.asarray(centres) for centres in found if centres is not None]
-
-
-def _step(
-    mesh: Mesh | None,
-    merges: bool,
-    algorithm: Algorithm,
-    state: State,
-    problem: Problem,
-    generations: Array,
-) -> tuple[State, Info]:
-    if merges:
-        return algorithm.step(state, problem, generations=generations, mesh=mesh)
-    return workers.step(algorithm, state, problem, generations, None, workers.hand_over)
-
-
-def _without_front(state: State) -> State:
-    blank = jax.tree.map(lambda leaf: np.zeros((0, *leaf.shape[1:]), leaf.dtype), state.archive)
-    return dataclasses.replace(state, archive=blank)
-
-
-def merge_in_place(archive: Any, migrants: Any) -> int:
-    """As `merge`, for a NumPy archive with room for all. Returns the count of rows added."""
-    members = np.flatnonzero(archive.mask)
-    sent = np.flatnonzero(migrants.mask)
-    if len(sent) == 0:
-        return 0
-    points = np.concatenate([archive.objectives[members], migrants.objectives[sent]])
-    if np.issubdtype(points.dtype, np.integer):  # As floats, large ones would be rounded.
-        points = np.column_stack([np.unique(column, return_inverse=True)[1] for column in points.T])
-    stays = moocore.is_nondominated(points, maximise=True)
-    archive.mask[members] = stays[: len(members)]
-    entrants = sent[stays[len(members) :]]
-    holes = np.flatnonzero(~archive.mask)[: len(entrants)]
-    for own, new in zip(jax.tree.leaves(archive), jax.tree.leaves(migrants), strict=True):
-        own[holes] = new[entrants]
-    return len(entrants)

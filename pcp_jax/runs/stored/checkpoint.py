@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,16 @@ from pcp_jax.common.errors import InputError
 from pcp_jax.common.files import read_versioned, write_arrays
 from pcp_jax.runs.budget import Tally
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+
+
+class Stored(NamedTuple):
+    """A file that has been opened."""
+
+    arrays: dict[str, np.ndarray]
+    tally: Tally
+    path: Path
+    version: int
 
 
 class Checkpoint:
@@ -20,15 +29,14 @@ class Checkpoint:
     def __init__(self, path: Path, identity: dict[str, Any], seconds: float = 0.0) -> None:
         self.path = path
         self.seconds = seconds
+        self.remarks: dict[str, Any] = {}  # stored with the identity, but free to change
         self._identity = json.loads(json.dumps(identity))
 
     def save(self, arrays: dict[str, Any], tally: Tally, **more: Any) -> None:
         header = {"kind": "checkpoint", "format_version": FORMAT_VERSION, "tally": tally.stored()}
-        write_arrays(self.path, arrays, header | {"identity": self._identity | more})
+        write_arrays(self.path, arrays, header | {"identity": self._identity | self.remarks | more})
 
-    def open(
-        self, completed: Callable[[dict[str, Any]], dict[str, Any]] = dict
-    ) -> tuple[dict[str, np.ndarray], Tally]:
+    def open(self, completed: Callable[[dict[str, Any]], dict[str, Any]] = dict) -> Stored:
         """`completed` adds the settings that did not exist when it was stored."""
         arrays, header = read_versioned(self.path, "checkpoint", FORMAT_VERSION)
         try:
@@ -45,4 +53,4 @@ class Checkpoint:
                 f"{self.path} was made with other settings: {name} was {stored.get(name)} "
                 f"and is now {value}"
             )
-        return arrays, tally
+        return Stored(arrays, tally, self.path, header["format_version"])

@@ -84,3 +84,10 @@ def stored_words(folder: Path) -> int:
     with suppress(Exception), np.load(folder / CHECKPOINT, allow_pickle=False) as stored:
         return stored["archive.genomes"].shape[1]
     return 0
+
+
+def stored_names(folder: Path) -> list[str] | None:
+    """The objectives' names in a folder's result. Files of older formats have them only there."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return list(json.loads((folder / "run.json").read_bytes())["objective_names"])
+    return None

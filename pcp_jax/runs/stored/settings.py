@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from pcp_jax.algorithms.adaptive.kinds import KINDS
 from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.algorithms.base.settings import Settings
-from pcp_jax.algorithms.variations.estimated import EstimatedGradient
-from pcp_jax.algorithms.variations.gaussian import Gaussian
-from pcp_jax.algorithms.variations.gradient import Gradient
-from pcp_jax.algorithms.variations.variation import Genetic
+from pcp_jax.algorithms.variations.variation import Variation
 from pcp_jax.common.errors import InputError
 from pcp_jax.runs.search.defaults import ALGORITHMS
 
-VARIATIONS = {kind.name: kind for kind in (Genetic, Gradient, EstimatedGradient, Gaussian)}
+VARIATIONS = {name: type(kind) for name, kind in KINDS.items() if isinstance(kind, Variation)}
 NOT_STORED = "(not stored)"  # in the place of a setting such as an optax optimiser
 
 
@@ -24,7 +22,10 @@ def _fields(settings: Any) -> dict[str, dataclasses.Field]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, tuple) and any(isinstance(each, Settings) for each in value):
+        return list(map(_plain, value))
     if isinstance(value, Settings):
+        value = value.as_given
         own = {name: _plain(getattr(value, name)) for name in _fields(value)}
         return {"name": getattr(value, "name", type(value).__name__)} | own
     try:
@@ -57,6 +58,7 @@ def _former(field: dataclasses.Field) -> Any:
 def completed(stored: dict[str, Any], settings: Settings) -> dict[str, Any]:
     """Stored settings, with those added that their class has gained since."""
     whole = dict(stored)
+    settings = settings.as_given
     for name, field in _fields(settings).items():
         value = getattr(settings, name)
         if name not in stored:
@@ -77,6 +79,10 @@ def _built(kind: Any, stored: dict[str, Any]) -> Any:
             raise InputError(f"the run's {name} could not be stored: pass the algorithm again")
         if name == "variation" and value is not None:
             value = _built(_ours(VARIATIONS, value["name"]), value)
+        if name == "kinds":
+            value = [
+                x if isinstance(x, str) else _built(_ours(VARIATIONS, x["name"]), x) for x in value
+            ]
         values[name] = value
     return kind(**values)
 
@@ -108,4 +114,6 @@ def as_stored(
                 began_with[name] = _former(field)
         elif value is None and not is_knapsack and name not in ("variation", "directions"):
             began_with[name] = None if stored[name] == NOT_STORED else stored[name]
+    if any(not isinstance(kind, str) for kind in began_with.get("kinds") or ()):
+        began_with["kinds"] = from_settings(stored).kinds  # type: ignore[attr-defined]
     return dataclasses.replace(algorithm, **began_with)

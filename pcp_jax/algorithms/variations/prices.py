@@ -1,0 +1,97 @@
+"""A price for each constraint: the augmented Lagrangian of Powell, Hestenes and Rockafellar.
+
+One slope of the summed violation cannot hold a design on many limits at once. Prices can, and the
+slope of a loss with all their charges is still one reverse pass.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from pcp_jax.algorithms.rays import TINY
+from pcp_jax.kernels.population import Population
+from pcp_jax.problems.problem import Problem
+from pcp_jax.problems.projection import has_gradient
+
+# All of these are for constraints in units of their own typical size.
+STIFFNESSES = (10.0, 1e8)  # the first, and the most
+STIFFENING = 4.0  # when a revision has not brought a constraint much nearer
+NEARER = 0.5
+# Limits are tightened by a margin, so that many steps are feasible. It shrinks while they are.
+MARGINS = (1e-6, 1e-3)
+MARGIN_KEPT = 0.5
+
+
+class Prices(NamedTuple):
+    """Each field but the margin has an entry for each constraint."""
+
+    units: Array
+    multipliers: Array
+    stiffness: Array  # of the quadratic term
+    excess: Array  # at the last revision
+    margin: Array
+
+    def _excess(self, inequalities: Array) -> Array:
+        return inequalities / jnp.where(self.units > TINY, self.units, 1) + self.margin
+
+    def _pull(self, inequalities: Array) -> Array:
+        return jnp.maximum(self.multipliers + self.stiffness * self._excess(inequalities), 0)
+
+    def charge(self, inequalities: Array) -> Array:
+        """What is added to the loss."""
+        return (jnp.square(self._pull(inequalities)) / (2 * self.stiffness)).sum()
+
+    def measured(self, inequalities: Array) -> "Prices":
+        """With units that are as large as these values, so that the user's own do not matter."""
+        sizes = jnp.where(jnp.isfinite(inequalities), jnp.abs(inequalities), 0)
+        return self._replace(units=jnp.maximum(self.units, sizes))
+
+    def revised(self, inequalities: Array) -> "Prices":
+        """After some steps down the loss with its charges, at a point with these values."""
+        excess = self._excess(inequalities)
+        is_broken = inequalities > 0
+        is_stubborn = is_broken & (excess > NEARER * self.excess) & (self.excess > self.margin)
+        change = jnp.where(is_stubborn, STIFFENING, jnp.where(is_broken, 1, STIFFENING**-0.25))
+        margin = self.margin * jnp.where(is_broken.any(), 1 / MARGIN_KEPT, MARGIN_KEPT)
+        return self._replace(
+            multipliers=jnp.minimum(self._pull(inequalities), STIFFNESSES[1]),
+            stiffness=jnp.clip(self.stiffness * change, *STIFFNESSES),
+            excess=excess,
+            margin=jnp.clip(margin, *MARGINS),
+        )
+
+
+def first_prices(problem: Problem, genomes: Array) -> Prices:
+    key = jnp.zeros(2, jnp.uint32)
+    count = 0
+    if problem.is_constrained:
+        count = jax.eval_shape(problem.evaluate_fully, key, genomes)[1].shape[1]
+    zeros = jnp.zeros(count, float)
+    return Prices(zeros, zeros, zeros + STIFFNESSES[0], zeros, jnp.asarray(MARGINS[1], float))
+
+
+def differentiated(
+    problem: Problem, key: Array, genomes: Array
+) -> tuple[Population, Array, Callable[[Array, Array], Array]]:
+    """A batch's rows, its inequalities, and the reverse pass from weights for both to slopes."""
+
+    def inequalities_at(genomes: Array) -> Array:
+        return problem.evaluate_fully(key, genomes)[1].astype(float).sum()
+
+    are_smooth = problem.is_constrained and has_gradient(inequalities_at, genomes)
+
+    def values(genomes: Array) -> tuple[tuple[Array, Array], Population]:
+        rows, inequalities = problem.evaluate_fully(key, genomes)
+        inequalities = inequalities if are_smooth else lax.stop_gradient(inequalities)
+        return (rows.objectives.astype(float), inequalities.astype(float)), rows
+
+    (_, inequalities), pull_back, rows = jax.vjp(values, genomes, has_aux=True)
+
+    def slopes(by_objective: Array, by_inequality: Array) -> Array:
+        (slope,) = pull_back((by_objective.astype(float), by_inequality.astype(float)))
+        return jnp.where(jnp.isfinite(slope), slope, 0)
+
+    return rows, inequalities, slopes
