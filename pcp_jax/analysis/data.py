@@ -173,13 +173,13 @@ def variable_names(result: FrontData) -> list[str]:
     return [name for name, _ in _columns(rows_of(result)[:0], result.run, result.knapsack)]
 
 
-def variable_texts(result: FrontData, rows: Any) -> list[list[str]]:
-    """The variables of some rows, with labels for their numbers."""
+def variable_texts(result: FrontData, rows: Any, most: int | None = None) -> list[list[str]]:
+    """The first `most` variables of some rows, with labels for their numbers."""
     numbers = rows_of(result)[rows] * 1
     if "labels" not in result.run:
-        return numbers.astype(str).tolist()
+        return numbers[:, :most].astype(str).tolist()
     columns = [column.astype(str) for _, column in _columns(numbers, result.run, None)]
-    return np.transpose(columns).tolist()
+    return np.transpose(columns[:most]).tolist()
 
 
 def signs_of(result: FrontData) -> np.ndarray:

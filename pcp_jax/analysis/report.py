@@ -22,6 +22,7 @@ from pcp_jax.knapsack.units import shown_decimals
 MOST_POINTS = {2: 20_000, 3: 10_000}
 MOST_PLANS = 10_000
 MOST_LINES = 600
+MOST_VARIABLES = 500  # of a problem that is no knapsack
 MOST_SOLUTION_BITS = 64_000_000
 MOST_RULE_ENTRIES = 30_000_000
 SCRIPTS = ("plans.js", "front.js", "page.js")
@@ -34,7 +35,7 @@ def _shown_rows(result: FrontData, best: int) -> np.ndarray:
     most = min(
         MOST_POINTS.get(k, MOST_PLANS),
         MOST_SOLUTION_BITS
-        // rows.shape[1]
+        // (rows.shape[1] if knapsack else min(rows.shape[1], MOST_VARIABLES))
         // (80 if knapsack is None else 1 if knapsack.quantity is None else 24),
     )
     if knapsack and knapsack.rules:
@@ -106,7 +107,7 @@ def _page_data(result: FrontData) -> dict[str, Any]:
     shown = _shown_rows(result, best)
     goals = zip(run["objective_names"], run["goals"], strict=True)
     # By way of their shortest texts, so that float32's 0.1 is 0.1 on the page too.
-    data = {
+    data: dict[str, Any] = {
         "count": len(result.objectives),
         "rows": shown.tolist(),
         "best": int(np.searchsorted(shown, best)),
@@ -125,7 +126,16 @@ def _page_data(result: FrontData) -> dict[str, Any]:
         "outline": run.get("bound_outline"),
     }
     if result.knapsack is None:
-        return data | {"variables": variable_texts(result, shown)}
+        if (count := len(data["items"])) > MOST_VARIABLES:
+            data["summary"] = [
+                *data["summary"],
+                (
+                    "variables",
+                    f"The first {MOST_VARIABLES} of {count:,} are shown; result.npz has all",
+                ),
+            ]
+        data["items"] = data["items"][:MOST_VARIABLES]
+        return data | {"variables": variable_texts(result, shown, MOST_VARIABLES)}
     return data | _knapsack_data(result.knapsack, result.solutions, shown)
 
 

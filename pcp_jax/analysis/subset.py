@@ -1,5 +1,6 @@
 """Fewer points that stand for a front."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -7,6 +8,9 @@ import numpy as np
 from pcp_jax.analysis.data import FrontData, signs_of, solutions_at
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.common.volume import is_exact, measure
+
+VOLUME_RAYS = 2**14
+LEADING_RAYS = 2**11  # whose best points are the candidates
 
 
 def even_subset(points: np.ndarray, most: int) -> np.ndarray:
@@ -19,11 +23,48 @@ def even_subset(points: np.ndarray, most: int) -> np.ndarray:
     return np.union1d(extremes, others[picks])
 
 
+def _reaches(heights: np.ndarray, rays: np.ndarray) -> np.ndarray:
+    """[points, rays] how far along each ray a point's box reaches."""
+    return functools.reduce(
+        np.minimum, (h[:, None] / r for h, r in zip(heights.T, rays.T, strict=True))
+    )
+
+
+def _by_volume(points: np.ndarray, chosen: list[int], count: int) -> list[int]:
+    """More points, each adding most to the hypervolume, as measured along random rays."""
+    k = points.shape[1]
+    rays = np.abs(np.random.default_rng(0).normal(size=(VOLUME_RAYS, k))).astype(np.float32)
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    # A few strays far from the front must not set the reference point.
+    worst = np.quantile(points, 0.002, axis=0)
+    heights = np.float32(0.1 + (points - worst) / np.maximum(points.max(0) - worst, 1e-300)).clip(0)
+    few = np.array_split(rays[:LEADING_RAYS], 1 + LEADING_RAYS * len(points) // 2**21)
+    rows = np.unique(np.concatenate([_reaches(heights, some).argmax(0) for some in few]))
+    volumes = _reaches(heights[rows], rays) ** k
+    covered = (_reaches(heights[chosen], rays) ** k).max(0)
+    gains = np.where(np.isin(rows, chosen), 0, np.inf)
+    chosen = list(chosen)
+    while len(chosen) < count and gains.max() > 0:
+        # Gains only fall, so the largest is the best once it has been brought up to date.
+        best = gains.argmax()
+        gains[best] = np.maximum(volumes[best] - covered, 0).sum()
+        if gains[best] == gains.max() > 0:
+            chosen.append(int(rows[best]))
+            covered = np.maximum(covered, volumes[best])
+            gains[best] = 0
+    return chosen
+
+
 def spread_subset(points: np.ndarray, count: int) -> np.ndarray:
-    """Rising indices: each maximised objective's best, then ever the farthest from those taken."""
+    """Rising indices: each maximised objective's best, then ever the farthest from those taken.
+
+    Among many objectives the farthest points are the poorest, so there the volume decides first.
+    """
     chosen = list(dict.fromkeys(points.argmax(0).tolist()))
     if count < len(chosen):
         raise InputError(f"the objectives' best points alone are {len(chosen)}, so n is too small")
+    if points.shape[1] > 3:
+        chosen = _by_volume(points, chosen, count)
     scaled = (points - points.min(0)) / np.maximum(np.ptp(points, axis=0), 1e-300)
     distances = np.full(len(points), np.inf)
     for turn in range(count):

@@ -1,12 +1,14 @@
+import itertools
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import click
 
 from pcp_jax.cli.arguments import PATH
 from pcp_jax.cli.cluster import dask_executor
-from pcp_jax.common.errors import InputError
+from pcp_jax.common.errors import InputError, check_choice
 
 
 def _share(shard: str) -> slice:
@@ -14,6 +16,23 @@ def _share(shard: str) -> slice:
     if match is None or int(match[1]) >= int(match[2]):
         raise InputError(f"--shard takes I/N with I from 0 to N - 1, not {shard!r}")
     return slice(int(match[1]), None, int(match[2]))
+
+
+def _names(cell: Any) -> tuple[str, ...]:
+    return cell.label, cell.label.removesuffix(" (reconstruction)"), cell.algorithm_name
+
+
+def _folder_for(plan: Path, out: Path) -> Path:
+    """Named after the plan. It notes whose it is, so that another of that name gets its own."""
+    for number in itertools.count(1):
+        folder = out / (plan.stem if number == 1 else f"{plan.stem}-{number}")
+        owner = folder / "plan.txt"
+        other = out / owner.read_text("utf-8") if owner.is_file() else plan
+        if folder.name != "runs" and (not other.is_file() or other.samefile(plan)):
+            break
+    folder.mkdir(parents=True, exist_ok=True)
+    owner.write_text(os.path.relpath(plan.resolve(), out.resolve()), "utf-8")
+    return folder
 
 
 def _prepare_jax(files: tuple[Path, ...]) -> None:
@@ -31,7 +50,9 @@ def _prepare_jax(files: tuple[Path, ...]) -> None:
 @click.argument("plans", nargs=-1, required=True, type=PATH)
 @click.option("--out", type=PATH, default="results/study", show_default=True, metavar="DIR")
 @click.option("--shard", default="0/1", metavar="I/N", help="Do every Nth run, from run I on.")
-@click.option("--only", multiple=True, metavar="ALGORITHM", help="Do only this algorithm's runs.")
+@click.option(
+    "--only", multiple=True, metavar="NAME", help="Do only this method's or algorithm's runs."
+)
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, for the runs.")
 def study(
     plans: tuple[Path, ...], out: Path, shard: str, only: tuple[str, ...], scheduler: str | None
@@ -55,16 +76,20 @@ def study(
         for cell in plan.cells
         for seed in plan.seeds
     }
-    mine = list(runs.values())[share]
-    mine = [(cell, seed) for cell, seed in mine if not only or cell.algorithm_name in only]
+    cells = [cell for plan in studies for cell in plan.cells]
+    for name in only:
+        check_choice("--only", name, dict.fromkeys(x for cell in cells for x in _names(cell)))
+    chosen = {cell.key for cell in cells if not only or set(only) & set(_names(cell))}
+    mine = [(cell, seed) for cell, seed in list(runs.values())[share] if cell.key in chosen]
     with dask_executor(scheduler) as executor:
         run_missing(mine, folder, executor)
     if share.step > 1 or only:
         click.echo("This share is done. Once all are, run the command whole to write the summary.")
         return
-    for plan in studies:
+    for path, plan in zip(plans, studies, strict=True):
+        own = _folder_for(path, out)
         finished = collected(plan.cells, plan.seeds, folder, plan.fronts, {})
-        finished.write(out / plan.name, plan.figures)
+        finished.write(own, plan.figures, plan.against)
         if plan.partition is not None:
-            partition(plan.partition, out / plan.name / "figure3.png")
-        click.echo(f"{finished}\nwrote {out / plan.name}")
+            partition(plan.partition, own / "figure3.png")
+        click.echo(f"{finished}\nwrote {own}")

@@ -48,11 +48,29 @@ def cpu_quota(root: Path = Path("/")) -> float:
     return min(quotas)
 
 
-def memory_limit(root: Path = Path("/")) -> float:
-    """The bytes that the control groups allow, or infinity. Past `high`, a process is throttled."""
+def _memory_limits(root: Path) -> Iterator[tuple[Path, float]]:
+    """Each control group's folder and limit. Past `high`, a process is throttled."""
     names = ("memory.max", "memory.high", "memory.limit_in_bytes")
-    folders = _control_groups("memory", root)
-    return min(_number_in(folder / name) for folder in folders for name in names)
+    for folder in _control_groups("memory", root):
+        yield folder, min(_number_in(folder / name) for name in names)
+
+
+def memory_limit(root: Path = Path("/")) -> float:
+    """The bytes that the control groups allow, or infinity."""
+    return min(limit for _, limit in _memory_limits(root))
+
+
+def _or_zero(number: float) -> float:
+    return number if number < math.inf else 0
+
+
+def _in_use(group: Path) -> float:
+    """Without the cache of files, which gives way."""
+    used = min(_number_in(group / name) for name in ("memory.current", "memory.usage_in_bytes"))
+    stat = group / "memory.stat"
+    prefix = "total_" if (group / "memory.usage_in_bytes").exists() else ""
+    cached = (_number_in(stat, rf"^{prefix}{kind}_file (\d+)") for kind in ("inactive", "active"))
+    return max(_or_zero(used) - sum(map(_or_zero, cached)), 0)
 
 
 def cores() -> int:
@@ -88,16 +106,17 @@ def native_output_hidden() -> Iterator[None]:
         yield
 
 
-def free_memory() -> float:
+def free_memory(root: Path = Path("/")) -> float:
     """The bytes that this process can still take, as far as the system tells; else infinity."""
-    limits = [
-        1024 * _number_in("/proc/meminfo", r"^MemAvailable: *(\d+)"),
-        memory_limit(),
-        _number_in("/proc/self/limits", r"^Max address space +(\d+)"),
-    ]
+    own = root / "proc/self"
+    limits = [1024 * _number_in(root / "proc/meminfo", r"^MemAvailable: *(\d+)")]
+    limits += [limit - _in_use(group) for group, limit in _memory_limits(root)]
+    for limit, use in (("address space", "VmSize"), ("data size", "VmData")):
+        used = 1024 * _or_zero(_number_in(own / "status", rf"^{use}:\s*(\d+)"))
+        limits.append(_number_in(own / "limits", rf"^Max {limit} +(\d+)") - used)
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    return min(limits)
+    return max(min(limits), 0)
 
 
 def share_gpus() -> None:

@@ -21,8 +21,9 @@ from pcp_jax.kernels.arrays import (
     repeat,
     take,
 )
+from pcp_jax.kernels.orders.chains import longest_chains
 from pcp_jax.kernels.orders.dominance import covered_by, equal_to
-from pcp_jax.kernels.orders.sorting import in_row_blocks
+from pcp_jax.kernels.orders.sorting import changes, in_row_blocks, order_by, run_starts, unsorted
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.pytree import record
@@ -30,6 +31,9 @@ from pcp_jax.kernels.reductions import TrueRows, any_true, count_true, reduce_ma
 
 MERGE_CHUNK = 128
 ENTRANTS_PER_PASS = 16
+MOST_COMPARED = (
+    8192  # candidates, past which sorting them with the archive beats comparing all pairs
+)
 
 
 @record
@@ -165,6 +169,20 @@ def _displaced(archive: Archive, points: Array, enters: Array, blocks: Array) ->
     return repeat(needed, one_pass, jnp.zeros_like(archive.mask)) & archive.mask & any_true(enters)
 
 
+def _compared_by_sorting(archive: Archive, points: Array, mask: Array) -> Comparison:
+    # Rows are listed backward, so that falling order puts the first of equal points first.
+    every, occupied = (
+        jnp.concatenate(pair)[::-1] for pair in ((archive.objectives, points), (archive.mask, mask))
+    )
+    order = order_by(occupied, *every.T)[::-1]
+    every, occupied = take((every, occupied), order)
+    distinct = changes(*every.T)
+    beaten = take(longest_chains(every, distinct & occupied) > 0, run_starts(distinct))
+    beaten, stays = (unsorted(order, each)[::-1] for each in (beaten, distinct & ~beaten))
+    size = archive.size
+    return Comparison(mask & stays[size:], mask & beaten[size:], archive.mask & beaten[:size])
+
+
 def compare(archive: Archive, points: Array, mask: Array) -> Comparison:
     """Set a batch of candidates against the archive and against one another.
 
@@ -172,6 +190,8 @@ def compare(archive: Archive, points: Array, mask: Array) -> Comparison:
     """
     chex.assert_shape(points, (len(mask), archive.objectives.shape[1]))
     chex.assert_type(points, archive.objectives.dtype)
+    if len(mask) > MOST_COMPARED:
+        return _compared_by_sorting(archive, points, mask)
     blocks = ceil_div(extent(archive.mask), _block_size(archive))
 
     def dense_cover() -> Array:

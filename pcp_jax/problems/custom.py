@@ -22,6 +22,8 @@ from pcp_jax.problems.projection import along_surface, has_gradient, project
 from pcp_jax.problems.spaces.mixed import as_space
 from pcp_jax.problems.spaces.space import Operators
 
+MOST_WEIGHED_APART = 16  # constraints, each of which costs a reverse pass
+
 
 def with_jax_data(problem: "CustomProblem") -> "CustomProblem":
     """As a step gets it. A traced index fails on an array of NumPy's."""
@@ -173,7 +175,7 @@ class CustomProblem(Problem):
         return rng.split(key, len(genomes)) if self.noisy else None
 
     def _values(self, role: str, *batches: Any) -> Array:
-        """[N, k] what the objectives or the validation give, maximised."""
+        """[N, k] what the objectives or the validation give."""
         values = self._map(role, *batches, form=lambda own: as_values(self._in_order(own)))
         if values.shape[1:] != (self.num_objectives,):
             raise InputError(
@@ -184,6 +186,9 @@ class CustomProblem(Problem):
         # Narrow and unsigned types cannot be negated safely.
         if values.dtype not in (jnp.int32, jnp.int64, jnp.float32, jnp.float64):
             values = values.astype(float if jnp.issubdtype(values.dtype, jnp.floating) else int)
+        return values
+
+    def _maximised(self, values: Array) -> Array:
         return values * jnp.asarray(self.signs, values.dtype)
 
     @usual_promotion
@@ -210,13 +215,14 @@ class CustomProblem(Problem):
             values = self._values("objectives", solutions)
         else:  # Means will be taken.
             values = self._values("objectives", solutions, rng.typed(keys)).astype(float)
-        inequalities = jnp.zeros((count, 0))
+        inequalities: Any = np.zeros((count, 0), np.float32)
+        violation = jnp.zeros(count)
         if self.violation is not None:
             inequalities = self._map("violation", solutions, form=as_vector)
-        violation = jnp.maximum(inequalities, 0.0).sum(1)
+            violation = jnp.maximum(inequalities, 0.0).sum(1)
         if self.equality is not None:
-            violation += self._missed(solutions)
-        return evaluated(genomes, values, violation), inequalities
+            violation += self._missed(self.decode(genomes))
+        return evaluated(genomes, self._maximised(values), violation), inequalities
 
     @usual_promotion
     def validate(self, genomes: Array) -> Population:
@@ -229,7 +235,7 @@ class CustomProblem(Problem):
             As `evaluate`.
         """
         values = self._values("validation", self.decode(genomes)).astype(float)
-        return evaluated(genomes, values, self.known_violation(genomes))
+        return evaluated(genomes, self._maximised(values), self.known_violation(genomes))
 
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
         if self.variation is None:
@@ -293,12 +299,21 @@ class CustomProblem(Problem):
         return has_gradient(total, jax.eval_shape(self.decode, genomes))
 
     def violation_gradient(self, genome: Array) -> Array:
+        # Each broken constraint counts alike, since their units may differ widely.
+
+        def values(genome: Array) -> Array:
+            return as_vector(self._call("violation", self.decode(genome))).astype(genome.dtype)
+
         def total(genome: Array) -> Array:
-            return self.known_violation(genome[None])[0]
+            return jnp.maximum(values(genome), 0).sum()
 
         if self.violation is None or not has_gradient(total, genome):
             return super().violation_gradient(genome)
-        return jax.grad(total)(genome)
+        if jax.eval_shape(values, genome).size > MOST_WEIGHED_APART:
+            return jax.grad(total)(genome)
+        slopes = jnp.nan_to_num(jax.jacrev(values)(genome), nan=0, posinf=0, neginf=0)
+        lengths = jnp.linalg.norm(slopes * self.space.spans, axis=1, keepdims=True)
+        return jnp.where((values(genome)[:, None] > 0) & (lengths > 0), slopes / lengths, 0).sum(0)
 
     def residuals(self, genome: Array) -> Callable[[Array], Array]:
         """Prepare the equalities for differentiation.

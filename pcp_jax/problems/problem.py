@@ -244,7 +244,8 @@ class Problem(ABC):
         functions = [getattr(getattr(self, role, None), "__name__", "") for role in roles]
         leaves = [jax.random.key_data(x) if is_typed_key(x) else x for x in jax.tree.leaves(self)]
         signs = np.array(self.signs, np.int8)
-        return functions[0] or "problem", (functions, signs, self.space.length, *leaves)
+        name = "" if functions[0] == "<lambda>" else functions[0]
+        return name or "problem", (functions, signs, self.space.length, *leaves)
 
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
         """Cross and mutate.

@@ -13,19 +13,23 @@ STEPS = 12  # Newton's method needs three or four, and each bound that is met ca
 DAMPING = 1e-6  # beside rows of length one; it keeps dependent equalities solvable
 
 
-def _multipliers(jacobian: Array, residual: Array) -> Array:
-    """The weights of the Jacobian's rows whose sum, taken as a step, would make the residual."""
+def _multipliers(jacobian: Array, residual: Array) -> tuple[Array, Array]:
+    """The weights whose sum of the Jacobian's rows, as a step, would make the residual.
+
+    They are for rows of length one, which are returned too.
+    """
     lengths = jnp.linalg.norm(jacobian, axis=1)
     scale = jnp.where(lengths > 0, 1 / lengths, 0)
     rows = jacobian * scale[:, None]
     gram = (rows[:, None] * rows).sum(2) + DAMPING * jnp.eye(len(rows), dtype=rows.dtype)
     factors = residual * scale
-    return scale * (factors if len(rows) == 1 else jnp.linalg.solve(gram, factors))
+    return (factors if len(rows) == 1 else jnp.linalg.solve(gram, factors)), rows
 
 
 def _least_step(jacobian: Array, residual: Array) -> Array:
     """The shortest step that the linear model says would cancel the residual."""
-    return -(_multipliers(jacobian, residual)[:, None] * jacobian).sum(0)
+    factors, rows = _multipliers(jacobian, residual)
+    return -(factors[:, None] * rows).sum(0)
 
 
 def has_gradient(function: Callable[[Any], Array], argument: Any) -> bool:
@@ -56,8 +60,9 @@ def along_surface(
         return vector
     slopes = jnp.nan_to_num(jacobian(x), nan=0, posinf=0, neginf=0).astype(x.dtype)
     among_free = jnp.where(free, slopes, 0)
-    multipliers = _multipliers(among_free, (among_free * vector).sum(1))
-    return vector - (multipliers[:, None] * slopes).sum(0)
+    factors, _ = _multipliers(among_free, (among_free * vector).sum(1))
+    lengths = jnp.linalg.norm(among_free, axis=1)
+    return vector - (jnp.where(lengths > 0, factors / lengths, 0)[:, None] * slopes).sum(0)
 
 
 def project(function: Callable[[Array], Array], reals: RealPart, tolerance: float) -> Array:

@@ -72,7 +72,16 @@ class Block:
 
     def history(self, run: Run) -> dict[str, list[float]]:
         if self.is_knapsack:
-            return run.record["history"]
+            own = run.record["history"]
+            first = [each for each in run.snapshots if each.evaluations < own["evaluations"][0]]
+            return {
+                "evaluations": [*(each.evaluations for each in first), *own["evaluations"]],
+                "seconds": [
+                    *(min(each.seconds, own["seconds"][0]) for each in first),
+                    *own["seconds"],
+                ],
+                "hypervolume": [*(self.volume(x.front, True) for x in first), *own["hypervolume"]],
+            }
         earlier = [each for each in run.snapshots if each.evaluations < run.record["evaluations"]]
         return {
             "evaluations": [*(each.evaluations for each in earlier), run.record["evaluations"]],
@@ -87,6 +96,13 @@ class Block:
         others = [] if to is None else [getattr(self, to)]
         return indicator(run.front, *others, goals=self.goals)
 
+    def scores(self, indicator: "Indicator") -> dict[str, np.ndarray]:
+        """Of each method's runs."""
+        named = self.runs.items()
+        return {
+            label: np.array([indicator.score(self, run) for run in own]) for label, own in named
+        }
+
     def coverage(self, run: Run, other: Run) -> float:
         if len(run.front) == 0 or len(other.front) == 0:
             return float(len(run.front) > 0)
@@ -99,7 +115,7 @@ class Indicator(NamedTuple):
     more_is_better: bool = False
 
 
-def _distance(indicator: Callable[..., float], to: str | None) -> Callable[[Block, Run], float]:
+def distance_by(indicator: Callable[..., float], to: str | None) -> Callable[[Block, Run], float]:
     return lambda block, run: block.distance(indicator, run, to)
 
 
@@ -109,13 +125,13 @@ INDICATORS = {
     ),
     "table2-paper-igd": Indicator(
         "The paper's IGD: the root of the summed squares, over the count.",
-        _distance(indicators.paper_igd, "target"),
+        distance_by(indicators.paper_igd, "target"),
     ),
-    "table3-spacing": Indicator("Spacing, not normalised.", _distance(indicators.spacing, None)),
+    "table3-spacing": Indicator("Spacing, not normalised.", distance_by(indicators.spacing, None)),
     "table4-ideal-distance": Indicator(
-        "The paper's distance to the ideal point.", _distance(indicators.ideal_distance, "ideal")
+        "The paper's distance to the ideal point.", distance_by(indicators.ideal_distance, "ideal")
     ),
     "usual-igd": Indicator(
-        "The usual IGD: the mean distance.", _distance(indicators.igd, "target")
+        "The usual IGD: the mean distance.", distance_by(indicators.igd, "target")
     ),
 }

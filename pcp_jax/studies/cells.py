@@ -5,6 +5,7 @@ import functools
 import hashlib
 import json
 import re
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -23,8 +24,9 @@ from pcp_jax.runs.task import Task, digest
 
 # Stored studies are found by their settings. So a setting that came later is left out while it is
 # unset, and a default that has since become None keeps its old value.
-LATER_SETTINGS = ("variation", "directions", "resolution", "steady")
+LATER_SETTINGS = ("variation", "directions", "resolution", "steady", "survivors", "longest_period")
 OLD_DEFAULTS = {"mutation": DIRECTIONS.mutation, "crossover_rate": DIRECTIONS.crossover_rate}
+MOST_NAME_BYTES = 240  # File systems allow 255, and an ending may follow.
 PROBES = 4  # solutions whose values stand for a function that calls back into Python
 
 
@@ -67,7 +69,8 @@ class Cell:
         code = ""
         if not self.is_knapsack:
             problem = self.problem
-            code = problem_digest(problem, problem.is_differentiable()) or _probed(problem)
+            gradients = problem.space.is_continuous and problem.is_differentiable()
+            code = problem_digest(problem, gradients) or _probed(problem)
         if isinstance(self.algorithm, Algorithm) and not self.algorithm.is_built_in:
             code += _step_digest(self.algorithm, Task(self.problem))
         return code
@@ -84,7 +87,25 @@ class Cell:
 
 
 def file_name(name: str) -> str:
-    return re.sub(r'[/\\:*?"<>|\x00-\x1f]|^\.', "_", name)[:120] or "_"
+    plain = re.sub(r'[/\\:*?"<>|\x00-\x1f]|^\.', "_", name)[:120] or "_"
+    if len(encoded := plain.encode(errors="replace")) <= MOST_NAME_BYTES:
+        return plain
+    return f"{encoded[:120].decode(errors='ignore')}-{_mark(name)}"
+
+
+def _mark(name: str) -> str:
+    return hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
+
+
+def distinct_file_names(names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, str]:
+    """For each name a file's, which no other has even where case is ignored."""
+    used = {name.casefold() for name in taken}
+    found = {}
+    for name in sorted(names, key=lambda name: file_name(name) != name):
+        own = file_name(name)
+        found[name] = f"{own}-{_mark(name)}" if own.casefold() in used else own
+        used.add(found[name].casefold())
+    return found
 
 
 def _probed(problem: Any) -> str:

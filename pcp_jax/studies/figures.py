@@ -1,11 +1,21 @@
 """The study's pictures."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import (
+    EngFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    StrMethodFormatter,
+)
 
 from pcp_jax.algorithms.pcp.algorithm import PCP
 from pcp_jax.knapsack.model import Knapsack
@@ -15,11 +25,35 @@ from pcp_jax.studies.runs import Run
 
 DPI = 100
 MOST_POINTS = 3_000
+LONGEST_LABEL = 40
 
 
 def _plain(text: str) -> str:
     """Matplotlib takes text between dollar signs for mathematics."""
-    return text.replace("$", r"\$")
+    plain = " ".join(text.split())
+    plain = plain if len(plain) <= LONGEST_LABEL else plain[: LONGEST_LABEL - 1] + "…"
+    return plain.replace("$", r"\$")
+
+
+def _save(figure: Figure, path: Path) -> None:
+    """As PNG, and as PDF with fonts that journals accept."""
+    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
+        warnings.filterwarnings("ignore", "Glyph")  # A missing one is no cause to warn.
+        figure.savefig(path, dpi=DPI)
+        figure.savefig(path.with_suffix(".pdf"))
+
+
+def _label_sparsely(axis: Axis) -> None:
+    """Matplotlib labels every minor tick of a short logarithmic axis, and those labels overlap."""
+    low, high = axis.get_view_interval()
+    decades = math.log10(high / low)
+    if decades < 0.7:
+        axis.set_major_locator(MaxNLocator(3))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 3) if decades < 2 else (1,), numticks=6))
+    plain = EngFormatter(sep="") if low >= 1 else StrMethodFormatter("{x:g}")
+    axis.set_major_formatter(plain)
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _typical_front(block: Block, runs: list[Run]) -> np.ndarray:
@@ -70,11 +104,11 @@ def fronts(blocks: list[Block], path: Path) -> None:
                 (axes.xaxis, axes.yaxis, axes.zaxis), titles[name], strict=False
             ):
                 axis.set_label_text(title, size=8)
-    figure.savefig(path, dpi=DPI)
+    _save(figure, path)
 
 
 def convergence(blocks: list[Block], axis: str, path: Path) -> None:
-    """The median share of the best hypervolume that is still missing, on logarithmic axes."""
+    """The median share of the best hypervolume that is still missing, in a band over all seeds."""
     columns = min(len(blocks), 3)
     rows = math.ceil(len(blocks) / columns)
     figure = Figure((max(7, 4.2 * columns), 3.4 * rows + 1), layout="constrained")
@@ -87,21 +121,21 @@ def convergence(blocks: list[Block], axis: str, path: Path) -> None:
         for label, histories in methods.items():
             first, last = (max(1e-6, *(h[axis][end] for h in histories)) for end in (0, -1))
             grid = np.geomspace(first, last, 60)
-            median = np.median(
-                [np.interp(grid, h[axis], h["hypervolume"]) for h in histories], axis=0
-            )
-            axes.loglog(
-                grid,
-                100 * (1 - median / ceiling),
-                label=_plain(label),
-                marker="o",
-                markevery=[-1],
-                markersize=4,
-            )
+            volumes = np.array([np.interp(grid, h[axis], h["hypervolume"]) for h in histories])
+            missing = 100 * (1 - volumes / ceiling)
+            style = {"marker": "o", "markevery": [-1], "markersize": 4}
+            (line,) = axes.loglog(grid, np.median(missing, 0), label=_plain(label), **style)
+            band = missing.min(0), missing.max(0)
+            axes.fill_between(grid, *band, color=line.get_color(), alpha=0.2, linewidth=0)
         axes.set_ylabel(f"% of hypervolume below the {'bound' if bound else 'best run'}")
         axes.grid(alpha=0.3)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    figure.savefig(path, dpi=DPI)
+        _label_sparsely(axes.xaxis)
+        _label_sparsely(axes.yaxis)
+    legend = axes.get_legend_handles_labels()
+    figure.legend(
+        *legend, loc="outside lower center", ncols=3, title="median, and range over seeds"
+    )
+    _save(figure, path)
 
 
 def partition(knapsack: Knapsack, path: Path, alpha: float = 0.25) -> None:
@@ -118,4 +152,4 @@ def partition(knapsack: Knapsack, path: Path, alpha: float = 0.25) -> None:
         axes.plot(*front[members].T, "o", markersize=4, label=f"{label}: {members.sum()} points")
     axes.set_title(f"{knapsack.name}: the partition with α = {alpha}")
     axes.legend()
-    figure.savefig(path, dpi=DPI)
+    _save(figure, path)

@@ -19,7 +19,15 @@ from pcp_jax.studies.running import checked_cell
 from pcp_jax.studies.runs import BUDGET_KEYS
 
 RUN_KEYS = {"archive_capacity", "devices"} | BUDGET_KEYS
-STUDY_KEYS = {"instances", "problems", "seeds", "methods", "figures", "partition"} | RUN_KEYS
+STUDY_KEYS = {
+    "instances",
+    "problems",
+    "seeds",
+    "methods",
+    "figures",
+    "partition",
+    "against",
+} | RUN_KEYS
 OWN_CODE = ".py:"  # as in "mine.py:problem"
 
 
@@ -27,10 +35,11 @@ OWN_CODE = ".py:"  # as in "mine.py:problem"
 class Plan:
     name: str
     seeds: range
-    cells: list[Cell]  # by problem, then method; the first method is the baseline
+    cells: list[Cell]  # by problem, then method
     fronts: dict[str, Any]  # the true ones that are known
     figures: dict[str, list[str]] | None  # the problems whose fronts each figure shows
     partition: Knapsack | None  # the instance of the paper's Figure 3
+    against: str | None  # the method that the others are tested against
 
 
 def _own(reference: str, beside: Path) -> Any:
@@ -116,7 +125,10 @@ def _plan(path: Path) -> Plan:
     partition = _instance(table["partition"], beside) if "partition" in table else None
     if partition is not None and len(partition.profits) != 2:
         raise InputError("the partition can be drawn for two objectives only")
-    return Plan(path.stem, range(table["seeds"]), cells, fronts, figures, partition)
+    if (against := table.get("against")) is not None:
+        check_choice("against", against, table["methods"])
+        against = cells[list(table["methods"]).index(against)].label
+    return Plan(path.stem, range(table["seeds"]), cells, fronts, figures, partition, against)
 
 
 def read_plan(path: Path) -> Plan:

@@ -1,5 +1,6 @@
 """Run what is missing of a study."""
 
+import functools
 import pickle
 import tempfile
 import uuid
@@ -16,10 +17,12 @@ from tqdm.auto import tqdm
 
 from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.common.defaults import ENGINES
-from pcp_jax.common.errors import InputError, check_count
+from pcp_jax.common.errors import InputError, check_choice, check_count, note
+from pcp_jax.common.jax_settings import call_with, current_settings
 from pcp_jax.problems.standard.catalogue import make_problem
 from pcp_jax.runs.budget import Budget
 from pcp_jax.runs.compiling.devices import default_device
+from pcp_jax.runs.executors import check_does_not_fork
 from pcp_jax.runs.options import check_seed
 from pcp_jax.runs.search.defaults import make_algorithm, settle
 from pcp_jax.runs.task import Task
@@ -78,12 +81,11 @@ def _finished(jobs: list[Job], executor: Executor | None) -> Iterator[tuple[Job,
     if executor is None:
         yield from ((job, runs.perform(study, *job)) for job in jobs)
         return
+    submit = functools.partial(executor.submit, call_with, current_settings())
     if isinstance(executor, ThreadPoolExecutor):
-        futures = {executor.submit(runs.perform, study, *job): job for job in jobs}
+        futures = {submit(runs.perform, study, *job): job for job in jobs}
     else:
-        futures = {
-            executor.submit(runs.perform_pickled, _pickled(study, *job)): job for job in jobs
-        }
+        futures = {submit(runs.perform_pickled, _pickled(study, *job)): job for job in jobs}
     try:
         yield from ((futures[future], future.result()) for future in as_completed(futures))
     finally:
@@ -100,6 +102,7 @@ def run_missing(
 ) -> None:
     jobs = _jobs(wanted, folder, together if executor is None else None)
     if jobs:
+        check_does_not_fork(executor, uses_jax=True)
         folder.mkdir(parents=True, exist_ok=True)
     done = len(wanted) - sum(len(seeds) for _, seeds in jobs)
     with tqdm(total=len(wanted), initial=done, unit="run", disable=not progress) as bar:
@@ -108,6 +111,18 @@ def run_missing(
                 runs.save(run, cell.path(folder, seed))
             bar.set_postfix_str(f"{cell.problem_name}: {cell.label}", refresh=False)
             bar.update(len(seeds))
+
+
+def _note_mixture(problem: str, label: str, found: list[runs.Run]) -> None:
+    settings = (run.record["settings"] for run in found)
+    if (
+        len({repr((each["algorithm"], each.get("kinds"), each.get("period"))) for each in settings})
+        > 1
+    ):
+        note(
+            f"the runs of {label} on {problem} come from releases with different defaults; delete "
+            "their folder to have them all run anew"
+        )
 
 
 def collected(
@@ -121,6 +136,8 @@ def collected(
     for name in dict.fromkeys(cell.problem_name for cell in cells):
         own = [cell for cell in cells if cell.problem_name == name]
         found = {cell.label: [runs.load(cell.path(folder, seed)) for seed in seeds] for cell in own}
+        for label, own_runs in found.items():
+            _note_mixture(name, label, own_runs)
         blocks.append(Block(name, own[0].problem, found, fronts.get(name), references.get(name)))
     return Study(cells, seeds, blocks)
 
@@ -180,6 +197,7 @@ def run_study(
     executor: Executor | None = None,
     together: int | None = None,
     progress: bool = True,
+    against: str | None = None,
 ) -> Study:
     """Run every algorithm on every problem with every seed, and compare them.
 
@@ -187,8 +205,7 @@ def run_study(
 
     Args:
         problems: Knapsacks and custom problems by name. A string names a standard problem.
-        algorithms: Algorithms by name. A string names one of ours, and None is the default. The
-            first is the baseline of the rank tests.
+        algorithms: Algorithms by name. A string names one of ours, and None is the default.
         seeds: The seeds, or their number.
         evaluations: Each run's budget. At least one budget is needed.
         generations: A budget.
@@ -204,7 +221,7 @@ def run_study(
         together: How many seeds take their steps as one batch, under `vmap`. By default it is one
             on a CPU, and as many as fill an accelerator.
         progress: Whether to show a bar.
-
+        against: The algorithm that the others are tested against. By default it is the first.
     Returns:
         The study.
 
@@ -231,6 +248,8 @@ def run_study(
         for name, problem in named.items()
         for label, algorithm in _by_name(algorithms, "algorithms").items()
     ]
+    if against is not None:
+        check_choice("against", against, _by_name(algorithms, "algorithms"))
     fronts = _checked_points(fronts, named, "fronts", 2)
     references = _checked_points(references, named, "references", 1)
     with ExitStack() as stack:
@@ -239,5 +258,5 @@ def run_study(
         run_missing(wanted, folder / "runs", executor, together, progress)
         study = collected(cells, chosen, folder / "runs", fronts, references)
     if out is not None:
-        study.write(out)
+        study.write(out, against=against)
     return study

@@ -1,5 +1,6 @@
 """One file for each finished run."""
 
+import dataclasses
 import functools
 import json
 import math
@@ -15,6 +16,7 @@ from pcp_jax.common.files import check_version, read_arrays, write_arrays
 from pcp_jax.runs.budget import HISTORY_GROWTH, Budget
 from pcp_jax.runs.options import CompilerSettings, Options
 from pcp_jax.runs.progress import Progress
+from pcp_jax.runs.search.retest import is_retested
 from pcp_jax.runs.search.seeds import Seeds
 from pcp_jax.runs.solve import execute
 from pcp_jax.studies.cells import Cell
@@ -61,6 +63,16 @@ def _one_run(cell: Cell, seed: int, shared: Seeds) -> Run:
         compiler=CompilerSettings(CompilerSettings.of(True).cache_folder, shared=shared),
         **{key: value for key, value in cell.options.items() if key not in BUDGET_KEYS},
     )
+    # A run shows its front only after a period, and a picture should begin with its first generation.
+    problem = cell.problem
+    is_cheap = problem.is_plain if cell.is_knapsack else not is_retested(problem)
+    if (
+        is_cheap
+        and (cell.algorithm is not None or not cell.is_knapsack)
+        and not isinstance(cell.algorithm, str)
+    ):
+        first = dataclasses.replace(options.budget, generations=1)
+        execute(problem, cell.algorithm, dataclasses.replace(options, budget=first, callback=watch))
     result = execute(cell.problem, cell.algorithm, options)
     return Run(result.objectives, dict(result.run), snapshots)
 
@@ -72,6 +84,7 @@ def perform(study: uuid.UUID, cell: Cell, seeds: list[int]) -> list[Run]:
 
 
 def perform_pickled(arguments: bytes) -> list[Run]:
+    """Under the caller's JAX settings, without which 64-bit arrays would be unpickled as 32."""
     return perform(*pickle.loads(arguments))
 
 

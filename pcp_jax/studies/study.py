@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from pcp_jax.common.errors import check_choice
 from pcp_jax.studies.blocks import INDICATORS, Block
-from pcp_jax.studies.cells import Cell, file_name
+from pcp_jax.studies.cells import Cell, distinct_file_names
 from pcp_jax.studies.summary import write_tables
 
 COLUMNS = {"hypervolume": "table1-hypervolume", "igd": "usual-igd", "spacing": "table3-spacing"}
@@ -81,34 +82,38 @@ class Study:
         return pandas.DataFrame(self._rows)
 
     def write(
-        self, folder: str | PathLike, figures: Mapping[str, Sequence[str]] | None = None
+        self,
+        folder: str | PathLike,
+        figures: Mapping[str, Sequence[str]] | None = None,
+        against: str | None = None,
     ) -> Path:
-        """Write the tables, as Markdown, CSV and LaTeX, and the figures.
+        """Write the tables, as Markdown, CSV and LaTeX, and the figures, as PNG and PDF.
 
         Args:
             folder: Where they go.
             figures: For each picture of fronts, its name and its problems. By default each problem
                 has a picture.
-
+            against: The algorithm that the others are tested against. By default it is the first.
         Returns:
             The folder.
         """
         from pcp_jax.studies import figures as drawing  # Matplotlib is slow to import.
 
+        labels = list(dict.fromkeys(cell.label for cell in self._cells))
+        check_choice("against", against or labels[0], labels)
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         blocks = list(self._blocks.values())
-        write_tables(blocks, len(self._seeds), folder)
+        write_tables(blocks, len(self._seeds), against or labels[0], folder)
         settings = {f"{cell.problem_name}: {cell.label}": cell.settings for cell in self._cells}
         references = {name: point.tolist() for name, point in self.references.items()}
         for name, values in {"settings": settings, "references": references}.items():
             (folder / f"{name}.json").write_text(json.dumps(values, indent=1) + "\n")
         if figures is None:
             figures = {f"fronts-{name}": [name] for name in self._blocks}
-        for name, shown in figures.items():
-            drawing.fronts(
-                [self._blocks[each] for each in shown], folder / f"{file_name(name)}.png"
-            )
-        for axis in ("seconds", "evaluations"):
-            drawing.convergence(blocks, axis, folder / f"hypervolume-by-{axis}.png")
+        curves = {f"hypervolume-by-{axis}": axis for axis in ("seconds", "evaluations")}
+        for name, file in distinct_file_names(figures, taken=curves).items():
+            drawing.fronts([self._blocks[each] for each in figures[name]], folder / f"{file}.png")
+        for file, axis in curves.items():
+            drawing.convergence(blocks, axis, folder / f"{file}.png")
         return folder

@@ -5,11 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from pcp_jax.studies.blocks import INDICATORS, Block, Indicator
+from pcp_jax.studies.comparison import COMPARED, write_comparison
 from pcp_jax.studies.published import PAPER_MEANS, exact_points_found
-from pcp_jax.studies.ranks import holm, rank_test
+from pcp_jax.studies.ranks import holm, paired_test, verdicts
 from pcp_jax.studies.tables import write_table
 
-LEVEL = 0.05
+WORDS = {1: "better", -1: "worse", 0: "no significant difference"}
+OF_THE_PAPER = ("table2-paper-igd", "table4-ideal-distance")  # which only its knapsacks need
 
 
 def _describe(values: np.ndarray, more_is_better: bool) -> list[str]:
@@ -19,36 +21,32 @@ def _describe(values: np.ndarray, more_is_better: bool) -> list[str]:
     return [f"{value:.7g}" for value in (values.mean(), np.median(values), deviation, best, worst)]
 
 
-def _indicator_rows(blocks: list[Block], indicator: Indicator) -> list[list[str]]:
+def _indicator_rows(blocks: list[Block], indicator: Indicator, baseline: str) -> list[list[str]]:
     rows = []
-    tests = []
+    pairs = []
+    tested = []
     for block in blocks:
-        scores = [
-            np.array([indicator.score(block, run) for run in runs]) for runs in block.runs.values()
-        ]
-        for label, values in zip(block.runs, scores, strict=True):
+        scores = block.scores(indicator)
+        for label, values in scores.items():
             rows.append([block.name, label, *_describe(values, indicator.more_is_better), "", ""])
-            if values is not scores[0]:
-                higher = (values[:, None] > scores[0]).sum() > (values[:, None] < scores[0]).sum()
-                p = rank_test(values.tolist(), scores[0].tolist())
-                tests.append((rows[-1], p, higher == indicator.more_is_better))
-    for (row, _, better), p in zip(tests, holm([p for _, p, _ in tests]), strict=True):
-        row[-2:] = f"{p:.2g}", "not shown" if p >= LEVEL else "better" if better else "worse"
-    baseline = next(iter(blocks[0].runs))
+            if label != baseline:
+                pairs.append((values, scores[baseline]))
+                tested.append(rows[-1])
+    for row, verdict in zip(tested, verdicts(pairs, indicator.more_is_better), strict=True):
+        row[-2:] = f"{verdict.p:.2g}", WORDS[verdict.sign]
     statistics = ["mean", "median", "deviation", "best", "worst"]
     return [["instance", "method", *statistics, "Holm p", f"against {baseline}"], *rows]
 
 
-def _coverage_rows(blocks: list[Block]) -> list[list[str]]:
-    baseline = next(iter(blocks[0].runs))
+def _coverage_rows(blocks: list[Block], baseline: str) -> list[list[str]]:
     rows = []
     p_values = []
     for block in blocks:
-        for label in list(block.runs)[1:]:
+        for label in (label for label in block.runs if label != baseline):
             pairs = list(zip(block.runs[baseline], block.runs[label], strict=True))
             over = [block.coverage(own, other) for own, other in pairs]
             under = [block.coverage(other, own) for own, other in pairs]
-            p_values.append(rank_test(over, under))
+            p_values.append(paired_test(over, under))
             rows.append([block.name, f"C({baseline}, {label})", *_describe(np.array(over), True)])
             rows.append([block.name, f"C({label}, {baseline})", *_describe(np.array(under), True)])
     for row, p in zip(rows, np.repeat(holm(p_values), 2), strict=True):
@@ -97,13 +95,24 @@ def _overview_rows(blocks: list[Block]) -> list[list[str]]:
     return rows
 
 
-def write_tables(blocks: list[Block], seed_count: int, out: Path) -> None:
+def write_tables(blocks: list[Block], seed_count: int, baseline: str, out: Path) -> None:
+    """The CSV files are for programs, and so are the same set whatever the problems."""
     seeds = f"{seed_count} seeds."
-    tested = f"{seeds} Two-sided Mann-Whitney tests, Holm-corrected over the table."
+    corrected = "Holm-corrected over the table."
+    has_knapsacks = any(block.is_knapsack for block in blocks)
     write_table(
-        out / "overview", f"Mean hypervolume and median counts. {seeds}", _overview_rows(blocks)
+        out / "overview",
+        f"Median counts, and mean hypervolume where it can be compared. {seeds}",
+        _overview_rows(blocks),
     )
     for name, indicator in INDICATORS.items():
-        write_table(out / name, f"{indicator.caption} {tested}", _indicator_rows(blocks, indicator))
-    caption = f"Set coverage between runs of the same seed. {tested}"
-    write_table(out / "table5-coverage", caption, _coverage_rows(blocks))
+        caption = f"{indicator.caption} {seeds} Two-sided Mann-Whitney tests, {corrected}"
+        rows = _indicator_rows(blocks, indicator, baseline)
+        write_table(
+            out / name, caption, rows, for_readers=has_knapsacks or name not in OF_THE_PAPER
+        )
+    tests = f"Two-sided Wilcoxon signed-rank tests, {corrected}"
+    caption = f"Set coverage between runs of the same seed. {seeds} {tests}"
+    write_table(out / "table5-coverage", caption, _coverage_rows(blocks, baseline))
+    for name, indicator in COMPARED.items():
+        write_comparison(out / name, blocks, indicator, baseline)

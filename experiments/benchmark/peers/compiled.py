@@ -1,4 +1,4 @@
-"""The compiled peers: NSGA-II in fcmaes-rust and in pygmo, on functions of a whole NumPy batch.
+"""The fastest compiled peer: NSGA-II in genoxide, on functions of a whole NumPy batch.
 
 Each function is written for the peer's speed, and nobody is charged for keeping the front but us.
 This module imports neither JAX nor pcp_jax, so that a peer's whole process can be timed.
@@ -35,51 +35,40 @@ def dtlz2(x: np.ndarray) -> np.ndarray:
 BATCHES = {"zdt1": Batch(30, 2, zdt1), "dtlz2": Batch(12, 3, dtlz2)}
 
 
-def by_fcmaes(batch: Batch, population: int, evaluations: int, seed: int) -> list[np.ndarray]:
-    from fcmaes_rust import MODE
+def by_genoxide(batch: Batch, population: int, evaluations: int, seed: int) -> list[np.ndarray]:
+    """With our NSGA-II's operators and rates, and without its search for duplicates."""
+    import genoxide
 
     n = batch.variables
-    bounds = np.zeros(n), np.ones(n)
-    search = MODE(
-        n, batch.objectives, 0, *bounds, np.full(n, batch.is_binary), population, seed=seed
+    values = []
+
+    def function(x: np.ndarray) -> np.ndarray:
+        values.append(batch.function(x))
+        return values[-1]
+
+    operators: dict[str, Any] = {
+        "crossover": genoxide.SimulatedBinaryCrossover(15),
+        "mutation": genoxide.PolynomialMutation(20, rate=1 / n),
+    }
+    if batch.is_binary:
+        operators = {
+            "crossover": genoxide.UniformCrossover(),
+            "mutation": genoxide.BitFlip(rate=1 / n),
+        }
+    search = genoxide.Nsga2(
+        genoxide.Binary(n) if batch.is_binary else genoxide.Real((0, 1), length=n),
+        objectives=["minimize"] * batch.objectives,
+        population_size=population,
+        crossover_rate=0.8,
+        eliminate_duplicates=False,
+        seed=seed,
+        **operators,
     )
-    values = []
-    for _ in range(evaluations // population):
-        values.append(batch.function(search.ask()))
-        search.tell(values[-1])
+    search.run(function, evaluations=evaluations, batch=True)
     return values
 
 
-def by_pygmo(batch: Batch, population: int, evaluations: int, seed: int) -> list[np.ndarray]:
-    import pygmo
-
-    values = []
-
-    class Problem:
-        def fitness(self, x: np.ndarray) -> np.ndarray:
-            return self.batch_fitness(x)
-
-        def batch_fitness(self, x: np.ndarray) -> np.ndarray:
-            values.append(batch.function(x.reshape(-1, batch.variables)))
-            return values[-1].ravel()
-
-        def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
-            return np.zeros(batch.variables), np.ones(batch.variables)
-
-        def get_nobj(self) -> int:
-            return batch.objectives
-
-        def get_nix(self) -> int:
-            return batch.variables if batch.is_binary else 0
-
-    in_batches = pygmo.bfe(pygmo.member_bfe())
-    method = pygmo.nsga2(evaluations // population - 1, m=1 / batch.variables, seed=seed)
-    method.set_bfe(in_batches)
-    pygmo.algorithm(method).evolve(pygmo.population(Problem(), population, in_batches, seed))
-    return values
-
-
-PEERS = {"fcmaes-rust": by_fcmaes, "pygmo": by_pygmo}
+PEERS = {"genoxide": by_genoxide}
 
 
 def timed(

@@ -30,8 +30,12 @@ def first_answer(measure: Measure) -> Table:
 
 
 def fastest(measure: Measure) -> Table:
-    """NSGA-II beside the compiled peers, as medians of five runs. Only we keep the front."""
-    cases = [(name, size, 100_000) for name in ("zdt1", "dtlz2") for size in (100, 1000)]
+    """NSGA-II beside the compiled peer, as medians of five runs. Only we keep the front."""
+    cases = [
+        (name, size, max(100_000, 50 * size))
+        for name in ("zdt1", "dtlz2")
+        for size in (100, 1000, 10_000)
+    ]
     titles = ["evaluations a second", "ours ÷ this", "hypervolume ÷ ours"]
     table = [["problem", "population", "solver", *titles]]
     for name, size, budget in (*cases, ("knapsack.750.2", 100, 25_000)):

@@ -19,14 +19,13 @@ from pcp_jax.algorithms.base import workers
 from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.algorithms.base.history import empty_history
 from pcp_jax.algorithms.base.interface import MAX_POPULATION, MAX_ROWS_PER_PERIOD
-from pcp_jax.algorithms.base.noise import finalist_count
+from pcp_jax.algorithms.base.noise import finalist_count, populations_in
 from pcp_jax.algorithms.base.reevaluation import renewed_members, renewed_workers
 from pcp_jax.algorithms.base.state import Info, State, Worker
 from pcp_jax.algorithms.pcp.directions import Overview
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.kernels.archive import Archive, empty_archive
 from pcp_jax.kernels.arrays import pad_to
-from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.pytree import normalise, static
 from pcp_jax.problems.problem import Problem
@@ -44,7 +43,6 @@ class Seat(NamedTuple):
 
     workers: Worker
     generation: Array  # its own
-    nearest: Population | None  # as in `Overview`
 
 
 class Board(NamedTuple):
@@ -75,7 +73,7 @@ class PCPAdaptive(Algorithm[None]):
         directions: Your own weight vectors [m, k], for one region of the front. A larger weight
             favours its objective, as a share of the front's range.
         migration: Whether the genetic workers take in the points that the other kinds find.
-        survivors: How many solutions the genetic workers keep. If you give a population, it is that.
+        survivors: How many solutions the genetic workers keep. By default it is `population`.
         longest_period: The length to which periods grow in a long run. If you give a period, it is
             that.
 
@@ -107,7 +105,7 @@ class PCPAdaptive(Algorithm[None]):
             normalise(self, kinds=checked_kinds(self.kinds))
 
     def with_defaults(self, problem: Problem) -> Self:
-        own = self._filled(survivors=self.population or 2 * POPULATION, population=POPULATION)
+        own = self._filled(population=POPULATION, survivors=self.population or POPULATION)
         children = min(MOST_PERIOD_CHILDREN, MOST_PERIOD_BYTES // problem.space.genome_bytes)
         period = self.period or (NOISY_PERIOD if problem.noisy else PERIOD)
         grows = not (self.period or problem.noisy)
@@ -184,7 +182,7 @@ class PCPAdaptive(Algorithm[None]):
             state = workers.init(team.algorithm, key, problem, start, 1)
             # A kind that polishes needs no first generation.
             generation = jnp.int32(state.workers.queue.shape[1] * polishes)
-            seats.append(Seat(state.workers, generation, getattr(state.shared, "nearest", None)))
+            seats.append(Seat(state.workers, generation))
         like = problem.blank(1)
         board = Board(
             teams=tuple(seats),
@@ -246,12 +244,12 @@ class PCPAdaptive(Algorithm[None]):
             The team's own state, whose archive is the excerpt of the front.
         """
         seat = state.shared.teams[number]
-        scale, excerpt = state.shared.survey
+        scale, excerpt, nearest = state.shared.survey
         return dataclasses.replace(
             state,
             archive=excerpt,
             workers=seat.workers,
-            shared=Overview(scale, seat.nearest),
+            shared=Overview(scale, nearest),
             generation=seat.generation,
         )
 
@@ -268,7 +266,7 @@ class PCPAdaptive(Algorithm[None]):
         """
         seats = list(state.shared.teams)
         generation = state.generation + (after.generation - seats[number].generation)
-        seats[number] = Seat(after.workers, after.generation, after.shared.nearest)
+        seats[number] = Seat(after.workers, after.generation)
         board = state.shared._replace(teams=tuple(seats))
         return dataclasses.replace(
             state, shared=board, generation=generation, history=after.history
@@ -287,7 +285,8 @@ class PCPAdaptive(Algorithm[None]):
             The state for the next period, with the migrants not yet in its archive.
         """
         board = state.shared
-        survey, gain = surveyed(board.survey, migrants, self._rays(migrants.objectives.shape[1]))
+        lines = self._rays(migrants.objectives.shape[1])
+        survey, gain = surveyed(board.survey, migrants, lines, populations_in(board.teams))
         books = ledger.entered(
             board.ledger, board.next_team, info.evaluations, gain, self._polishing
         )
@@ -314,7 +313,8 @@ class PCPAdaptive(Algorithm[None]):
         """
         lines = self._rays(front.objectives.shape[1])
         old = state.shared.survey
-        survey, _ = surveyed(empty_survey(front, lines)._replace(scale=old.scale), front, lines)
+        empty = empty_survey(old.nearest.only(jnp.zeros(1, bool)), lines)
+        survey, _ = surveyed(empty._replace(scale=old.scale), front, lines, [])
         books = ledger.for_new_data(state.shared.ledger, self._polishing)
         board = state.shared._replace(
             survey=survey,

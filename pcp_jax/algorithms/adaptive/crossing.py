@@ -74,6 +74,8 @@ class Crossing(Algorithm[Layers], Kind):
             return "it needs real variables"
         if not (problem.is_constrained or problem.is_told):  # Violations may yet be told.
             return "there are no constraints to cross"
+        if problem.is_differentiable():
+            return "the kinds that take gradients cross infeasible ground by their prices"
         needed = EVALUATIONS_TO_A_VARIABLE * (problem.space.real_count + 10)
         return too_few(evaluations, needed, "to cross and come back")
 

@@ -28,7 +28,10 @@ class Migrating(Undirected[Memory]):
         return self.survivors
 
     def receive(self, memory: Memory, state: State) -> Memory:
-        """The last survivors give way to points of the front that they do not have yet."""
+        """The last survivors give way to points of the front that they do not have yet.
+
+        While there is none, the last gives way to the least violating solution of all kinds.
+        """
         if not self.migration:
             return memory
         own = memory.population
@@ -43,7 +46,9 @@ class Migrating(Undirected[Memory]):
         rows = take(jnp.argsort(turns), from_end)
         gives_way = take(is_new, rows) & (from_end < MIGRATING_SHARE * self.survivors) & own.mask
         population = choose(gives_way, take(front, rows).as_population(), own)
-        return memory._replace(population=population)
+        nearest = state.shared.nearest
+        is_nearer = (from_end == 0) & own.mask & (nearest.violation < own.violation.min())
+        return memory._replace(population=choose(is_nearer, nearest, population))
 
 
 class ByCrowding(Migrating[Ranked], NSGA2):

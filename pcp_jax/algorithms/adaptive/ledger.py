@@ -1,7 +1,7 @@
 """The one rule that shares out the periods among the kinds of worker.
 
 Each kind first has a short trial. Then a part of the evaluations is shared evenly, and the rest
-goes by what each kind has lately gained for its cost. Wasting the even part costs little, whereas
+goes by what each kind has gained lately for its cost. Wasting the even part costs little, whereas
 starving the one kind that would have won costs everything.
 """
 
@@ -12,7 +12,11 @@ import numpy as np
 from jax import Array
 
 TRIAL_PERIODS = 2
-EVEN_PART = 0.4
+EVEN_PART = 0.25
+# A kind that would gain less than this in a run twice as long has stalled, and counts as gaining it.
+STALLED = 1e-4
+# A period that gains next to nothing of what was expected cuts the expectation to this share.
+LETDOWN = 0.1
 MEMORY = 0.85  # the share of a gain and of its cost that still counts a period later
 
 
@@ -21,6 +25,7 @@ class Ledger(NamedTuple):
 
     periods: Array
     owed: Array  # evaluations, by its shares so far; negative if it has had more
+    spent: Array
     recent_cost: Array
     recent_gain: Array
 
@@ -29,11 +34,10 @@ def empty_ledger(kinds: int) -> Ledger:
     return Ledger(*jnp.zeros((len(Ledger._fields), kinds), jnp.float32))
 
 
-def merits(ledger: Ledger, polishes: np.ndarray) -> Array:
-    """Shares by recent gain for its cost. They are even while nobody gains."""
-    rates = jnp.where(polishes, 0, ledger.recent_gain / jnp.maximum(ledger.recent_cost, 1e-30))
-    best = rates.max()
-    weights = jnp.where(best > 0, jnp.square(rates / best), ~polishes)
+def _merits(ledger: Ledger, polishes: np.ndarray) -> Array:
+    """Shares by the square of each recent gain for its cost. They are even while nobody gains."""
+    rates = ledger.recent_gain / jnp.maximum(ledger.recent_cost, 1e-30)
+    weights = jnp.where(polishes, 0, jnp.square(rates * ledger.spent.sum() + STALLED))
     return weights / weights.sum()
 
 
@@ -45,12 +49,14 @@ def entered(ledger: Ledger, kind: Array, cost: Array, gain: Array, polishes: np.
     kept = jnp.where(ledger.recent_cost > 1e-3, np.float32(MEMORY), 1)
     # A first period gains by where the kind starts, which says nothing of how it searches.
     counts = is_own & (ledger.periods > 0)
+    is_letdown = counts & (gain * ledger.recent_cost < LETDOWN**2 * ledger.recent_gain * cost)
     ledger = ledger._replace(
         periods=ledger.periods + is_own,
+        spent=ledger.spent + is_own * cost,
         recent_cost=kept * ledger.recent_cost + counts * cost,
-        recent_gain=kept * ledger.recent_gain + counts * gain,
+        recent_gain=kept * jnp.where(is_letdown, LETDOWN, 1) * ledger.recent_gain + counts * gain,
     )
-    shares = EVEN_PART / len(polishes) + (1 - EVEN_PART) * merits(ledger, polishes)
+    shares = EVEN_PART / len(polishes) + (1 - EVEN_PART) * _merits(ledger, polishes)
     return ledger._replace(owed=(ledger.owed + (shares - is_own) * cost).astype(jnp.float32))
 
 
@@ -65,4 +71,4 @@ def next_kind(ledger: Ledger, polishes: np.ndarray, has_front: Array) -> Array:
 
 def for_new_data(ledger: Ledger, polishes: np.ndarray) -> Ledger:
     """Debts were for the old problem. The front must now be caught up with, by the best kind."""
-    return ledger._replace(owed=merits(ledger, polishes).astype(jnp.float32))
+    return ledger._replace(owed=_merits(ledger, polishes).astype(jnp.float32))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from pcp_jax.algorithms.adaptive.genetic import ByCrowding, ByNiches
 from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.algorithms.base.kind import Kind
+from pcp_jax.algorithms.pcp.criterion_workers import Memory
 from pcp_jax.algorithms.pcp.directions import PCPDirections
 from pcp_jax.algorithms.rays import Weights
 from pcp_jax.algorithms.variations.variation import Genetic, Variation
@@ -40,6 +41,10 @@ class Crew(PCPDirections):
 
     def _check_workers(self, least: int) -> None:
         return None
+
+    def worker_report(self, memory: Memory) -> None:
+        """The survey finds the least violating solution of all teams."""
+        return
 
 
 def _workers_in(population: int, wanted: int) -> int:

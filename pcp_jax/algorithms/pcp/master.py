@@ -2,8 +2,10 @@
 
 from jax import Array
 
+from pcp_jax.algorithms.base.interface import MOST_MERGED_IN_TURN
 from pcp_jax.algorithms.pcp.partition import quantiles
 from pcp_jax.kernels.archive import Archive, merge
+from pcp_jax.kernels.bulk_merge import along_curve, merge_in_bulk
 
 
 def master_step(
@@ -13,5 +15,9 @@ def master_step(
 
     Only rows found since the last migration need to arrive: the master has all the others.
     """
-    archive, added, dropped = merge(archive, migrants)
+    # A bulk merge places rows otherwise, which would change the runs of knapsacks.
+    if migrants.size > MOST_MERGED_IN_TURN and migrants.objectives.dtype.kind == "f":
+        archive, added, dropped = merge_in_bulk(archive, along_curve(migrants))
+    else:
+        archive, added, dropped = merge(archive, migrants)
     return archive, quantiles(archive, alpha), added, dropped

@@ -45,6 +45,7 @@ PATIENCE = 20
 RESTART_EVERY = 4  # rays, after which a worker forgets its covariance and searches widely
 JUMP_SHARE = 0.15  # of the way to its new start, which becomes its deviation
 EVALUATIONS_TO_A_VARIABLE = 200  # that its workers need to come near the front
+EVALUATIONS_TO_A_PAIR = 10  # of variables, that they need to learn how those interact
 
 
 class Distribution(NamedTuple):
@@ -135,7 +136,10 @@ class Gaussian(Learner[Distribution]):
         return super(Gaussian, own).with_defaults(problem)
 
     def _evaluations_needed(self, problem: Problem) -> float:
-        return EVALUATIONS_TO_A_VARIABLE * (problem.space.real_count + 10)
+        n = problem.space.real_count
+        needed = EVALUATIONS_TO_A_VARIABLE * (n + 10)
+        # Beside a gradient it adds nothing until it has learnt the covariance too.
+        return max(needed, EVALUATIONS_TO_A_PAIR * n**2 * problem.is_differentiable())
 
     def sizes(self, problem: Problem) -> Sizes:
         return Sizes(workers=problem.num_objectives + 1, population=16)

@@ -13,8 +13,8 @@ from pcp_jax.kernels.arrays import by_platform, indices, take
 from pcp_jax.problems.spaces.space import Space
 
 MODELLED_ROWS = 128  # The cost of a fit grows with their cube.
-# Values are modelled as they are up to so many times their median size, and beyond by logarithms.
-LINEAR_RANGE = 4.0
+# Values are modelled as they are up to so many times their usual size, and beyond by logarithms.
+LINEAR_RANGE = 3.0
 LARGEST = 1e30
 CAUTION = 0.5  # deviations, by which a constraint must be predicted to hold
 
@@ -41,9 +41,10 @@ class Warp(NamedTuple):
 def _warped(values: Array, masks: Array) -> tuple[Warp, Array]:
     """For [m, columns] values, of which those near zero matter most."""
     counts = jnp.maximum(masks.sum(0), 1)
-    sizes = jnp.sort(jnp.where(masks & (values != 0), jnp.abs(values), jnp.inf), axis=0)
-    medians = jnp.take_along_axis(sizes, (sizes < jnp.inf).sum(0, keepdims=True) // 3, 0)[0]
-    units = jnp.where(medians < jnp.inf, LINEAR_RANGE * medians, 1)
+    sizes = jnp.sort(jnp.where(masks & (jnp.abs(values) > 1e-12), jnp.abs(values), jnp.inf), axis=0)
+    ranks = (sizes < jnp.inf).sum(0) * jnp.array([[3], [8]]) // 10
+    small, large = jnp.take_along_axis(sizes, ranks, 0)
+    units = jnp.where(large < jnp.inf, LINEAR_RANGE * jnp.minimum(large, 100 * small), 1)
     warped = jnp.where(masks, jnp.arcsinh(jnp.clip(values / units, -1e4, 1e4)), 0)
     means = warped.sum(0) / counts
     centred = jnp.where(masks, warped - means, 0)
@@ -76,6 +77,7 @@ class Landscape(NamedTuple):
     points: Array  # [m, d] in those units
     masks: Array  # [columns, m]
     ideal: Array  # [k] the best values, from which the objectives are measured
+    is_floor: Array  # [k] whether several rows have that value, as if none could be better
     warp: Warp
     models: Model  # [columns]
 
@@ -95,7 +97,8 @@ class Landscape(NamedTuple):
         shifts = jnp.where(indices(len(means)) < k, -optimism, CAUTION)
         values = self.warp.undone(means.T + shifts * deviations.T)
         violation = jnp.maximum(values / self.warp.units, 0)[:, k:].sum(1)
-        return self.ideal - values[:, :k], violation, deviations[:k].sum(0)
+        shortfalls = jnp.where(self.is_floor, jnp.maximum(values[:, :k], 0), values[:, :k])
+        return self.ideal - shortfalls, violation, deviations[:k].sum(0)
 
 
 def modelled(fits: Fit, history: History, features: Array, centre: Array) -> tuple[Fit, Landscape]:
@@ -124,4 +127,6 @@ def modelled(fits: Fit, history: History, features: Array, centre: Array) -> tup
         warp.deviations > 0,
         (fits, standard.T, masks.T),
     )
-    return fits, Landscape(rows, origin, spread, points, masks.T, ideal, warp, models)
+    k = len(ideal)
+    is_floor = (valid & (values[:, :k] <= 1e-6 * warp.units[:k])).sum(0) > 2
+    return fits, Landscape(rows, origin, spread, points, masks.T, ideal, is_floor, warp, models)

@@ -30,10 +30,12 @@ from pcp_jax.problems.problem import Problem
 
 Move = Callable[[Array, Any], Any]
 
-FIRST_COOLING = 10  # evaluations for each variable
+FIRST_COOLING = 1  # evaluations for each variable
+# A loner takes no guide, and cools so many times as long as the others.
+LONER_PATIENCE = 12
 COOLING_GROWTH = 1.5
 # A cooling begins at this share of the mean change that a move makes.
-FIRST_HEAT = 0.08
+FIRST_HEAT = 0.18
 HEATS = (0.005, 2.0)
 HEAT_STEP = 1.6
 WALK_SHARE = 0.2  # of the generations
@@ -42,7 +44,7 @@ EVEN_PART = 0.2  # of the moves; the others are drawn by their recent gains
 MEMORY = 500  # evaluations, over which the gains and the mean changes are taken
 # What a violation costs, beside the mean changes. It rises for as long as the worker is infeasible.
 PRESSURES = (0.05, 1000.0)
-PRESSURE_STEP = 1.03
+PRESSURE_STEP = 1.05
 EVALUATIONS_TO_A_VARIABLE = 20
 
 
@@ -211,7 +213,8 @@ class LocalSearch(Variation[Chain]):
             is_stale |= True if worker.size > 1 else worker.context.generation % 2 == 0
         walks = guides.mask[1] & (rng.uniform(own_key, ()) < WALK_SHARE) & (not self.gradients)
         origin = barrier(jnp.where(walks, guides.genomes[1], state.current.genomes))
-        guide = barrier(jnp.where(guides.mask[0], guides.genomes[0], origin))
+        is_guided = guides.mask[0] & (walks | ~_is_loner(bearing_of(worker)))
+        guide = barrier(jnp.where(is_guided, guides.genomes[0], origin))
         children = self._neighbours(move_key, origin, moves, guide, problem)
         if self.gradients:
             guided = problem.space.substituted(move_key, origin, state.slopes, worker.size)
@@ -289,12 +292,22 @@ class LocalSearch(Variation[Chain]):
             start=start.objectives.astype(jnp.float32),
         )
         begun = state._replace(current=start, cooling=cooling, is_stale=jnp.bool_(self.gradients))
-        return choose(old.age >= old.length, begun, state)
+        return choose(_progress(state, worker) >= 1, begun, state)
 
 
 def _as_floats(slope: Array) -> Array:
     is_whole = slope.dtype == jax.dtypes.float0
     return jnp.zeros(slope.shape) if is_whole else finite(slope).astype(float)
+
+
+def _is_loner(bearing: Bearing) -> Array:
+    """Every other worker. If all followed the front's points, all would end in one valley."""
+    return (bearing.rays[1::2] == bearing.ray).all(1).any()
+
+
+def _progress(state: Chain, worker: WorkerView) -> Array:
+    patience = jnp.where(_is_loner(bearing_of(worker)), LONER_PATIENCE, 1)
+    return state.cooling.age / (patience * state.cooling.length)
 
 
 def _ray(state: Chain, bearing: Bearing) -> Array:
@@ -331,8 +344,8 @@ def _judged(state: Chain, offspring: Population, worker: WorkerView) -> tuple[Ar
     count, loss_sum, violation_sum = state.changes + TINY
     price = state.pressure * jnp.where(violation_sum > 2 * TINY, loss_sum / violation_sum, 1e6)
     energies = losses + price * violations
-    cooling = state.cooling
-    temperature = cooling.heat * loss_sum / count * jnp.maximum(1 - cooling.age / cooling.length, 0)
+    heat = state.cooling.heat
+    temperature = heat * loss_sum / count * jnp.maximum(1 - _progress(state, worker), 0)
     scores = energies + temperature * jnp.log(rng.uniform(rng.fold(state.key, 2), (worker.size,)))
     is_other = (offspring.genomes != current.genomes).any(1) & (state.moves >= 0)
     scores = jnp.where(offspring.mask & (is_other | ~current.mask), scores, jnp.inf)

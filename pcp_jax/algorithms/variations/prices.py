@@ -17,12 +17,13 @@ from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.projection import has_gradient
 
 # All of these are for constraints in units of their own typical size.
-STIFFNESSES = (10.0, 1e8)  # the first, and the most
+STIFFNESSES = (0.3, 1e8)  # the first, and the most
 STIFFENING = 4.0  # when a revision has not brought a constraint much nearer
 NEARER = 0.5
 # Limits are tightened by a margin, so that many steps are feasible. It shrinks while they are.
-MARGINS = (1e-6, 1e-3)
-MARGIN_KEPT = 0.5
+FIRST_MARGIN = 1e-3
+MARGINS = (1e-6, 3e-2)
+MARGIN_KEPT = 0.4
 
 
 class Prices(NamedTuple):
@@ -70,7 +71,7 @@ def first_prices(problem: Problem, genomes: Array) -> Prices:
     if problem.is_constrained:
         count = jax.eval_shape(problem.evaluate_fully, key, genomes)[1].shape[1]
     zeros = jnp.zeros(count, float)
-    return Prices(zeros, zeros, zeros + STIFFNESSES[0], zeros, jnp.asarray(MARGINS[1], float))
+    return Prices(zeros, zeros, zeros + STIFFNESSES[0], zeros, jnp.asarray(FIRST_MARGIN, float))
 
 
 def differentiated(

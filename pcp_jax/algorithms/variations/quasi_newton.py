@@ -38,10 +38,11 @@ PAIRS = 10  # of steps and changes of slope, from which the curvature is known
 FIRST_STEP = 0.02
 LONGEST_STEP = 0.25
 MEASURING_STEPS = 4  # at the start, whose constraints' values give their units
-LEG = 25  # steps at most
+PROBE = 0.1  # the deviation of those steps
+LEG = 15  # steps at most
 MOST_BACKTRACKS = 5
-SETTLED = 1e-4  # A leg that gains less has settled, as a share of the front's ranges.
-MOST_LEGS = 4  # on one ray, unless it is an end's
+SETTLED = 1e-5  # A leg that gains less has settled, as a share of the front's ranges.
+MOST_LEGS = 5  # on one ray, unless it is an end's
 STRIDE = 0.06  # from one ray to the next
 CLEARLY_BETTER = 0.9  # a point of the front, which a worker then takes for its own
 STEPS_NEEDED = 100  # of each worker
@@ -100,7 +101,7 @@ class QuasiNewton(Learner[Leg]):
     >>> import pcp_jax
     >>> algorithm = pcp_jax.PCPDirections(variation=QuasiNewton())
     >>> pcp_jax.solve(pcp_jax.make_problem("osy"), algorithm, generations=10).evaluations
-    120
+    90
     """
 
     name: ClassVar[str] = "quasi-newton"
@@ -118,7 +119,7 @@ class QuasiNewton(Learner[Leg]):
         return STEPS_NEEDED * self.evaluations_per_child * self.sizes(problem).workers
 
     def sizes(self, problem: Problem) -> Sizes:
-        return Sizes(workers=2 * problem.num_objectives, population=1)
+        return Sizes(workers=problem.num_objectives + 1, population=1)
 
     def init(self, problem: Problem, genomes: Array) -> Leg:
         self._check_differentiable(problem)
@@ -160,6 +161,8 @@ class QuasiNewton(Learner[Leg]):
         space = real_space(worker)
         length = jnp.where(state.age > 0, 0.3**state.backtracks, 0)
         point = state.best.point + length * state.direction * space.spans
+        probe = state.best.point + PROBE * space.spans * rng.normal(key, point.shape)
+        point = jnp.where(_is_probing(worker), probe, point)
         return state._replace(key=key), space.clip(jnp.clip(point, *inner_bounds(space)))[None]
 
     def evaluate(
@@ -185,9 +188,15 @@ class QuasiNewton(Learner[Leg]):
         return state._replace(aim=aim, last=last, age=age), offspring
 
     def update(self, state: Leg, offspring: Population, worker: WorkerView) -> Leg:
-        state = _after_step(state, worker)
+        if_probing = state._replace(age=jnp.int32(0))
+        state = choose(_is_probing(worker), if_probing, _after_step(state, worker))
         is_over = (state.age > LEG) | (state.backtracks >= MOST_BACKTRACKS)
         return choose(is_over, _next_leg(state, worker), state)
+
+
+def _is_probing(worker: WorkerView) -> Array:
+    """A constraint that is near zero by chance at the start would otherwise get a tiny unit."""
+    return ~worker.context.queued & (worker.context.generation < MEASURING_STEPS)
 
 
 def _after_step(state: Leg, worker: WorkerView) -> Leg:

@@ -27,8 +27,8 @@ class Shape(NamedTuple):
 
 
 # The normal priors of those logarithms.
-PRIOR_MEANS = (0.5, 0.0, -1.0, -7.0)
-PRIOR_DEVIATIONS = (1.5, 1.5, 2.0, 3.0)
+PRIOR_MEANS = (0.0, 0.0, -4.0, -7.0)
+PRIOR_DEVIATIONS = (0.7, 1.0, 1.5, 3.0)
 
 
 class Fit(NamedTuple):

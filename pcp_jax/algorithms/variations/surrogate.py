@@ -26,6 +26,7 @@ MOST_FIRST_SAMPLES = 30  # before there is a model
 SEARCHERS = 32  # on the model, each along a ray
 TRIES = 6  # of each searcher in a round
 ROUNDS = 16
+SAMPLING_ROUND = 1  # in which random solutions are tried in the place of mutations
 VOLUME_RAYS = 256  # along which the hypervolume is measured
 REFERENCE = 1.3  # of that volume, as a shortfall in shares of the front's ranges
 # How many deviations better than its mean an objective is hoped to be, drawn for each generation.
@@ -192,14 +193,19 @@ class _Search(NamedTuple):
         ) -> tuple[Finds, Array, Finds]:
             best, least, opening = carry
             tried = self.mutated(rng.fold(key, number), jnp.repeat(best.genomes, TRIES, 0))
-            finds = self.scored(jnp.where(number == 0, first, tried))
+            finds = self.scored(jnp.where(number == SAMPLING_ROUND, first, tried))
             offsets = (space.features(finds.genomes) - landscape.origin) / landscape.spread
-            is_new = (number > 0) & (jnp.square(offsets).sum(1) <= radius)
+            is_new = (number != SAMPLING_ROUND) | (indices(count) >= count // 2)
+            is_new &= jnp.square(offsets).sum(1) <= radius
             # Each searcher may take any other's find.
             losses = _losses(lines[:, None], scale, finds.objectives, finds.violation)
             losses = jnp.where(is_new, losses, jnp.inf)
             best = choose(losses.min(1) < least, take(finds, losses.argmin(1)), best)
-            return best, jnp.minimum(least, losses.min(1)), choose(number == 0, finds, opening)
+            return (
+                best,
+                jnp.minimum(least, losses.min(1)),
+                choose(number == SAMPLING_ROUND, finds, opening),
+            )
 
         blank = jax.tree.map(
             lambda x: jnp.zeros(x.shape, x.dtype), jax.eval_shape(self.scored, first)
@@ -224,6 +230,10 @@ def _most_promising(
     """One by one, the finds that add most hypervolume. Where none adds any, the least known."""
     space = worker.problem.space
     k = len(scale.ideal)
+    # The front so far may be a small part of the whole, so the searchers' finds set the ranges too.
+    points = jnp.concatenate([history.rows.objectives, finds.objectives[:SEARCHERS]])
+    counts = jnp.append(history.rows.feasible, finds.violation[:SEARCHERS] == 0)
+    scale = rays.next_scale(scale, points, counts)
     lines = jnp.abs(rng.normal(key, (VOLUME_RAYS, k))) + 1e-3
     lines /= jnp.linalg.norm(lines, axis=1, keepdims=True)
 

@@ -22,6 +22,7 @@ from pcp_jax.problems.spaces.space import Operators
 
 VariationState = TypeVar("VariationState")
 TRIES_TO_A_VARIABLE = 40  # A mutation changes about one variable, and most fail.
+NOISY_TRIES = 8  # times as many, since noise hides so small a change
 
 
 class Bearing(NamedTuple):
@@ -251,7 +252,7 @@ class Genetic(Variation[None]):
     def objection(self, problem: Problem, evaluations: int) -> str | None:
         if problem.has_own_variation:
             return None
-        needed = TRIES_TO_A_VARIABLE * problem.space.length
+        needed = TRIES_TO_A_VARIABLE * problem.space.length * (NOISY_TRIES if problem.noisy else 1)
         return too_few(evaluations, needed, "to mutate each variable often enough")
 
     def propose(self, key: Array, state: None, worker: WorkerView) -> tuple[None, Array]:

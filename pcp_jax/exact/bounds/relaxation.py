@@ -6,6 +6,7 @@ import math
 import numpy as np
 from ortools.linear_solver import linear_solver_pb2, pywraplp
 
+from pcp_jax.common.errors import note
 from pcp_jax.common.stopwatch import Poll, Stopwatch
 from pcp_jax.exact.presolve.program import Program
 
@@ -55,11 +56,14 @@ class Relaxation:
                 upper_bound=high,
             )
         self._solver = pywraplp.Solver.CreateSolver("GLOP")
-        self._solver.LoadModelFromProto(model)
+        refusal = self._solver.LoadModelFromProto(model)
         pivots = PIVOTS * (rows.size + program.profits.shape[1] + 10)
         settings = f"{SETTINGS} max_number_of_iterations:{pivots}"
         self._solver.SetSolverSpecificParametersAsString(settings)
         self._failures = 0
+        if refusal:
+            note(f"GLOP refused the relaxation, so the proof goes on without prices: {refusal}")
+            self._failures = MOST_FAILURES
         self._variables = self._solver.variables()
 
     def _solve(self, poll: Poll) -> tuple[np.ndarray, np.ndarray] | None:
@@ -127,6 +131,8 @@ class Relaxation:
         first = self._directions == 0
         # One column more, for the rows that have no opposite.
         prices = np.zeros((len(gains), len(program.weights) + program.block_rows.size + 1))
+        if self._failures >= MOST_FAILURES:
+            return prices[:, :-1]
         objective = self._solver.Objective()
         # In this order neighbouring directions follow each other, and share most of a basis.
         for row in np.lexsort((program.profits / program.scales[:, None]) @ gains.T):

@@ -8,12 +8,14 @@ MOST_APART = 100_000  # Setting up a relaxation for so many takes a second, and 
 
 
 def implications(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-    """The rows x − y ≤ 0, and [2, m] their x and their y."""
+    """The rows x − y ≤ 0, and [2, m] the different pairs of x and y among them."""
     pairs = np.flatnonzero((rows.lengths == 2) & (rows.capacities == 0))
     entries = rows.starts[pairs] + np.arange(2)[:, None]
     entries = np.where(rows.values[entries[0]] > 0, entries, entries[::-1])
     found = (rows.values[entries[0]] == 1) & (rows.values[entries[1]] == -1)
-    return pairs[found], rows.items[entries[:, found]]
+    items = rows.items[entries[:, found]]
+    _, first = np.unique(items[0] * (items.max(initial=0) + 1) + items[1], return_index=True)
+    return pairs[found], items[:, np.sort(first)]
 
 
 def aggregated(rows: Rows, numbers: np.ndarray, pairs: np.ndarray) -> Rows:

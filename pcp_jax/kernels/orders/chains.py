@@ -5,7 +5,7 @@ the highest among them. So rows are ranked a block at a time: first against all 
 and then among themselves.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from pcp_jax.kernels.arrays import (
+    Tree,
     all_of,
     barrier,
     by_platform,
@@ -21,18 +22,19 @@ from pcp_jax.kernels.arrays import (
     lockstep,
     lowest,
     pad_to,
+    put,
     repeat,
     take,
 )
 from pcp_jax.kernels.orders.sorting import earlier
-from pcp_jax.kernels.reductions import any_true, count_true, reduce_max
+from pcp_jax.kernels.reductions import any_true, count_true, reduce_max, running_counts
 
 # An accelerator's work within a block grows with its cube, and a CPU's with its square.
 BLOCK = 128
-EARLIER_AT_ONCE = 2048  # rows of earlier blocks that a CPU holds in its cache
+EARLIER_AT_ONCE = 512  # rows of earlier blocks that a CPU holds in its cache
 
 
-def _slice(rows: Any, number: Array, size: int) -> Any:
+def _slice(rows: Tree, number: Array, size: int) -> Tree:
     return jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, number * size, size), rows)
 
 
@@ -79,27 +81,87 @@ def within_block(beaten: Array, least: Array) -> Array:
     return by_platform(lambda: lax.while_loop(lambda x: x[1], relax, start)[0], by_squaring)
 
 
+def _chains_in_a_plane(seconds: Array, counted: Array) -> Array:
+    """With two objectives, each front is known by its best second value, which falls with rank."""
+    floor = lowest(seconds.dtype)
+
+    def rank_block(best: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
+        own, mask = barrier(block)
+        ranks = _ranks_of([own], mask, _fronts_above(best, own))
+        return best.at[ranks].max(jnp.where(mask, own, floor)), ranks
+
+    blocks = seconds.reshape(-1, BLOCK), counted.reshape(-1, BLOCK)
+    return lax.scan(rank_block, jnp.full(len(seconds), floor), blocks)[1].ravel()
+
+
+def _ranks_of(own: list[Array], mask: Array, least: Array) -> Array:
+    return within_block(barrier(_above(own, own) & earlier(BLOCK) & mask), least)
+
+
+class Staircases(NamedTuple):
+    """The ranked rows that can still decide a later row's rank. They come first in each array."""
+
+    columns: list[Array]  # all objectives but the first
+    following: Array  # one more than each row's rank, and zero where there is no row
+    count: Array
+
+
+def _pruned(known: Staircases, size: int) -> Staircases:
+    """Without the rows that one of the last `size` matches in every column and in rank.
+
+    That leaves a staircase for each front, which on a surface holds about the root of its rows.
+    """
+    first = known.count - size
+    fields = [*known.columns, known.following]
+    latest = barrier([lax.dynamic_slice_in_dim(each, first, size) for each in fields])
+
+    def keep_some(part: Array, carry: tuple[list[Array], Array]) -> tuple[list[Array], Array]:
+        fields, count = carry
+        own = barrier(_slice(fields, part, size))
+        rows = part * size + indices(size)
+        is_later = rows[:, None] < first + indices(size)
+        stays = (own[-1] > 0) & (rows < known.count) & ~any_true(_above(own, latest) & is_later, 1)
+        slots = jnp.where(stays, count + running_counts(stays), len(known.following))
+        return put(fields, slots, own), count + count_true(stays)
+
+    fields, count = repeat(ceil_div(known.count, size), keep_some, (fields, jnp.int32(0)))
+    following = jnp.where(indices(len(known.following)) < count, fields[-1], 0)
+    return Staircases(fields[:-1], following, count)
+
+
+def _chains_in_space(columns: list[Array], counted: Array, stretch: int) -> Array:
+    def rank_block(known: Staircases, block: tuple[list[Array], Array]) -> tuple[Staircases, Array]:
+        own, mask = barrier(block)
+        ranks = _ranks_of(own, mask, _after_earlier(own, *known))
+        grown = jax.tree.map(
+            lambda old, new: lax.dynamic_update_slice_in_dim(old, new, known.count, 0),
+            (known.columns, known.following),
+            (own, jnp.where(mask, ranks + 1, 0)),
+        )
+        return Staircases(*grown, known.count + BLOCK), ranks
+
+    def rank_stretch(
+        known: Staircases, blocks: tuple[list[Array], Array]
+    ) -> tuple[Staircases, Array]:
+        known, ranks = lax.scan(rank_block, known, blocks)
+        if stretch < len(counted):  # An accelerator compares with all rows, however few count.
+            known = by_platform(lambda: _pruned(known, stretch), lambda: known)
+        return known, ranks
+
+    known = Staircases(columns, jnp.zeros(len(counted), jnp.int32), jnp.int32(0))
+    stretches = jax.tree.map(lambda x: x.reshape(-1, stretch // BLOCK, BLOCK), (columns, counted))
+    return lax.scan(rank_stretch, known, stretches)[1].ravel()
+
+
 def longest_chains(points: Array, counted: Array) -> Array:
     """For each of the sorted [N, k] points, the longest chain of `counted` ones that cover it."""
-    count = len(points)
-    size = BLOCK * ceil_div(len(points), BLOCK)
+    count, k = points.shape
+    stretch = BLOCK if k == 2 else min(EARLIER_AT_ONCE, BLOCK * ceil_div(count, BLOCK))
+    size = stretch * ceil_div(count, stretch)
     columns, counted = barrier((list(pad_to(points, size).T[1:]), pad_to(counted, size)))
-    floor = lowest(points.dtype)
-
-    def rank_block(known: Array, number: Array) -> tuple[Array, Array]:
-        own, mask = barrier(_slice((columns, counted), number, BLOCK))
-        if len(own) == 1:  # `known` is each front's best second objective, which falls with rank.
-            least = _fronts_above(known, own[0])
-        else:  # `known` is one more than each ranked row's rank, and zero for all others.
-            least = _after_earlier(own, columns, known, number * BLOCK)
-        ranks = within_block(barrier(_above(own, own) & earlier(BLOCK) & mask), least)
-        if len(own) == 1:
-            return known.at[ranks].max(jnp.where(mask, own[0], floor)), ranks
-        following = jnp.where(mask, ranks + 1, 0)
-        return lax.dynamic_update_slice_in_dim(known, following, number * BLOCK, 0), ranks
-
-    known = jnp.full(size, floor) if len(columns) == 1 else jnp.zeros(size, jnp.int32)
-    return lax.scan(rank_block, known, indices(size // BLOCK))[1].ravel()[:count]
+    if k == 2:
+        return _chains_in_a_plane(columns[0], counted)[:count]
+    return _chains_in_space(columns, counted, stretch)[:count]
 
 
 def _fronts_above(best: Array, values: Array) -> Array:
@@ -110,7 +172,7 @@ def _fronts_above(best: Array, values: Array) -> Array:
         last = take(best, count + stride - 1)
         return jnp.where((last >= values) & (last > floor), count + stride, count), None
 
-    strides: Any = (1 << np.arange((len(best) - 1).bit_length(), dtype=np.int32))[::-1]
+    strides = jnp.asarray((1 << np.arange((len(best) - 1).bit_length(), dtype=np.int32))[::-1])
     return by_platform(
         lambda: lax.scan(halve, jnp.zeros(BLOCK, jnp.int32), strides)[0],
         lambda: count_true((best >= values[:, None]) & (best > floor), 1),

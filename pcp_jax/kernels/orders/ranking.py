@@ -14,6 +14,7 @@ from pcp_jax.kernels.arrays import (
     by_platform,
     highest,
     indices,
+    put,
     sum_of,
     take,
 )
@@ -70,16 +71,22 @@ def _first_ranks(ranks: Array, mask: Array, wanted: Array) -> Array:
     return jnp.where(mask, jnp.where(reached, ranks, size), size + 1)
 
 
-def _ranks_by_sorting(pool: Population, wanted: Array) -> Array:
+def _sorted_ranks(pool: Population) -> tuple[Array, Array, Array]:
+    """The rows in falling order; and in that order, their ranks and the first of equal rows."""
     order = order_by(-pool.violation, *pool.objectives.T)[::-1]
     points, violation = take((pool.objectives, pool.violation), order)
     distinct = changes(violation, *points.T)
-    ranks = take(longest_chains(points, distinct), run_starts(distinct))
+    ranks = longest_chains(points, distinct)
     # After the feasible rows, each amount of violation is a front of its own.
-    last = reduce_max(jnp.where(violation == 0, ranks, -1))
+    last = reduce_max(jnp.where(distinct & (violation == 0), ranks, -1))
     later = last + jnp.cumsum(changes(violation) & (violation > 0), dtype=jnp.int32)
-    ranks = jnp.where(violation == 0, ranks, later)
-    return unsorted(order, _first_ranks(ranks, violation < jnp.inf, wanted))
+    return order, jnp.where(violation == 0, ranks, later), distinct
+
+
+def _ranks_by_sorting(pool: Population, wanted: Array) -> Array:
+    order, ranks, distinct = _sorted_ranks(pool)
+    ranks = take(ranks, run_starts(distinct))
+    return unsorted(order, _first_ranks(ranks, take(pool.mask, order), wanted))
 
 
 def _ranks_in_one_block(pool: Population, wanted: Array) -> Array:
@@ -164,3 +171,40 @@ def crowding_distance(pool: Population, ranks: Array) -> Array:
         front's ends.
     """
     return crowding(unit_scaled(pool), ranks)
+
+
+def _gaps_in_order(values: Array, fronts: Array) -> Array:
+    """Crowding in one objective, for rows that are sorted by front and within it by value."""
+    first = changes(fronts)
+    last = jnp.roll(first, -1)
+    size = len(fronts)
+    starts = put(jnp.zeros(size + 1, values.dtype), jnp.where(first, fronts, size + 1), values)
+    ends = put(jnp.zeros(size + 1, values.dtype), jnp.where(last, fronts, size + 1), values)
+    spans = jnp.maximum(jnp.abs(take(ends - starts, fronts)), 1e-30)
+    return jnp.where(
+        first | last, jnp.inf, jnp.abs(jnp.roll(values, 1) - jnp.roll(values, -1)) / spans
+    )
+
+
+def best_by_crowding(pool: Population, count: int) -> tuple[Array, Array]:
+    """NSGA-II's survivors among many rows, and which of them are neither empty nor copies.
+
+    One sorted order serves to find the copies, the ranks and the first objective's crowding. With
+    two objectives a front is in order by both, so it serves for all.
+    """
+    order, ranks, distinct = _sorted_ranks(pool)
+    violation = take(pool.violation, order)
+    counts = (violation < jnp.inf) & (distinct | (violation > 0))
+    ranks = jnp.where(counts, ranks, len(ranks))
+    by_front = order_by(ranks)
+    order, fronts = barrier(take((order, ranks), by_front))
+    first, *others = barrier(take(unit_scaled(pool), order).T)
+    gaps = _gaps_in_order(first, fronts)
+    for values in others:
+        if len(others) == 1:
+            gaps += _gaps_in_order(values, fronts)
+        else:
+            rows = order_by(fronts, values)
+            gaps += unsorted(rows, _gaps_in_order(take(values, rows), fronts))
+    best = order_by(fronts, -gaps)[:count]
+    return take(order, best), take(fronts, best) < len(ranks)

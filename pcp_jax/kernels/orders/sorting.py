@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_batching import custom_vmap
 
 from pcp_jax.kernels.arrays import (
     all_of,
@@ -23,7 +24,6 @@ from pcp_jax.kernels.arrays import (
 from pcp_jax.kernels.reductions import any_true, count_true, running_counts
 
 MOST_PAIRED = 640  # rows, past which sorting is faster
-MOST_BY_DIGITS = 2**15  # rows, past which a word would need three passes
 ROWS_AT_ONCE = 256  # that are set against all others, where every pair must be looked at
 
 
@@ -40,30 +40,36 @@ def _as_words(key: Array) -> list[Array]:
     return [key.astype(jnp.uint32) ^ sign]
 
 
-def _order_by_digits(keys: tuple[Array, ...]) -> Array:
-    """A radix sort, each pass of which sorts one int32 that holds a digit and the row's place.
+@custom_vmap
+def _sorted_pairs(pairs: Array) -> Array:
+    """[..., N, 2] pairs of words, the less significant first, sorted as 64-bit numbers."""
+    with jax.enable_x64(True):
+        numbers = lax.sort(lax.bitcast_convert_type(pairs, np.uint64), is_stable=False)
+        return lax.bitcast_convert_type(numbers, np.uint32)
+
+
+@_sorted_pairs.def_vmap
+def _sorted_pairs_batched(size: int, batched: list[bool], pairs: Array) -> tuple[Array, bool]:
+    return _sorted_pairs(pairs), True  # JAX's own rule would leave the 64-bit mode.
+
+
+def _order_by_words(keys: tuple[Array, ...]) -> Array:
+    """A radix sort, each pass of which sorts one number that holds a word and the row's place.
 
     XLA sorts a lone integer on a CPU seven times as fast as it sorts a key with its row.
     """
     count = len(keys[0])
-    place_bits = (count - 1).bit_length()
-    digit_bits = 31 - place_bits
-    words = [word for key in keys for word in _as_words(key)]
-    shifts = range(0, 32, digit_bits)
-    digits = [word >> shift & (2**digit_bits - 1) for word in words[::-1] for shift in shifts]
-    table = barrier(jnp.stack(digits).astype(jnp.int32))
-    # A digit in which all rows agree, such as a violation of zero, needs no pass.
+    words = [word for key in keys for word in _as_words(key)][::-1]
+    table = barrier(jnp.stack(words))
+    # A word in which all rows agree, such as a violation of zero, needs no pass.
     varies = any_true(table != table[:, :1], 1)
-    needed = put(
-        indices(len(digits)),
-        jnp.where(varies, running_counts(varies), len(digits)),
-        indices(len(digits)),
-    )
+    turns = jnp.where(varies, running_counts(varies), len(words))
+    needed = put(indices(len(words)), turns, indices(len(words)))
 
     def sort_by(turn: Array, order: Array) -> Array:
-        digit = take(table.ravel(), needed[turn] * count + order)
-        places = lax.sort(digit << place_bits | indices(count), is_stable=False)
-        return take(order, places & (2**place_bits - 1))
+        word = take(table.ravel(), needed[turn] * count + order)
+        pairs = _sorted_pairs(jnp.stack([jnp.arange(count, dtype=jnp.uint32), word], axis=1))
+        return take(order, pairs[:, 0].astype(jnp.int32))
 
     return lax.fori_loop(jnp.int32(0), count_true(varies), sort_by, indices(count))
 
@@ -75,8 +81,8 @@ def order_by(*keys: Array) -> Array:
     def at_once() -> Array:
         return lax.sort((*keys, indices(count)), num_keys=len(keys))[-1]
 
-    if MOST_PAIRED < count <= MOST_BY_DIGITS:
-        return by_platform(lambda: _order_by_digits(keys), at_once)
+    if count > MOST_PAIRED:
+        return by_platform(lambda: _order_by_words(keys), at_once)
     return at_once()
 
 

@@ -101,4 +101,10 @@ def reference_front(name: str, points: int = 1000, **sizes: int) -> np.ndarray:
     if len(front) < points or not moocore.is_nondominated(front).all():
         many = formula(problem, OVERSAMPLING * max(points, 1000))
         front = moocore.filter_dominated(many)
-    return front[np.unique(np.linspace(0, len(front) - 1, points).round().astype(int))]
+    # A reference point is placed beyond the extremes, so they take the places of their neighbours.
+    rows = np.unique(np.linspace(0, len(front) - 1, points).round().astype(int))
+    extremes = np.union1d(front.argmax(0), front.argmin(0))
+    for extreme in np.setdiff1d(extremes, rows):
+        if (others := np.flatnonzero(~np.isin(rows, extremes))).size:
+            rows[others[np.abs(rows[others] - extreme).argmin()]] = extreme
+    return front[np.sort(rows)]

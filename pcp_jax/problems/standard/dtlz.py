@@ -102,6 +102,8 @@ def dtlz_front(number: int, problem: CustomProblem, count: int) -> np.ndarray | 
         gains = line * (1 + np.sin(3 * np.pi * line))
         best = np.flatnonzero(moocore.is_nondominated(np.c_[line, -gains]))
         rows = np.random.default_rng(0).choice(best, (count, k - 1))
+        rows[0] = best[0]  # The last objective is worst here,
+        rows[-1] = best[-1]  # and here all others are.
         return np.c_[line[rows], 2 * k - gains[rows].sum(1)]
     if k > 3:
         return None

@@ -137,7 +137,15 @@ def wfg_front(number: int, problem: CustomProblem, count: int) -> np.ndarray | N
         return None
     places = np.random.default_rng(0).random((count, k - 1))
     places[:, 0] = np.linspace(0, 1, count)
+    places = np.concatenate(
+        [places, np.tri(k, k - 1, -1)]
+    )  # Each of these is an objective's worst.
     with jax.enable_x64(True):
         points = sizes * np.asarray(jax.vmap(partial(_shape, number))(jnp.asarray(places)))
     # The last objective depends on the first position alone, and in WFG2 it rises again in waves.
-    return points[points[:, -1] <= np.minimum.accumulate(points[:, -1])]
+    is_lowest = points[:count, -1] <= np.minimum.accumulate(points[:count, -1])
+    return (
+        np.concatenate([points[:count][is_lowest], points[count:]])
+        if k > 2
+        else points[:count][is_lowest]
+    )

@@ -261,9 +261,10 @@ class Session:
             honest = np.array_equal(totals, rows.objectives)
         with self.task.precision(), self.generations.compiler.tracing():
             result = archive_result(self.task, rows, memory, tally, details, honest, retest)
-        if (nearest := result.run.get("least_violating")) and not self.unlisted[0]:
-            if self.trials.number_of(np.array(nearest["solution"])) is None:  # It was ruled out.
-                nearest["objectives"] = [np.nan] * self.task.shown_count
+        nearest = None if self.unlisted[0] else result.run.get("least_violating")
+        if nearest and self.trials.number_of(np.array(nearest["solution"])) is None:
+            # It was ruled out, and so has never had values.
+            nearest["objectives"] = [np.nan] * self.task.shown_count
         return result
 
     def frame(self) -> Any:

@@ -28,10 +28,14 @@ def _is_ours(space: Any) -> bool:
 
 
 def problem_digest(problem: CustomProblem, gradients: bool) -> str | None:
+    """A study finds its stored runs by this, so what is traced for a problem must not change."""
     varies = getattr(problem, "variation", None) is not None
 
     def slopes(problem: CustomProblem, key: Array, genomes: Array) -> list:
         """Two functions with the same values may have different derivatives."""
+        if problem.space.is_continuous:
+            by_objectives = jax.grad(lambda x: problem.evaluate_with(key, x).objectives.sum())
+            return [by_objectives(genomes), problem.violation_gradient(genomes[0])]
         keys = jnp.stack([key] * len(genomes)) if problem.noisy else None
 
         def total(part: int, solutions: Any) -> Array:

@@ -78,7 +78,7 @@ def merged(
 
 def _without_teams(state: State) -> State:
     """All that a review reads. Each further array would cost time at every call."""
-    board = state.shared._replace(teams=())
+    board = state.shared._replace(teams=noise.populations_in(state.shared.teams))
     return dataclasses.replace(
         state, shared=board, archive=None, history=None, generation=None, idle=None
     )  # type: ignore[arg-type]
@@ -266,11 +266,9 @@ class Stepper:
                 own["evaluations"] += int(info.evaluations)
 
     def _reviewed(self, turn: Turn, after: State, migrants: Archive | None, info: Info) -> State:
-        light = self.call(
-            review, (), None, self._placed, _without_teams(self.state), migrants, info
-        )
         after = dataclasses.replace(after, generation=np.asarray(after.generation))
         state = self.algorithm.with_team(self.state, turn.number, after)
+        light = self.call(review, (), None, self._placed, _without_teams(state), migrants, info)
         return dataclasses.replace(state, shared=light.shared._replace(teams=state.shared.teams))
 
     def twin(self) -> Self:

@@ -19,7 +19,7 @@ from pcp_jax.runs.stored.checkpoint import Stored
 from pcp_jax.runs.stored.keys import fitting, named_leaves, restored
 
 # Parts of a worker's state that older files lack.
-ADDED = (".prices.", ".inequalities", ".before", ".nearest.")
+ADDED = (".prices.", ".inequalities", ".before")
 
 
 def _laid_over(fresh: Tree, arrays: dict[str, np.ndarray], prefix: str) -> Tree | None:

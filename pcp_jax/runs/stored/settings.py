@@ -114,6 +114,9 @@ def as_stored(
                 began_with[name] = _former(field)
         elif value is None and not is_knapsack and name not in ("variation", "directions"):
             began_with[name] = None if stored[name] == NOT_STORED else stored[name]
+    names = {str(kind) for kind in getattr(algorithm, "kinds", None) or ()}
+    if "survivors" not in stored and names and names == set(stored.get("kinds", ())):
+        began_with["kinds"] = stored["kinds"]  # Before that setting, the kinds were put in order.
     if any(not isinstance(kind, str) for kind in began_with.get("kinds") or ()):
         began_with["kinds"] = from_settings(stored).kinds  # type: ignore[attr-defined]
     return dataclasses.replace(algorithm, **began_with)
