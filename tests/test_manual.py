@@ -1,12 +1,16 @@
 """The code of the README, of the guide and of the examples that need no test of their own."""
 
+import itertools
 import re
 import runpy
 
 import jax
+import moocore
 import numpy as np
+import pytest
+from scipy.optimize import minimize
 
-from tests.oracles import ROOT
+from tests.oracles import ROOT, as_set
 
 
 def run_page(path):
@@ -35,11 +39,31 @@ def test_the_guide_runs(tmp_path, monkeypatch):
 
 
 def test_the_flax_example_fits_either_head():
-    names = runpy.run_module("experiments.examples.two_losses")
+    names = runpy.run_module("experiments.examples.mini_batches")
     result = names["result"]
-    again = jax.vmap(names["losses"])(result.solutions)
+    again = jax.vmap(names["losses"], (0, None))(result.solutions, names["held_back"])
     np.testing.assert_allclose(result.objectives, again, atol=1e-4)
     assert (result.objectives.min(0) < 0.01).all()
+
+
+def test_the_truss_example_is_as_light_as_slsqp_makes_it():
+    names = runpy.run_module("experiments.examples.truss")
+    with jax.enable_x64():
+        mass = jax.jit(jax.value_and_grad(lambda x: names["mass_and_deflection"](x / 1e3)[0]))
+        slack = jax.jit(lambda x: -names["excess_stresses"](x / 1e3) / 1e8)
+        limits = {"type": "ineq", "fun": slack, "jac": jax.jit(jax.jacfwd(slack))}
+        best = minimize(
+            mass, np.full(20, 5.0), jac=True, bounds=[(0.1, 20)] * 20, constraints=limits
+        )
+        assert (jax.vmap(names["excess_stresses"])(names["result"].solutions) < 1e-3).all()
+    assert names["result"].objectives[:, 0].min() == pytest.approx(best.fun, rel=0.02)
+
+
+def test_the_depots_example_finds_the_whole_front():
+    names = runpy.run_module("experiments.examples.depots")
+    every = np.array(list(itertools.combinations(range(30), 4)))
+    values = np.transpose(jax.vmap(names["rent_and_distance"])(every))
+    assert as_set(names["result"].solutions) == as_set(every[moocore.is_nondominated(values)])
 
 
 def test_the_control_example_claims_what_its_policies_are_worth():

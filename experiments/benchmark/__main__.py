@@ -16,7 +16,7 @@ import click
 
 from experiments.benchmark.cache import empty_cache
 from experiments.benchmark.tables import devices as device_sections
-from experiments.benchmark.tables import learning, own_problems
+from experiments.benchmark.tables import families, learning, own_problems
 from experiments.benchmark.tables import populations as population_sections
 from experiments.benchmark.tables import proofs as proof_sections
 from experiments.benchmark.tables import searches as search_sections
@@ -41,15 +41,17 @@ ON_THE_CPU = (
     proof_sections.unproven,
     proof_sections.proof_growth,
     search_sections.ruled,
-    search_sections.vectors,
     search_sections.padding,
     search_sections.growth,
     population_sections.workers,
     population_sections.populations,
+    own_problems.held_out,
     own_problems.defaults,
     own_problems.first_answer,
     learning.learning,
-    learning.learning_parts,
+    families.ends,
+    families.thin_regions,
+    families.local_search,
     learning.learning_cost,
     learning.landscapes,
     learning.small_budgets,
@@ -119,7 +121,8 @@ def main(sections: tuple[str, ...], out: Path, pages: Path | None) -> None:
     for name in sections:
         devices: set[str] = set()
         table = SECTIONS[name](measure)
-        caption = f"{SECTIONS[name].__doc__} ({', '.join([machine, *devices])}; commit {_commit()})"
+        method = " ".join(str(SECTIONS[name].__doc__).split())
+        caption = f"{method} ({', '.join([machine, *devices])}; commit {_commit()})"
         write_table(out / name, caption, table)
         page = f"{caption}\n\n{markdown(table)}"
         click.echo(f"\n{page}")

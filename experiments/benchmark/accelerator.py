@@ -1,5 +1,6 @@
 """Static counts from XLA's GPU compiler, for an H100 that is not there."""
 
+import functools
 import re
 import time
 from collections import Counter
@@ -10,6 +11,8 @@ from jax.experimental import topologies
 
 import pcp_jax
 from experiments.common.data import load
+from pcp_jax.algorithms.adaptive.kinds import KINDS
+from pcp_jax.runs.search.stepper import whole_step
 
 H100 = """
 gpu_device_info {
@@ -67,20 +70,26 @@ def counts(text: str) -> Counter:
 
 
 def compiled_counts(name: str, instance: Any, **settings: Any) -> dict[str, Any]:
-    """For a step as `solve` compiles it, with the period's length as an argument."""
+    """For a step as `solve` compiles it, with the period's length as an argument.
+
+    `name` is an algorithm, for a knapsack, or a kind of worker, for a standard problem.
+    """
     # Otherwise the plugin looks for CUDA's libraries, and gives up without them.
     jax.config.update("jax_platforms", "cpu")
     topology = topologies.get_topology_desc("h100", "cuda", target_config=H100, topology="1x1x1")
     absent = jax.sharding.SingleDeviceSharding(topology.devices[0])
-    algorithm = pcp_jax.make_algorithm(name, **settings)
-    problem = load(instance).problem()
+    if name in KINDS:
+        problem: Any = pcp_jax.make_problem(instance)
+        whole = pcp_jax.PCPAdaptive(kinds=[name], **settings)
+        algorithm: Any = whole.teams(problem)[0].algorithm
+    else:
+        problem = load(instance).problem()
+        algorithm = pcp_jax.make_algorithm(name, **settings)
     shapes = jax.tree.map(
         lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=absent),
         jax.eval_shape(lambda p: (algorithm.init(jax.random.key(0), p), p, 1), problem),
     )
-    step = jax.jit(
-        lambda state, problem, length: algorithm.step(state, problem, generations=length)
-    )
+    step = jax.jit(functools.partial(whole_step, None, algorithm))
     began = time.perf_counter()
     program = step.trace(*shapes).lower(lowering_platforms=("cuda",)).compile()
     seconds = time.perf_counter() - began

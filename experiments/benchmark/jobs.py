@@ -201,6 +201,8 @@ def batched(instance: Any, seeds: int, steps: int) -> Figures:
 # By module, which is imported only for its own jobs: JAX would add to a proof's memory and time.
 ELSEWHERE = {
     "accelerator": ("compiled_counts",),
+    "families.rivals": ("adam_sweep", "slsqp", "plain_local_search", "pymoo_family", "lkh"),
+    "families.runs": ("our_family", "lir_cmop"),
     "fastest": ("beside_compiled",),
     "learning.landscapes": ("landscapes",),
     "learning.runs": ("our_learning", "optax_sweep", "plain_strategy", "learner_cost"),
@@ -210,7 +212,6 @@ ELSEWHERE = {
     "proofs": ("proof", "by_epsilon", "by_loop", "by_steps", "serial_seconds"),
     "suite.process": ("whole_processes",),
     "suite.runs": ("our_fronts", "pymoo_fronts"),
-    "vectors": ("our_vectors", "pymoo_vectors"),
 }
 
 if __name__ == "__main__":

@@ -115,7 +115,7 @@ def is_end(rays: Array) -> Array:
 
 
 def sharpened(rays: Array) -> Array:
-    """An end's ray follows its one objective however far the others fall, and whatever the scale."""
+    """An end's ray follows its one objective however far the others fall, at any scale."""
     own, other = END_TOLERANCES
     return jnp.where(is_end(rays)[..., None], jnp.where(rays == 0, own, other), rays)
 

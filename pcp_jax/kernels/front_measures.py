@@ -20,7 +20,7 @@ REFERENCE_MARGIN = 0.1  # below the front's worst values, as a share of its rang
 
 @usual_promotion
 def hypervolume(objectives: Array, reference: ArrayLike, mask: Array | None = None) -> Array:
-    """Measure the volume that points dominate, in O(N log N) for two objectives and O(N²) for three.
+    """Measure the volume that points dominate, in O(N log N) for two objectives, or O(N²).
 
     Args:
         objectives: [N, k] points, maximised, with k of two or three. They need not be a front.

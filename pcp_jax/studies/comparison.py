@@ -20,7 +20,7 @@ DIGITS = (3, 7)  # the fewest and the most significant ones
 
 
 def _texts(samples: list[np.ndarray]) -> list[str]:
-    """Means ± deviations, all to the digit that the smaller deviations need for two of their own."""
+    """Means ± deviations, to as many places as give the smaller deviations two digits."""
     finite = [values for values in samples if np.isfinite(values).all()]
     largest = max((abs(values.mean()) for values in finite), default=0) or 1
     deviations = [values.std(ddof=1) for values in finite if np.ptp(values) > 0]

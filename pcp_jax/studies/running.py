@@ -1,11 +1,10 @@
 """Run what is missing of a study."""
 
-import functools
 import pickle
 import tempfile
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 from numbers import Integral
 from os import PathLike
@@ -81,7 +80,11 @@ def _finished(jobs: list[Job], executor: Executor | None) -> Iterator[tuple[Job,
     if executor is None:
         yield from ((job, runs.perform(study, *job)) for job in jobs)
         return
-    submit = functools.partial(executor.submit, call_with, current_settings())
+    settings = current_settings()
+
+    def submit(function: Callable[..., list[runs.Run]], *arguments: object) -> Future:
+        return executor.submit(call_with, settings, function, *arguments)
+
     if isinstance(executor, ThreadPoolExecutor):
         futures = {submit(runs.perform, study, *job): job for job in jobs}
     else:

@@ -63,7 +63,7 @@ def _one_run(cell: Cell, seed: int, shared: Seeds) -> Run:
         compiler=CompilerSettings(CompilerSettings.of(True).cache_folder, shared=shared),
         **{key: value for key, value in cell.options.items() if key not in BUDGET_KEYS},
     )
-    # A run shows its front only after a period, and a picture should begin with its first generation.
+    # A run shows its front only after a period, but a picture should begin at its first generation.
     problem = cell.problem
     is_cheap = problem.is_plain if cell.is_knapsack else not is_retested(problem)
     if (

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import pcp_jax
-from experiments.benchmark.vectors import igd
 from pcp_jax import PCP, AskTell, Bits, Box, CustomProblem, InputError, solve
 from pcp_jax.common.errors import InputNote
 from pcp_jax.runs.search.defaults import settle
@@ -192,10 +191,14 @@ def test_the_default_follows_the_space_and_a_resume_its_checkpoint(tmp_path):
 
     box = Box(np.zeros(3), 1)
     assert [default(box, 2), default(box, 3)] == ["pcp-adaptive", "pcp-adaptive"]
-    assert [default(Bits(3), 2), default(Bits(3), 3)] == ["nsga2", "pcp-directions"]
+    assert [default(Bits(3), 2), default(Bits(3), 3)] == ["pcp-adaptive"] * 2
     solve(LINE, SMALL, generations=10, out=tmp_path)
     resumed = solve(LINE, generations=20, out=tmp_path, resume=True)
     assert_same_run(resumed, solve(LINE, SMALL, generations=20))
+
+
+def igd(name, k, front):
+    return pcp_jax.indicators.igd(front, pcp_jax.reference_front(name, 3000, objectives=k))
 
 
 def test_nsga3_reaches_the_front_of_dtlz2():

@@ -1,7 +1,7 @@
 """One problem of the suite by us or by pymoo, scored on the front of all that was evaluated."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
@@ -9,15 +9,17 @@ import moocore
 import numpy as np
 
 import pcp_jax
+from experiments.benchmark.suite.held_out import HELD_OUT
 from experiments.benchmark.suite.problems import SUITE
 
 EVALUATIONS = 25_000
 SEEDS = 5
+PROBLEMS = SUITE | HELD_OUT
 
 
 def our_fronts(name: str, algorithm: str | None = None, **settings: Any) -> dict[str, Any]:
     method = algorithm and pcp_jax.make_algorithm(algorithm, **settings)
-    solve = functools.partial(pcp_jax.solve, SUITE[name], method, evaluations=EVALUATIONS)
+    solve = functools.partial(pcp_jax.solve, PROBLEMS[name], method, evaluations=EVALUATIONS)
     return {"fronts": [solve(seed=seed).objectives.tolist() for seed in range(SEEDS)]}
 
 
@@ -73,12 +75,12 @@ def _algorithm(name: str, space: Any, k: int) -> Any:
     return NSGA3(get_reference_directions("das-dennis", k, n_partitions=12), **_operators(space))
 
 
-def pymoo_fronts(name: str, algorithm: str) -> dict[str, Any]:
+def pymoo_runs(ours: Any, algorithm: str, evaluations: int) -> Callable[[int], list]:
+    """A function from a seed to the front."""
     from pymoo.core.problem import Problem
     from pymoo.optimize import minimize
 
-    ours = SUITE[name]
-    seen = []
+    seen: list[np.ndarray] = []
     space = ours.space
     k = len(ours.goals)
     evaluate = jax.jit(lambda rows: ours.evaluate(space.encode(rows)))
@@ -98,14 +100,19 @@ def pymoo_fronts(name: str, algorithm: str) -> dict[str, Any]:
             out["G"] = np.minimum(np.asarray(scored.violation, float)[: len(x)], 1e30)
             seen.append(out["F"][out["G"] == 0])
 
-    fronts = []
-    for seed in range(SEEDS):
-        problem = Wrapped(n_obj=k, n_ieq_constr=1, **form)
-        minimize(problem, _algorithm(algorithm, space, k), ("n_eval", EVALUATIONS), seed=seed)
-        points = np.concatenate(seen)
-        fronts.append(moocore.filter_dominated(points).tolist() if len(points) else [])
+    def search(seed: int) -> list:
         seen.clear()
-    return {"fronts": fronts}
+        problem = Wrapped(n_obj=k, n_ieq_constr=1, **form)
+        minimize(problem, _algorithm(algorithm, space, k), ("n_eval", evaluations), seed=seed)
+        points = np.concatenate(seen)
+        return moocore.filter_dominated(points).tolist() if len(points) else []
+
+    return search
+
+
+def pymoo_fronts(name: str, algorithm: str) -> dict[str, Any]:
+    search = pymoo_runs(PROBLEMS[name], algorithm, EVALUATIONS)
+    return {"fronts": [search(seed) for seed in range(SEEDS)]}
 
 
 def _joint_front(sides: Iterable[list]) -> np.ndarray:
@@ -127,3 +134,10 @@ def mean_volumes(*sides: list, far_apart: bool = False) -> list[float]:
         return moocore.hypervolume((np.array(front) - low) / span, ref=1.1) if len(front) else 0
 
     return [float(np.mean([volume(front) for front in side])) for side in sides]
+
+
+def shortfalls(side: list, *others: list) -> np.ndarray:
+    """How far the mean best of each objective falls short, as a share of the joint front's span."""
+    best = _joint_front([side, *others])
+    reached = np.mean([np.min(front, 0) for front in side if len(front)], 0)
+    return (reached - best.min(0)) / np.maximum(np.ptp(best, axis=0), 1e-300)

@@ -46,6 +46,8 @@ def accelerator(measure: Measure) -> Table:
     ]
     runs += [("pcp-core", each) for each in ([750, 3], [10_000, 3], "features-200.csv")]
     runs += [(name, [750, 2]) for name in ("nsga2", "nsga3", "spea2", "moead", "mofpa")]
+    runs += [("gradient", "zdt1"), ("quasi-newton", "welded_beam"), ("crossing", "welded_beam")]
+    runs += [("local-search", "tour"), ("local-search", "nk"), ("surrogate", "kursawe")]
     for name, instance in runs:
         settings = FILLING if name == "pcp-directions" else {}
         run = measure("compiled_counts", name=name, instance=instance, **settings)

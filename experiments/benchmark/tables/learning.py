@@ -1,6 +1,6 @@
 """The tables of networks, gradients, noise, hard landscapes and small budgets."""
 
-import numpy as np
+from importlib.util import find_spec
 
 from experiments.benchmark.tables.cells import Measure, Table, cells
 
@@ -12,8 +12,6 @@ RIVALS = {
     "ellipsoids": "optax_sweep",
     "pendulum": "plain_strategy",
 }
-KINDS = ("genetic", "gradient", "lines", "estimated-gradient", "gaussian")
-SMALL_BUDGETS = [200, 1000]
 
 
 def learning(measure: Measure) -> Table:
@@ -30,18 +28,6 @@ def learning(measure: Measure) -> Table:
     return table
 
 
-def learning_parts(measure: Measure) -> Table:
-    """Mean hypervolume of two seeds when one part of pcp-adaptive is left out."""
-    names = ("zdt2", "dtlz2", "ellipsoids")
-    variants: dict[str, dict] = {"nothing": {}, "migration": {"migration": False}}
-    variants |= {kind: {"kinds": [each for each in KINDS if each != kind]} for kind in KINDS}
-    table = [["left out", *names]]
-    for part, settings in variants.items():
-        runs = (measure("our_learning", name=name, seeds=2, **settings) for name in names)
-        table.append([part, *(f"{run['volume']:.4f}" for run in runs)])
-    return table
-
-
 def learning_cost(measure: Measure) -> Table:
     """pcp-directions with each variation on ZDT2: ms a generation, and the process's peak MB."""
     sizes = (1000, 10_000, 100_000)
@@ -54,10 +40,10 @@ def learning_cost(measure: Measure) -> Table:
 
 def landscapes(measure: Measure) -> Table:
     """The share of COCO's targets that the default reaches on bbob-biobj with ten variables."""
-    shares = measure("landscapes", budgets=[1000]) | measure(
-        "landscapes", budgets=[25_000, 100_000]
-    )
-    budgets = (1000, 25_000, 100_000)
+    budgets = (200, 1000, 100_000)
+    shares: dict[str, float] = {}
+    for budget in budgets:  # The default depends on the budget.
+        shares |= measure("landscapes", budgets=[budget])
     return [
         [f"{budget:,} evaluations" for budget in budgets],
         [f"{shares[str(budget)]:.3f}" for budget in budgets],
@@ -65,24 +51,21 @@ def landscapes(measure: Measure) -> Table:
 
 
 def small_budgets(measure: Measure) -> Table:
-    """Mean hypervolume of three seeds, divided by that of Optuna's TPE."""
-    from experiments.benchmark.learning.small_budgets import PROBLEMS
+    """Mean hypervolume of five seeds, divided by that of Optuna's TPE, and mean seconds a run."""
+    from experiments.benchmark.learning.small_budgets import PROBLEMS, WITH_SIX_VARIABLES
     from experiments.benchmark.suite.runs import mean_volumes
 
-    titles = [f"{who}, {budget:,}" for budget in SMALL_BUDGETS for who in ("default", "random")]
-    ratios: dict[str, list[float]] = {name: [] for name in PROBLEMS}
-    for name in PROBLEMS:
-        peers = [
-            measure("optuna_fronts", name=name, budgets=SMALL_BUDGETS, sampler=sampler)
-            for sampler in ("random", "tpe")
-        ]
-        for budget in SMALL_BUDGETS:
-            ours = measure("our_small_fronts", name=name, evaluations=budget)["fronts"]
-            theirs = [peer[str(budget)] for peer in peers]
-            *others, tpe = mean_volumes(ours, *theirs, far_apart=True)
-            ratios[name] += [volume / tpe for volume in others]
-    ratios["geometric mean"] = np.prod(list(ratios.values()), axis=0) ** (1 / len(ratios))
-    return [
-        ["problem", *titles],
-        *([name, *(f"{x:.3f}" for x in row)] for name, row in ratios.items()),
-    ]
+    table = [["problem", "evaluations", "default", "GPSampler", "our seconds", "GPSampler's"]]
+    cases = [(name, 100) for name in WITH_SIX_VARIABLES] + [(name, 200) for name in PROBLEMS]
+    for name, budget in (*cases, ("osy", 150)):
+        case = {"name": name, "evaluations": budget}
+        runs = [measure("our_small_fronts", **case)]
+        # Beyond these it takes several minutes a run.
+        if name in WITH_SIX_VARIABLES and find_spec("torch"):
+            runs.append(measure("optuna_fronts", sampler="gp", **case))
+        tpe = measure("optuna_fronts", sampler="tpe", **case)
+        *volumes, base = mean_volumes(*(run["fronts"] for run in (*runs, tpe)), far_apart=True)
+        ratios = [f"{volume / base:.3f}" for volume in volumes] + ["-"]
+        seconds = [f"{run['seconds']:.1f}" for run in runs] + ["-"]
+        table.append([name, str(budget), *ratios[:2], *seconds[:2]])
+    return table

@@ -5,22 +5,44 @@ import numpy as np
 from experiments.benchmark.tables.cells import Measure, Table, cells
 
 
-def defaults(measure: Measure) -> Table:
-    """Mean hypervolume of five seeds at 25,000 evaluations, ÷ that of pymoo's better algorithm."""
-    from experiments.benchmark.suite.runs import SUITE, mean_volumes
+def _beside_pymoo(measure: Measure, problems: dict) -> Table:
+    from experiments.benchmark.suite.runs import mean_volumes, shortfalls
 
-    table = [["problem", "objectives", "default", "pcp-directions"]]
+    table = [["problem", "default", "pymoo", "default ÷ pymoo", "our ends", "pymoo's ends"]]
     ratios = []
-    for name, problem in SUITE.items():
-        k = len(problem.goals)
-        names = ("nsga2", "nsga3")[: 1 if hasattr(problem.space, "parts") else k - 1]
-        ours = [measure("our_fronts", name=name, algorithm=x) for x in (None, "pcp-directions")]
-        peers = [measure("pymoo_fronts", name=name, algorithm=x) for x in names]
-        volumes = mean_volumes(*(run["fronts"] for run in (*ours, *peers)))
-        ratios.append(np.divide(volumes[:2], max(volumes[2:])))
-        table.append([name, str(k), *(f"{ratio:.3f}" for ratio in ratios[-1])])
-    means = np.exp(np.log(np.maximum(ratios, 1e-9)).mean(0))
-    return [*table, ["geometric mean", "", *(f"{mean:.3f}" for mean in means)]]
+    for name, problem in problems.items():
+        count = 1 if hasattr(problem.space, "parts") else len(problem.goals) - 1
+        ours = measure("our_fronts", name=name, algorithm=None)["fronts"]
+        runs = (measure("pymoo_fronts", name=name, algorithm=x) for x in ("nsga2", "nsga3")[:count])
+        peers = [run["fronts"] for run in runs]
+        own, *theirs = mean_volumes(ours, *peers)
+        better = peers[np.argmax(theirs)]
+        ratios.append(own / max(*theirs, 1e-9))
+        ends = [shortfalls(ours, *peers), shortfalls(better, ours, *peers)]
+        figures = [f"{each:.3f}" for each in (own, max(theirs), ratios[-1])]
+        table.append([name, *figures, *(" ".join(f"{x:.2f}" for x in each) for each in ends)])
+    summary = {"median": np.median(ratios), "geometric mean": np.exp(np.log(ratios).mean())}
+    return table + [[name, "", "", f"{value:.3f}", "", ""] for name, value in summary.items()]
+
+
+def held_out(measure: Measure) -> Table:
+    """Problems never used for tuning: mean hypervolume of five seeds at 25,000 evaluations.
+
+    The ends are how far each objective's best falls short, as a share of the front's range.
+    """
+    from experiments.benchmark.suite.held_out import HELD_OUT
+
+    return _beside_pymoo(measure, HELD_OUT)
+
+
+def defaults(measure: Measure) -> Table:
+    """Problems used for tuning: mean hypervolume of five seeds at 25,000 evaluations.
+
+    The ends are how far each objective's best falls short, as a share of the front's range.
+    """
+    from experiments.benchmark.suite.problems import SUITE
+
+    return _beside_pymoo(measure, SUITE)
 
 
 def first_answer(measure: Measure) -> Table:

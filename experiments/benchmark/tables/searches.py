@@ -3,7 +3,6 @@
 from typing import Any
 
 from experiments.benchmark.tables.cells import Measure, Table, cells, label
-from experiments.benchmark.vectors import PROBLEMS
 from pcp_jax.studies.published import PAPER_MEANS
 
 EVALUATIONS = 250_000
@@ -97,47 +96,6 @@ def ruled(measure: Measure) -> Table:
             measure("ruled", instance=instance, algorithm=name, seconds=10) for name in table[0][1:]
         )
         table.append([instance, *(f"{run['share']:.2%}" for run in runs)])
-    return table
-
-
-def vectors(measure: Measure) -> Table:
-    """Median IGD over five seeds at 30,000 evaluations, and evaluations a second."""
-    table = [
-        [
-            "problem",
-            "k",
-            "default",
-            "pymoo NSGA-II",
-            "pymoo NSGA-III",
-            "÷ the better",
-            "pcp",
-            "a second",
-            "÷ the faster",
-        ]
-    ]
-    for name, k in PROBLEMS:
-        own, pcp = (
-            measure("our_vectors", name=name, k=k, algorithm=each, seeds=5)
-            for each in (None, "pcp")
-        )
-        peers = [{"name": name, "k": k, "algorithm": each} for each in ("nsga2", "nsga3")]
-        scores = [measure("pymoo_vectors", seeds=5, **peer)["igd"] for peer in peers]
-        rate = max(
-            measure("pymoo_vectors", seeds=1, evaluations=10_000, **peer)["rate"] for peer in peers
-        )
-        row = [f"{score:.3g}" for score in (own["igd"], *scores)] + [
-            f"{own['igd'] / min(scores):.2f}"
-        ]
-        table.append(
-            [
-                name.upper(),
-                str(k),
-                *row,
-                f"{pcp['igd']:.3g}",
-                f"{own['rate']:,.0f}",
-                f"{own['rate'] / rate:.1f}",
-            ]
-        )
     return table
 
 

@@ -69,7 +69,7 @@ class PCPAdaptive(Algorithm[None]):
         kinds: The kinds of worker, each a `Variation` or one of these names: "genetic" (NSGA-II, or
             NSGA-III beyond two objectives), "gradient", "quasi-newton", "estimated-gradient",
             "gaussian", "local-search", "surrogate", "crossing", which may cross infeasible ground,
-            and "lines", which fills the front's gaps. By default they are all that suit the problem.
+            and "lines", which fills the front's gaps. By default, all that suit the problem.
         directions: Your own weight vectors [m, k], for one region of the front. A larger weight
             favours its objective, as a share of the front's range.
         migration: Whether the genetic workers take in the points that the other kinds find.

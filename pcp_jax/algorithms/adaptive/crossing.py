@@ -2,7 +2,7 @@
 
 It holds two solutions for each of some rays, which share all children. The *strict* one puts
 feasibility first. The *lenient* one ignores the constraints for a while, and then tightens its
-tolerance to zero, as in push and pull search (Fan and others, 2019). That is repeated, each time for
+tolerance to zero, as in push and pull search (Fan and others, 2019). That is repeated, ever
 longer, so it needs no budget in advance. Children differ by differences of near neighbours (Li and
 Zhang, 2009), which lie along whatever ties the variables.
 """
@@ -32,7 +32,7 @@ RIVALS = 2  # the nearest rays, whose solutions a child may replace
 FAR_SHARE = 0.1  # of the children, whose parents come from anywhere
 STEP = 0.5  # times the difference of two parents
 FIRST_CYCLE = 12_000  # evaluations
-# The tolerance falls between these shares of a cycle, from the largest violation to this share of it.
+# Between these shares of a cycle, the tolerance falls from the largest violation to a share of it.
 TIGHTENING = (0.5, 0.85)
 LAST_TOLERANCE = 1e-4
 EVALUATIONS_TO_A_VARIABLE = 200

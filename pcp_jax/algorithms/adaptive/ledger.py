@@ -13,7 +13,7 @@ from jax import Array
 
 TRIAL_PERIODS = 2
 EVEN_PART = 0.25
-# A kind that would gain less than this in a run twice as long has stalled, and counts as gaining it.
+# A kind that would gain less than this in a run twice as long has stalled, and is credited this.
 STALLED = 1e-4
 # A period that gains next to nothing of what was expected cuts the expectation to this share.
 LETDOWN = 0.1

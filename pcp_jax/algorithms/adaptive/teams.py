@@ -95,5 +95,5 @@ def make_team(name: str, kind: Kind, terms: Terms, problem: Problem) -> Team:
     elif isinstance(kind, Variation):
         algorithm, pace = _crew(kind, terms, problem)
     else:
-        algorithm = dataclasses.replace(kind, **shared)  # type: ignore[type-var, assignment]
+        algorithm = dataclasses.replace(kind, **shared)  # type: ignore[arg-type]
     return Team(name, algorithm.with_defaults(problem), pace)

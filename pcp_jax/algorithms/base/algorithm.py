@@ -215,7 +215,8 @@ def _period(
             lambda _, period: algorithm.generation(period, problem),
             algorithm.begin_period(state, problem),
         )
-        return finish(algorithm, state, period, problem, mesh and mesh.axis_names[0])
+        axis = None if mesh is None else mesh.axis_names[0]
+        return finish(algorithm, state, period, problem, axis)
 
     whole = algorithm.period
     length = jnp.int32(whole if generations is None else jnp.minimum(generations, whole))

@@ -24,13 +24,13 @@ class History(NamedTuple):
         inequalities: [H, 8] their constraints' values. Where there are more, a column holds the
             largest of several.
         is_running: [H] the trials that have not come back.
-        count: How many rows have been written, in turn and then again from the first.
+        written: How many rows have been written, in turn and then again from the first.
     """
 
     rows: Population
     inequalities: Array
     is_running: Array
-    count: Array
+    written: Array
 
 
 def empty_history(problem: Problem) -> History:
@@ -52,9 +52,9 @@ def in_columns(inequalities: Array) -> Array:
 def recorded(history: History, rows: Population, problem: Problem) -> History:
     count = len(rows.violation)
     given = problem.constraints(rows.genomes).get("violation", rows.violation[:, None])
-    slots = (history.count + indices(count)) % ROWS
+    slots = (history.written + indices(count)) % ROWS
     return history._replace(
         rows=put(history.rows, slots, rows),
         inequalities=put(history.inequalities, slots, in_columns(given)),
-        count=history.count + count,
+        written=history.written + count,
     )

@@ -179,8 +179,9 @@ def collect(
     sent = period.evaluated if chosen is None else chosen, reports, centres, period.invalid
     if axis is not None:
         sent = lax.all_gather(sent, axis, tiled=True)
-    migrants, reports, centres, invalid = sent
-    migrants = _of_all_workers(migrants)
+    by_worker, reports, centres, invalid = sent
+    assert by_worker is not None
+    migrants = _of_all_workers(by_worker)
     check_migrants(migrants, state.archive)
     children = period.elapsed * algorithm.batch_size
     evaluations = children * algorithm.evaluations_per_child

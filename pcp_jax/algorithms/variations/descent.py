@@ -1,7 +1,7 @@
 """Descend along a ray with an optax optimiser, whether the slope is exact or estimated."""
 
 import re
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import chex
 import jax
@@ -45,7 +45,7 @@ CLEARLY_BETTER = 0.7
 AVERAGING = 0.1  # the newest point's share in the running mean
 
 
-Moments = chex.ArrayTree
+Moments: TypeAlias = chex.ArrayTree
 
 
 class Walker(NamedTuple):

@@ -84,7 +84,7 @@ class Landscape(NamedTuple):
     def predicted(
         self, space: Space, genomes: Array, optimism: Array
     ) -> tuple[Array, Array, Array]:
-        """Hopeful objectives, cautious violations, and how little is known, for [N, ...] genomes."""
+        """Hopeful objectives, cautious violations, and how little is known, for [N, ...] rows."""
         k = len(self.ideal)
         queries = ((space.features(genomes) - self.origin) / self.spread).astype(jnp.float32)
         zeros = jnp.zeros(len(queries), jnp.float32)
@@ -103,7 +103,7 @@ class Landscape(NamedTuple):
 
 def modelled(fits: Fit, history: History, features: Array, centre: Array) -> tuple[Fit, Landscape]:
     """From the finished rows that lie nearest to the features `centre`."""
-    is_done = (indices(len(features)) < history.count) & ~history.is_running
+    is_done = (indices(len(features)) < history.written) & ~history.is_running
     distances = jnp.where(is_done, jnp.square(features - centre).sum(1), jnp.inf)
     rows = jnp.argsort(distances)[:MODELLED_ROWS]
     done, near, inequalities, points = take(

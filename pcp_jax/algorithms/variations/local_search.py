@@ -128,7 +128,7 @@ class LocalSearch(Variation[Chain]):
         possible = problem.space.has_one_hot and problem.is_differentiable()
         if self.gradients and not possible:
             raise InputError(
-                "gradients need a Choice with one_hot=True, and objectives that JAX can differentiate"
+                "gradients need a Choice with one_hot=True, and objectives that have a derivative"
             )
         return self._filled(gradients=possible and self.moves is None)
 
@@ -240,7 +240,7 @@ class LocalSearch(Variation[Chain]):
         slopes, rows = jax.grad(loss, has_aux=True, allow_int=True)(problem.decode(genomes))
         slopes = jax.tree.map(_as_floats, slopes)
         row, moves_on, _ = _judged(state, rows, worker)
-        own = choose(state.is_stale, take(slopes, 0), state.slopes)
+        own = choose(state.is_stale, jax.tree.map(lambda leaf: leaf[0], slopes), state.slopes)
         return state._replace(slopes=choose(moves_on, take(slopes, row), own)), rows
 
     def update(self, state: Chain, offspring: Population, worker: WorkerView) -> Chain:

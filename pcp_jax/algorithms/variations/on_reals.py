@@ -64,7 +64,7 @@ class OnReals(Variation[Anchored]):
     def _following(self, state: Anchored, rows: Population | Archive) -> Anchored:
         """Anchored at that one of the rows on which the variation now stands, if there is one."""
         centre = self.inner.centre(state.inner)
-        is_centre = rows.mask & (reals_of(self.space, rows.genomes) == centre).all(1)
+        is_centre = rows.mask & jnp.all(reals_of(self.space, rows.genomes) == centre, 1)
         anchor = jnp.where(is_centre.any(), take(rows.genomes, is_centre.argmax()), state.anchor)
         return state._replace(anchor=anchor)
 

@@ -4,6 +4,7 @@ One slope of the summed violation cannot hold a design on many limits at once. P
 slope of a loss with all their charges is still one reverse pass.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -89,7 +90,8 @@ def differentiated(
         inequalities = inequalities if are_smooth else lax.stop_gradient(inequalities)
         return (rows.objectives.astype(float), inequalities.astype(float)), rows
 
-    (_, inequalities), pull_back, rows = jax.vjp(values, genomes, has_aux=True)
+    with_pull_back: Callable = functools.partial(jax.vjp, has_aux=True)
+    (_, inequalities), pull_back, rows = with_pull_back(values, genomes)
 
     def slopes(by_objective: Array, by_inequality: Array) -> Array:
         (slope,) = pull_back((by_objective.astype(float), by_inequality.astype(float)))

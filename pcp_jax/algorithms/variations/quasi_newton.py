@@ -86,7 +86,7 @@ class Leg(NamedTuple):
     backtracks: Array
     age: Array  # steps of this leg; the first only scores the best point by the new aim
     first_loss: Array
-    count: Array  # of legs on this ray
+    legs_taken: Array  # on this ray
     goal: Array  # [k] the ray that it is heading for
     key: Array
 
@@ -153,7 +153,9 @@ class QuasiNewton(Learner[Leg]):
         theirs = smooth_loss(aim.ray, scale, best.objectives, own)
         is_behind = best.mask & (theirs < CLEARLY_BETTER * smooth_loss(aim.ray, scale, own, own))
         # An end that is still on its way keeps going: the front's best may lie in a poor valley.
-        has_had_time = (state.count >= MOST_LEGS) | (aim.ray != bearing.ray).any() & aim.ray.any()
+        has_had_time = (state.legs_taken >= MOST_LEGS) | (
+            aim.ray != bearing.ray
+        ).any() & aim.ray.any()
         moved = state._replace(best=state.best._replace(point=best.genomes), age=jnp.int32(0))
         return choose(is_behind & has_had_time, moved, state)
 
@@ -268,7 +270,7 @@ def _next_leg(state: Leg, worker: WorkerView) -> Leg:
     is_feasible = (best.inequalities <= 0).all()
     has_settled = is_feasible & ~(state.first_loss - best.loss > SETTLED)
     patience = jnp.where(rays.is_end(aim.ray), 10 * MOST_LEGS, MOST_LEGS)
-    moves_on = has_settled | (state.count >= patience)
+    moves_on = has_settled | (state.legs_taken >= patience)
     has_arrived = (state.goal == aim.ray).all() | ~state.goal.any()
     goal = jnp.where(has_arrived, rays.random_ray(state.key, bearing.region), state.goal)
     distance = jnp.abs(goal - aim.ray).max()
@@ -285,6 +287,6 @@ def _next_leg(state: Leg, worker: WorkerView) -> Leg:
         steps=keeps_pairs * state.steps,
         backtracks=jnp.int32(0),
         age=jnp.int32(0),
-        count=jnp.where(moves_on, 0, state.count + 1),
+        legs_taken=jnp.where(moves_on, 0, state.legs_taken + 1),
         goal=goal,
     )

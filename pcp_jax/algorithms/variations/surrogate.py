@@ -30,7 +30,7 @@ SAMPLING_ROUND = 1  # in which random solutions are tried in the place of mutati
 VOLUME_RAYS = 256  # along which the hypervolume is measured
 REFERENCE = 1.3  # of that volume, as a shortfall in shares of the front's ranges
 # How many deviations better than its mean an objective is hoped to be, drawn for each generation.
-OPTIMISMS = (0.0, 0.5, 0.5, 1.5)
+OPTIMISMS = (0.2, 0.5, 1.0, 2.0)
 SAME = 1e-3  # Points nearer than this share of the modelled rows' spread count as one.
 INFEASIBLE = 1e4  # a loss above that of any feasible point
 BREEDING = Operators("uniform", "broad", 0.5, 0.7)
@@ -61,12 +61,13 @@ class Surrogate(Variation[Belief]):
 
     It learns from all that any kind of worker has evaluated. Each objective and constraint has a
     model, and so does the chance of a failure. Searchers on many rays explore the models, and those
-    of their finds are evaluated that promise to add most to the hypervolume. A model holds 128 rows,
-    so in a longer run it covers the neighbourhood of one point of the front at a time.
+    of their finds are evaluated that promise to add most to the hypervolume. A model holds 128
+    rows, so in a longer run it covers the neighbourhood of one point of the front at a time.
 
     >>> import pcp_jax
     >>> algorithm = pcp_jax.PCPAdaptive(4, kinds=[Surrogate()])
-    >>> pcp_jax.solve(pcp_jax.make_problem("zdt1", variables=4), algorithm, evaluations=40).evaluations
+    >>> problem = pcp_jax.make_problem("zdt1", variables=4)
+    >>> pcp_jax.solve(problem, algorithm, evaluations=40).evaluations
     40
     """
 
@@ -115,7 +116,7 @@ class Surrogate(Variation[Belief]):
             state.fits, history, features, take(features, losses[0].argmin())
         )
         optimism = take(jnp.array(OPTIMISMS), rng.below(optimism_key, (), len(OPTIMISMS)))
-        search = _Search(problem, landscape, optimism, is_local=history.count > MODELLED_ROWS)
+        search = _Search(problem, landscape, optimism, is_local=history.written > MODELLED_ROWS)
         starts = take(known.genomes, take(landscape.rows, losses[:, landscape.rows].argmin(1)))
         finds = search.run(search_key, starts, lines, scale, history)
         children = _most_promising(volume_key, finds, history, features, scale, landscape, worker)
@@ -168,7 +169,9 @@ class _Search(NamedTuple):
             turn, size, density = rng.uniform(luck_key, (3, count, 1))
             reals = reals_of(space, genomes)
             moves = rng.uniform(site_key, reals.shape) < density + 1 / space.real_count
-            deviation = self.landscape.spread * 0.01**size * space.reals(genomes[0]).spans
+            part = space.reals(genomes[0])
+            assert part is not None
+            deviation = self.landscape.spread * 0.01**size * part.spans
             reals += moves * deviation * rng.normal(step_key, reals.shape)
             stepped = space.confine(jax.vmap(space.with_reals)(genomes, reals))
             share = 0.8 * space.real_count / space.length
@@ -250,7 +253,7 @@ def _most_promising(
     covered = volumes(history.rows.objectives, history.rows.feasible).max(0)
     covered = jnp.maximum(covered, jnp.where(is_running[:, None], promised, 0).max(0))
     own = space.features(finds.genomes)
-    is_written = indices(len(features)) < history.count
+    is_written = indices(len(features)) < history.written
     apart = jnp.where(is_written, jnp.square(own[:, None] - features).sum(2), 1e6).min(1)
     first_samples = min(2 * space.length + 2, MOST_FIRST_SAMPLES)
     has_model = history.rows.mask.sum() >= first_samples

@@ -103,7 +103,7 @@ class Staircases(NamedTuple):
 
     columns: list[Array]  # all objectives but the first
     following: Array  # one more than each row's rank, and zero where there is no row
-    count: Array
+    filled: Array
 
 
 def _pruned(known: Staircases, size: int) -> Staircases:
@@ -111,7 +111,7 @@ def _pruned(known: Staircases, size: int) -> Staircases:
 
     That leaves a staircase for each front, which on a surface holds about the root of its rows.
     """
-    first = known.count - size
+    first = known.filled - size
     fields = [*known.columns, known.following]
     latest = barrier([lax.dynamic_slice_in_dim(each, first, size) for each in fields])
 
@@ -120,11 +120,11 @@ def _pruned(known: Staircases, size: int) -> Staircases:
         own = barrier(_slice(fields, part, size))
         rows = part * size + indices(size)
         is_later = rows[:, None] < first + indices(size)
-        stays = (own[-1] > 0) & (rows < known.count) & ~any_true(_above(own, latest) & is_later, 1)
+        stays = (own[-1] > 0) & (rows < known.filled) & ~any_true(_above(own, latest) & is_later, 1)
         slots = jnp.where(stays, count + running_counts(stays), len(known.following))
         return put(fields, slots, own), count + count_true(stays)
 
-    fields, count = repeat(ceil_div(known.count, size), keep_some, (fields, jnp.int32(0)))
+    fields, count = repeat(ceil_div(known.filled, size), keep_some, (fields, jnp.int32(0)))
     following = jnp.where(indices(len(known.following)) < count, fields[-1], 0)
     return Staircases(fields[:-1], following, count)
 
@@ -133,12 +133,12 @@ def _chains_in_space(columns: list[Array], counted: Array, stretch: int) -> Arra
     def rank_block(known: Staircases, block: tuple[list[Array], Array]) -> tuple[Staircases, Array]:
         own, mask = barrier(block)
         ranks = _ranks_of(own, mask, _after_earlier(own, *known))
-        grown = jax.tree.map(
-            lambda old, new: lax.dynamic_update_slice_in_dim(old, new, known.count, 0),
+        grown, following = jax.tree.map(
+            lambda old, new: lax.dynamic_update_slice_in_dim(old, new, known.filled, 0),
             (known.columns, known.following),
             (own, jnp.where(mask, ranks + 1, 0)),
         )
-        return Staircases(*grown, known.count + BLOCK), ranks
+        return Staircases(grown, following, known.filled + BLOCK), ranks
 
     def rank_stretch(
         known: Staircases, blocks: tuple[list[Array], Array]

@@ -16,7 +16,7 @@ ORDER_MOVES = ("reversal", "swap", "shift", "guided reversal", "guided swap", "g
 BIT_MOVES = ("drop", "add", "two flips", "exchange", "guided flip", "guided exchange")
 CATEGORY_MOVES = ("another", "two others", "swap", "guided")
 WHOLE_MOVES = ("unit step", "long step", "transfer", "guided")
-REAL_STEPS = np.float32([0.3, 0.05, 0.005])  # deviations, as shares of a variable's span
+REAL_STEPS = np.array([0.3, 0.05, 0.005], np.float32)  # deviations, as shares of a variable's span
 LONGEST_SHIFTED = 3  # neighbours in an order that move together
 
 
@@ -79,8 +79,8 @@ def moved_bits(key: Array, words: Array, kinds: Array, guide: Array, used: Array
     ones = unpack(words, len(used))
     differs = unpack(words ^ guide, len(used))
     masks = [used, ones, used & ~ones, differs, differs & ones, differs & ~ones]
-    first = random_places(first_key, masks, take(np.int32([1, 2, 0, 1, 3, 4]), kinds))
-    second = random_places(second_key, masks, take(np.int32([0, 0, 0, 2, 0, 5]), kinds))
+    first = random_places(first_key, masks, take(jnp.array([1, 2, 0, 1, 3, 4]), kinds))
+    second = random_places(second_key, masks, take(jnp.array([0, 0, 0, 2, 0, 5]), kinds))
     second = jnp.where((kinds < 2) | (kinds == 4), first, second)
     places = indices(len(used))
     return words ^ pack(used & ((places == first[:, None]) | (places == second[:, None])))

@@ -127,7 +127,8 @@ class Reals(RealSpace):
             return solutions
         leaves, structure = jax.tree.flatten(solutions)
         pairs = zip(leaves, self.dtypes, strict=True)
-        return structure.unflatten(x if dtype is None else x.astype(dtype) for x, dtype in pairs)
+        narrowed = [leaf if dtype is None else leaf.astype(dtype) for leaf, dtype in pairs]
+        return jax.tree.unflatten(structure, narrowed)
 
     def decode(self, genomes: Array) -> Any:
         return self._narrowed(super().decode(genomes))

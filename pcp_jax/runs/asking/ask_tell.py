@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+import jax
 from numpy.typing import ArrayLike
 
 from pcp_jax.algorithms.base.algorithm import Algorithm
@@ -193,7 +194,7 @@ class AskTell:
         """
         session = self._session
         arrays, trials = session.trials.stored()
-        arrays |= session.generations.arrays()
+        arrays |= jax.device_get(session.generations.arrays())
         if session.start is not None:
             arrays["start"] = session.task.as_items(session.start)
         header = {

@@ -105,7 +105,7 @@ class Journal:
 
 
 def _unfinished(path: Path) -> list[dict[str, Any]]:
-    """It is not synced, so a power cut may spoil it. It holds no result, and is then passed over."""
+    """It is not synced, so a power cut may spoil it. It holds no result, and is then skipped."""
     try:
         stored = json.loads(path.read_bytes())
     except (OSError, ValueError):

@@ -116,7 +116,7 @@ class Chronicle:
                 self._write(slot % ROWS, entries[number])
             if entries[number].state != "pending":
                 del self._slots[number]
-        return jax.tree.map(np.array, self._history._replace(count=np.int32(self._count)))
+        return jax.tree.map(np.array, self._history._replace(written=np.int32(self._count)))
 
     def _write(self, slot: int, entry: Entry) -> None:
         rows, inequalities, is_running, _ = self._history

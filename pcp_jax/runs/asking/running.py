@@ -88,9 +88,9 @@ def _retest(session: Session, caller: Caller, function: Callable, budget: int) -
     if has_validation(task.problem):
         return validated(front, [], score, budget)
     likely = _likely_feasible(session)
-    return retested(
-        likely, [front.genomes[~_is_among(front.genomes, likely.genomes)]], score, budget
-    )
+    genomes = np.asarray(front.genomes)
+    others = genomes[~_is_among(genomes, np.asarray(likely.genomes))]
+    return retested(likely, [others], score, budget)
 
 
 def _is_among(genomes: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -98,10 +98,10 @@ def _is_among(genomes: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.array([genome.tobytes() in known for genome in genomes], bool)
 
 
-def _validation(problem: Any) -> Callable:
-    return (
-        problem.validation if problem.data is None else _WithData(problem.validation, problem.data)
-    )
+def _validation(problem: Any) -> Any:
+    if problem.data is None:
+        return problem.validation
+    return _WithData(problem.validation, problem.data)
 
 
 class _WithData(NamedTuple):

@@ -73,7 +73,7 @@ class Session:
         self.unlisted = header.get("unlisted", [tally.evaluations, tally.invalid])
         front = self.front()[0]
         with self.task.precision(), self.generations.compiler.tracing():
-            check_constraints(self.task.problem, front.genomes, stored.path)
+            check_constraints(self.task.problem, np.asarray(front.genomes), stored.path)
 
     def _rows(self, genomes: np.ndarray) -> np.ndarray:
         return self.task.as_items(self.task.problem.decode_on_host(genomes))
@@ -231,7 +231,8 @@ class Session:
 
     def _as_told(self, rows: Archive, tally: Tally) -> Archive:
         """The search holds huge values by their logarithms, and so has its history of the front."""
-        if (values := unsqueezed(rows.objectives)) is rows.objectives:
+        held = np.asarray(rows.objectives)
+        if (values := unsqueezed(held)) is held:
             return rows
         exact = {e.genome.tobytes(): e.values for e in self.trials.entries if e.is_valid}
         for row, genome in zip(values, rows.genomes, strict=True):
@@ -240,7 +241,7 @@ class Session:
         tally.reference = None
         tally.history = []
         tally.bests = []
-        return dataclasses.replace(rows, objectives=values)
+        return dataclasses.replace(rows, objectives=values)  # type: ignore[arg-type]
 
     def result(self, stopped_by: str, retest: Retested | None = None) -> Result:
         rows, tally, memory = self.front()

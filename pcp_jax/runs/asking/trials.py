@@ -1,8 +1,9 @@
 """Single trials, asked for in any number and told in any order, on top of whole generations.
 
 A generation's children are handed out one by one. A child that was tried before gets the values
-that it had, and one that the problem's own constraints rule out is not tried at all. Once all are out, more trials are spare children of the same parents. The generation
-ends as soon as enough trials have come back, so no slow one holds it up: it joins a later one.
+that it had, and one that the problem's own constraints rule out is not tried at all. Once all are
+out, more trials are spare children of the same parents. The generation ends as soon as enough
+trials have come back, so no slow one holds it up: it joins a later one.
 """
 
 from collections import deque
@@ -180,7 +181,7 @@ class Trials:
     def _stand_in(self) -> np.ndarray:
         """Values for a child that is ruled out: the worst of late, so that they attract nobody."""
         signs = self._task.signs[: self._task.shown_count]
-        recent = [entry.values * signs for entry in self.entries[-20:] if entry.is_valid]
+        recent = [np.asarray(e.values) * signs for e in self.entries[-20:] if e.is_valid]
         return np.min(recent, axis=0) * signs if recent else np.zeros(len(signs))
 
     def stored(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from pcp_jax.algorithms.adaptive.algorithm import PCPAdaptive
 from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.algorithms.base.settings import is_ours
 from pcp_jax.kernels.promotion import usual_promotion
@@ -79,11 +80,9 @@ def compiler_for(algorithm: Algorithm, problem: Problem, settings: CompilerSetti
     if not (algorithm.is_built_in and is_ours(problem) and _is_ours(problem.space)):
         return Compiler(settings, lambda: None, sizes)
     if isinstance(problem, CustomProblem):
-        workers = (
-            [team.algorithm for team in algorithm.teams(problem)]
-            if algorithm.has_teams
-            else [algorithm]
-        )  # type: ignore[attr-defined]
+        workers = [algorithm]
+        if isinstance(algorithm, PCPAdaptive):
+            workers = [team.algorithm for team in algorithm.teams(problem)]
         gradients = any(each.takes_gradients for each in workers) and problem.is_differentiable()
         digest = functools.cache(functools.partial(problem_digest, problem, gradients))
         return Compiler(settings, digest, sizes)

@@ -131,7 +131,8 @@ def _other_candidates(search: Search) -> list[np.ndarray]:
     is_repaired = getattr(problem, "repair", None) or getattr(problem, "equality", None)
     others = [] if is_repaired else search.stepper.centres()
     if (history := search.stepper.state.history) is not None:
-        others.append(front_among(Archive.of(jax.device_get(history.rows)))[0].genomes)
+        seen, _ = front_among(Archive.of(jax.device_get(history.rows)))
+        others.append(np.asarray(seen.genomes))
     return others
 
 
@@ -181,7 +182,7 @@ def _opened(
             with search.compiler.tracing():
                 front = search.stepper.rows()
                 check_objectives(task.problem, front, stored.path)
-                check_constraints(task.problem, front.genomes, stored.path)
+                check_constraints(task.problem, np.asarray(front.genomes), stored.path)
             return search
     search = new_search(task, method, options)
     search.begin(seed, start, floor)

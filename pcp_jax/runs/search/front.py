@@ -50,9 +50,8 @@ def front_among(*parts: Archive) -> tuple[Archive, int]:
     rows = [np.flatnonzero(part.mask) for part in parts]
     pairs = list(zip(parts, rows, strict=True))
     points = np.concatenate([np.take(part.objectives, own, 0) for part, own in pairs])
-    if np.issubdtype(points.dtype, np.integer) and len(
-        points
-    ):  # As floats, large ones would be rounded.
+    # As floats, large whole numbers would be rounded, so their ranks stand in for them.
+    if np.issubdtype(points.dtype, np.integer) and len(points):
         points = np.column_stack([np.unique(column, return_inverse=True)[1] for column in points.T])
     stays = moocore.is_nondominated(points, maximise=True) if len(points) else np.zeros(0, bool)
     each_stays = np.split(stays, np.cumsum(list(map(len, rows[:-1]))).astype(int))

@@ -175,5 +175,5 @@ def retested(front: Archive, others: list[np.ndarray], score: Scorer, budget: in
             "may be too good; `failed_shares` gives each solution's share"
         )
     by_point = {"standard_errors": means.standard_errors, "failed_shares": means.failed_shares}
-    rows = _as_archive(genomes[means.rows], means.objectives)
-    return Retested(rows, spent + draws * len(genomes), by_point, {"draws": draws})
+    final = _as_archive(genomes[means.rows], means.objectives)
+    return Retested(final, spent + draws * len(genomes), by_point, {"draws": draws})

@@ -79,9 +79,8 @@ def merged(
 def _without_teams(state: State) -> State:
     """All that a review reads. Each further array would cost time at every call."""
     board = state.shared._replace(teams=noise.populations_in(state.shared.teams))
-    return dataclasses.replace(
-        state, shared=board, archive=None, history=None, generation=None, idle=None
-    )  # type: ignore[arg-type]
+    unread: dict = dict.fromkeys(("archive", "history", "generation", "idle"))
+    return dataclasses.replace(state, shared=board, **unread)
 
 
 class Stepper:
@@ -102,7 +101,9 @@ class Stepper:
         self.compiler = compiler
         self.tally = Tally()
         self.compiling: Callable[[], AbstractContextManager] = nullcontext
-        self.teams: list[Team] = self.algorithm.teams(problem) if algorithm.has_teams else []
+        self.teams: list[Team] = (
+            algorithm.teams(problem) if isinstance(algorithm, PCPAdaptive) else []
+        )
         is_plain = placement.count == 1 and not algorithm.reads_front
         self.by_teams = bool(self.teams) and (is_plain or problem.is_told)
         self.migrant_rows = most_migrants(self.teams, problem) if self.by_teams else None
@@ -266,7 +267,7 @@ class Stepper:
                 own["evaluations"] += int(info.evaluations)
 
     def _reviewed(self, turn: Turn, after: State, migrants: Archive | None, info: Info) -> State:
-        after = dataclasses.replace(after, generation=np.asarray(after.generation))
+        after = dataclasses.replace(after, generation=np.asarray(after.generation))  # type: ignore[arg-type]
         state = self.algorithm.with_team(self.state, turn.number, after)
         light = self.call(review, (), None, self._placed, _without_teams(state), migrants, info)
         return dataclasses.replace(state, shared=light.shared._replace(teams=state.shared.teams))

@@ -52,7 +52,9 @@ def fitting(
     if (array := arrays.get(name)) is None:
         return None
     if jax.dtypes.issubdtype(expected.dtype, jax.dtypes.prng_key):
-        keys = jax.random.wrap_key_data(array, impl=_implementation(expected.dtype))
+        keys = jax.random.wrap_key_data(
+            jax.numpy.asarray(array), impl=_implementation(expected.dtype)
+        )
         return keys if keys.shape == expected.shape else None
     shape = expected.shape
     if name.startswith("archive."):

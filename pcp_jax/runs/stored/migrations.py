@@ -62,5 +62,5 @@ def migrated_period(fresh: Period, stored: Stored) -> Period | None:
     arrays = dict(stored.arrays)
     for name, expected in named_leaves(fresh.evaluated, "period.evaluated.").items():
         if (rows := arrays.get(name)) is not None and rows.shape[1] < expected.shape[1]:
-            arrays[name] = np.asarray(pad_to(rows, expected.shape[1], 1))
+            arrays[name] = np.asarray(pad_to(jax.numpy.asarray(rows), expected.shape[1], 1))
     return _laid_over(fresh, arrays, "period.")

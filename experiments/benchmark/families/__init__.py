@@ -1,0 +1,1 @@
+"""Families of problems that each have a rival of their own."""
