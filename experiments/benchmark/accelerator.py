@@ -1,6 +1,5 @@
 """Static counts from XLA's GPU compiler, for an H100 that is not there."""
 
-import functools
 import re
 import time
 from collections import Counter
@@ -11,8 +10,6 @@ from jax.experimental import topologies
 
 import pcp_jax
 from experiments.common.data import load
-from pcp_jax.algorithms.adaptive.kinds import KINDS
-from pcp_jax.runs.search.stepper import whole_step
 
 H100 = """
 gpu_device_info {
@@ -69,7 +66,9 @@ def counts(text: str) -> Counter:
     return total
 
 
-def compiled_counts(name: str, instance: Any, **settings: Any) -> dict[str, Any]:
+def compiled_counts(
+    name: str, instance: Any, is_kind: bool = False, **settings: Any
+) -> dict[str, Any]:
     """For a step as `solve` compiles it, with the period's length as an argument.
 
     `name` is an algorithm, for a knapsack, or a kind of worker, for a standard problem.
@@ -78,7 +77,7 @@ def compiled_counts(name: str, instance: Any, **settings: Any) -> dict[str, Any]
     jax.config.update("jax_platforms", "cpu")
     topology = topologies.get_topology_desc("h100", "cuda", target_config=H100, topology="1x1x1")
     absent = jax.sharding.SingleDeviceSharding(topology.devices[0])
-    if name in KINDS:
+    if is_kind:
         problem: Any = pcp_jax.make_problem(instance)
         whole = pcp_jax.PCPAdaptive(kinds=[name], **settings)
         algorithm: Any = whole.teams(problem)[0].algorithm
@@ -89,7 +88,12 @@ def compiled_counts(name: str, instance: Any, **settings: Any) -> dict[str, Any]
         lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=absent),
         jax.eval_shape(lambda p: (algorithm.init(jax.random.key(0), p), p, 1), problem),
     )
-    step = jax.jit(functools.partial(whole_step, None, algorithm))
+
+    @jax.jit
+    def step(state: pcp_jax.State, problem: pcp_jax.Problem, length: jax.Array) -> tuple:
+        worked = algorithm.work(state, problem, generations=length)
+        return algorithm.merge(*worked, problem, thin=False)
+
     began = time.perf_counter()
     program = step.trace(*shapes).lower(lowering_platforms=("cuda",)).compile()
     seconds = time.perf_counter() - began

@@ -151,3 +151,27 @@ def test_a_step_for_a_gpu_is_filled_by_a_thousand_workers(monkeypatch):
     step = json.loads(text.splitlines()[-1])
     assert step["generation"] <= 140 and step["generation_waiting"] == 0
     assert step["megabytes"] < 2000
+
+
+@pytest.mark.skipif(
+    not importlib.util.find_spec("jax_cuda12_plugin"), reason="needs the extra `accelerator`"
+)
+@pytest.mark.parametrize(
+    ("kind", "problem", "launches"),
+    [
+        ("gradient", "zdt1", 1),
+        ("quasi-newton", "welded_beam", 1),
+        ("crossing", "welded_beam", 1),
+        ("local-search", "tour", 1),
+        ("surrogate", "kursawe", 1),
+    ],
+)
+def test_a_kinds_step_for_a_gpu_never_waits_in_a_generation(kind, problem, launches, monkeypatch):
+    monkeypatch.delenv("JAX_PLATFORMS")
+    request = json.dumps(
+        {"job": "compiled_counts", "name": kind, "instance": problem, "is_kind": True}
+    )
+    step = json.loads(
+        python("-m", "experiments.benchmark.jobs", request, cwd=ROOT).splitlines()[-1]
+    )
+    assert step["generation"] <= launches and step["generation_waiting"] == 0

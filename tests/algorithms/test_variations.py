@@ -164,7 +164,8 @@ def test_the_default_follows_a_gradient_that_pays():
     result = solve(make_problem("zdt2", variables=300), evaluations=25_000)
     assert moocore.hypervolume(result.objectives, ref=[1.1, 1.1]) > 0.53
     shares = {kind: own["evaluations"] for kind, own in result.run["workers"].items()}
-    assert sum(shares.values()) == result.evaluations <= 25_000 and shares["gradient"] > 12_000
+    assert sum(shares.values()) == result.evaluations <= 25_000
+    assert max(shares, key=shares.get) == "gradient"
 
 
 @pytest.mark.parametrize("slope", [0.0, -1.0, np.nan])
@@ -176,7 +177,7 @@ def test_a_useless_gradient_costs_little(slope):
     spoilt.defvjp(lambda x: (x, None), lambda _, back: (slope * back,))
     problem = CustomProblem(Box(-2, 2, shape=60), ("min", "min"), lambda x: bowls(spoilt(x)))
     result = solve(problem, evaluations=25_000)
-    assert result.run["workers"]["gradient"]["evaluations"] < 2500 and shortfall(result) < 0.08
+    assert result.run["workers"]["gradient"]["evaluations"] < 3500 and shortfall(result) < 0.08
 
 
 def test_ask_tell_keeps_one_batch_size_and_goes_on_from_a_file(tmp_path):

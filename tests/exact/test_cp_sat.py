@@ -90,7 +90,7 @@ def test_each_strategy_proves_the_habitats_alone(strategy, monkeypatch):
 def test_an_old_checkpoint_keeps_its_points_but_not_cp_sats_ground(tmp_path, cli):
     true = solve(habitats(), "exact", out=tmp_path / "old")
     path = tmp_path / "old" / "checkpoint.npz"
-    arrays, header = read_versioned(path, "checkpoint", 2)
+    arrays, header = read_versioned(path, "checkpoint", 3)
     del arrays["closed_by_solver"]
     arrays["empty"] = np.full((1, 2), -(10**9))
     arrays["solutions"] = arrays["solutions"][1:]

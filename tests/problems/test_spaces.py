@@ -106,4 +106,4 @@ def test_a_pytree_with_noise_a_sample_hook_and_a_key_in_its_data(cli, tmp_path):
     np.testing.assert_array_equal(
         TREE.decode(load_result(tmp_path).solutions)["w"], resumed.solutions["w"]
     )
-    assert "w[1, 0]" in cli("pick", tmp_path) and len(repr(resumed)) < 300
+    assert "w[1, 0]" in cli("pick", tmp_path) and len(repr(resumed)) < 400

@@ -46,10 +46,12 @@ def accelerator(measure: Measure) -> Table:
     ]
     runs += [("pcp-core", each) for each in ([750, 3], [10_000, 3], "features-200.csv")]
     runs += [(name, [750, 2]) for name in ("nsga2", "nsga3", "spea2", "moead", "mofpa")]
-    runs += [("gradient", "zdt1"), ("quasi-newton", "welded_beam"), ("crossing", "welded_beam")]
-    runs += [("local-search", "tour"), ("local-search", "nk"), ("surrogate", "kursawe")]
-    for name, instance in runs:
+    kinds = [("gradient", "zdt1"), ("quasi-newton", "welded_beam"), ("crossing", "welded_beam")]
+    kinds += [("local-search", "tour"), ("surrogate", "kursawe")]
+    for name, instance in runs + kinds:
         settings = FILLING if name == "pcp-directions" else {}
+        if (name, instance) in kinds:
+            settings = {"is_kind": True}
         run = measure("compiled_counts", name=name, instance=instance, **settings)
         counts = cells(
             run,

@@ -25,7 +25,7 @@ NOISE_STREAM = 2**29  # far from the streams that an algorithm may take of a gen
 FRONT_DRAWS = 8
 FEWEST_VALID = 2  # of those draws, or a solution counts as failed
 CHILDREN_TO_A_FINALIST = 128  # Then the finalists' draws add a sixteenth to a period's cost.
-FEWEST_FINALISTS = 2
+FEWEST_FINALISTS = 4  # With fewer, only the ends of the front would be offered.
 MOST_FINALISTS = 64
 
 

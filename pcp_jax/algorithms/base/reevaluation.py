@@ -30,6 +30,8 @@ def renewed_workers(algorithm: WorkerLogic, state: State, problem: Problem) -> W
     def renew(fresh: Any, old: Any) -> Any:
         if not noise.is_population(old):
             return fresh
+        if old.violation.ndim == 0:  # A single solution, with no leading axis.
+            return take(_again(jax.tree.map(lambda x: x[None], old), state, problem), jnp.int32(0))
         rows = _again(old, state, problem)
         return take(rows, jnp.argsort(~rows.mask, stable=True))  # Empty rows come last.
 

@@ -177,7 +177,7 @@ class LocalSearch(Variation[Chain]):
         return state.current.genomes
 
     def receive(self, state: Chain, front: Archive, bearing: Bearing) -> Chain:
-        """The guides lie along rays from next to the worker's own to anywhere."""
+        # The guides lie along rays from next to the worker's own to anywhere.
         keys = rng.split(rng.fold(state.key, 0), GUIDES)
         anywhere = jax.vmap(lambda key: rays.random_ray(key, bearing.region))(keys)
         away = (indices(GUIDES)[:, None] / (GUIDES / 2)).clip(max=1)
@@ -253,15 +253,14 @@ class LocalSearch(Variation[Chain]):
         # A huge value that marks a failed design must not set the temperature.
         usual = state.changes / (state.changes[0] + TINY)
         sizes = jnp.where(usual[:, None] > 0, jnp.minimum(sizes, 20 * usual[:, None]), sizes)
+        changes_so_far = kept * state.changes + jnp.where(is_step, sizes, 0).sum(1)
         pressure = state.pressure * jnp.where(current.feasible, 1 / PRESSURE_STEP, PRESSURE_STEP)
         state = state._replace(
             current=current,
             is_stale=jnp.bool_(False),
             tries=(kept * state.tries + is_own.sum(1)).astype(jnp.float32),
             gains=kept * state.gains + jnp.where(is_own, jnp.maximum(-changes[2], 0), 0).sum(1),
-            changes=(kept * state.changes + jnp.where(is_step, sizes, 0).sum(1)).astype(
-                jnp.float32
-            ),
+            changes=changes_so_far.astype(jnp.float32),
             pressure=jnp.clip(pressure, *PRESSURES),
             cooling=state.cooling._replace(age=state.cooling.age + is_step.sum(dtype=jnp.float32)),
         )

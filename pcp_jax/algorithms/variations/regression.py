@@ -4,7 +4,7 @@ The kernel is Matérn's of order 5/2, with a length for each feature, plus a lin
 is in float32, so the noise never falls to zero.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import chex
 import jax
@@ -12,6 +12,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
+from pcp_jax.kernels.arrays import by_platform
+
+if TYPE_CHECKING:
+    import optax
+
+BLOCK = 16  # rows, which must divide a model's
 FITTING_STEPS = 8  # of Adam, each time that the rows have changed
 FITTING_RATE = 0.1
 LEAST_NOISE = 2e-5  # as a share of the kernel's variance
@@ -44,7 +50,7 @@ class Model(NamedTuple):
     whitening: Array  # [m, m] the inverse of the covariance's Cholesky factor
 
 
-def _optimiser():  # type: ignore[no-untyped-def]
+def _optimiser() -> "optax.GradientTransformation":
     import optax  # Slow to import.
 
     return optax.adam(FITTING_RATE, b1=0.7, b2=0.95)
@@ -84,9 +90,33 @@ def _covariance(shape: Shape, points: Array, mask: Array) -> Array:
     return kernel + jnp.diag(jnp.where(mask, noise, 1))
 
 
-def _conditioned(shape: Shape, covariance: Array, values: Array) -> Model:
+def _whitening(covariance: Array) -> Array:
     factor = lax.linalg.cholesky(covariance, symmetrize_input=False)
-    whitening = solve_triangular(factor, jnp.eye(len(values), dtype=factor.dtype), lower=True)
+    return solve_triangular(factor, jnp.eye(len(factor), dtype=factor.dtype), lower=True)
+
+
+def _whitening_by_blocks(covariance: Array) -> Array:
+    """LAPACK gives a larger matrix to threads that spin, and they stall on a busy machine."""
+    size = len(covariance)
+
+    def eliminate(block: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        rest, whitening = carry
+        first = block * BLOCK
+        inverse = _whitening(lax.dynamic_slice(rest, (first, first), (BLOCK, BLOCK)))
+        factor = product(inverse, lax.dynamic_slice_in_dim(rest, first, BLOCK))
+        factor = jnp.where(jnp.arange(size) >= first + BLOCK, factor, 0)
+        rows = product(inverse, lax.dynamic_slice_in_dim(whitening, first, BLOCK))
+        whitening = lax.dynamic_update_slice_in_dim(whitening, rows, first, 0)
+        return rest - product(factor.T, factor), whitening - product(factor.T, rows)
+
+    identity = jnp.eye(size, dtype=covariance.dtype)
+    return lax.fori_loop(0, size // BLOCK, eliminate, (covariance, identity))[1]
+
+
+def _conditioned(shape: Shape, covariance: Array, values: Array) -> Model:
+    whitening = by_platform(
+        lambda: _whitening_by_blocks(covariance), lambda: _whitening(covariance)
+    )
     return Model(shape, product(whitening.T, product(whitening, values)), whitening)
 
 

@@ -284,6 +284,10 @@ def _load(path: Path, devices: list) -> Any:
         return None
     try:
         payload, inputs, outputs = pickle.loads(zlib.decompress(stored))
+        if b"lapack_" in payload:
+            # JAX finds LAPACK only as it lowers a call of it, and a call before that crashes.
+            with jax.default_device(devices[0]):
+                jax.jit(lambda matrix: jax.lax.linalg.cholesky(matrix)).lower(np.eye(2, dtype="f"))
         with suppress(OSError):
             path.touch()
         return serialize_executable.deserialize_and_load(

@@ -82,6 +82,18 @@ print(Compiler(CompilerSettings(folder)).compile(jnp.cumsum, (), values)(values)
     assert not list(tmp_path.glob("*.program"))
 
 
+def test_a_stored_program_that_calls_lapack_runs_in_a_new_process(tmp_path):
+    code = f"""
+import jax.numpy as jnp, pathlib
+from pcp_jax.runs.compiling.compiler import Compiler, CompilerSettings
+matrix = 2 * jnp.eye(3)
+compiler = Compiler(CompilerSettings(pathlib.Path({str(tmp_path)!r})))
+print(compiler.compile(jnp.linalg.inv, (), matrix)(matrix)[0, 0])
+"""
+    assert python("-c", code) == "0.5\n" and list(tmp_path.glob("*.program"))
+    assert python("-c", code) == "0.5\n"
+
+
 def test_a_row_less_compiles_nothing_and_padding_changes_nothing(monkeypatch):
     knapsack = pcp_jax.generate_knapsack(33, 2, seed=1)
     pcp_jax.solve(knapsack, "pcp", generations=20)

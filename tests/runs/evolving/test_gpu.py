@@ -52,10 +52,10 @@ def test_the_command_takes_memory_as_needed_unless_told_otherwise(given, preallo
 
 
 def test_solve_runs_on_the_default_device(monkeypatch):
-    from pcp_jax.runs.search.loop import Search
+    from pcp_jax.runs.search.stepper import Stepper
 
-    used, front = [], Search.front
-    monkeypatch.setattr(Search, "front", lambda self: used.append(self.state) or front(self))
+    used, rows = [], Stepper.rows
+    monkeypatch.setattr(Stepper, "rows", lambda self: used.append(self.state) or rows(self))
     with jax.default_device(device := jax.devices()[2]):
         pcp_jax.solve(KNAPSACK, "nsga2", generations=2)
     assert used[0].archive.mask.devices() == {device}
@@ -92,5 +92,7 @@ def test_an_archive_that_cannot_grow_ends_the_run_with_its_front(monkeypatch):
 
     problem = pcp_jax.CustomProblem(pcp_jax.Box([0], [1]), ("min", "max"), lambda x: [x[0], x[0]])
     with pytest.warns(InputNote, match="archive_capacity"):
-        result = pcp_jax.solve(problem, evaluations=10**6, callback=no_more_memory)
+        result = pcp_jax.solve(
+            problem, "pcp-directions", evaluations=10**6, callback=no_more_memory
+        )
     assert result.run["stopped_by"] == "device-memory" and len(result.objectives) > 1000

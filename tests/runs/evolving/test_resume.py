@@ -84,9 +84,9 @@ def test_an_unfit_checkpoint_is_refused_and_left_alone(tmp_path):
     refused("another instance", pcp_jax.generate_knapsack(100, 2, seed=7))
     refused("seed was 0 and is now 1", seed=1)
     refused("alpha was 0.25", algorithm=pcp_jax.PCP(alpha=0.1))
-    arrays, header = read_versioned(path, "checkpoint", 2)
-    write_arrays(path, arrays, header | {"format_version": 3})
-    refused("format version 3")
+    arrays, header = read_versioned(path, "checkpoint", 3)
+    write_arrays(path, arrays, header | {"format_version": 4})
+    refused("format version 4")
     for damaged in (b"", whole[:-40], whole[:999] + b"x" + whole[1000:]):
         path.write_bytes(damaged)
         refused("damaged")
@@ -121,7 +121,7 @@ def test_every_algorithms_checkpoint_of_version_1_resumes(stored, tmp_path):
     new = solve(problem, algorithm, generations=24, archive_capacity=50, out=tmp_path, resume=True)
     assert new.run["history"]["seconds"][0] == header["tally"]["history"][0][0], "not anew"
     assert new.evaluations == 3 * header["tally"]["evaluations"]
-    assert set(read_versioned(path, "checkpoint", 2)[0]) == set(arrays)
+    assert set(read_versioned(path, "checkpoint", 3)[0]) == set(arrays)
 
 
 def test_mismatched_or_newer_results_are_refused(tmp_path):

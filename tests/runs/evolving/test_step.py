@@ -6,7 +6,8 @@ import pytest
 
 from pcp_jax import NSGA2, Box, CustomProblem, solve
 from pcp_jax.kernels.archive import Archive, merge
-from pcp_jax.runs.search import stepper as step
+from pcp_jax.runs.search import stepper
+from pcp_jax.runs.search.front import front_among
 from tests.oracles import jit
 
 
@@ -31,7 +32,8 @@ def test_it_keeps_the_same_rows_among_ties_and_signed_zeros(k):
         genomes = random.random((60, 1), np.float32)
         migrants = Archive(genomes=genomes, objectives=points, mask=random.random(60) < share)
         device, added, _ = merged(device, migrants)
-        assert step.merge_in_place(host, migrants) == added
+        host, added_on_host = front_among(host, migrants)
+        assert added_on_host == added
         assert rows(host) == rows(device)
 
 
@@ -44,7 +46,7 @@ def test_a_thinned_run_is_the_same_either_way_and_resumes_the_other(monkeypatch,
 
     on_host = run(3000)
     run(700, out=tmp_path)
-    monkeypatch.setattr(step, "MOST_SWEPT", 0)
+    monkeypatch.setattr(stepper, "MOST_SWEPT", 0)
     in_step = run(3000, out=tmp_path, resume=True)
     assert on_host.run["dropped"] == in_step.run["dropped"] > 0
     np.testing.assert_array_equal(on_host.solutions, in_step.solutions)

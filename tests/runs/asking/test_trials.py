@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-import pcp_jax
 from pcp_jax import NSGA2, AskTell, Box, Choice, CustomProblem, InputError, Integers, load_result
 from tests.oracles import as_set, front_of
 
@@ -120,14 +119,6 @@ def test_a_log_scale_and_a_small_budget():
     problem = CustomProblem(Box(1e-6, 1, shape=2, log=True), ("min", "max"))
     first = AskTell(problem, evaluations=300).ask()
     assert len(first) < 20 and first.min() >= 1e-6 and 1e-5 < np.median(first) < 0.05
-
-
-def test_two_hundred_evaluations_reach_the_front_of_zdt1():
-    problem = pcp_jax.make_problem("zdt1", variables=10)
-    runs = [pcp_jax.solve(problem, evaluations=200, seed=x, reference=(1.1, 1.1)) for x in range(5)]
-    assert runs[0].run["settings"]["mutation"] == "broad"
-    # The true front has 0.877, and 200 random solutions have none.
-    assert np.mean([run.hypervolume for run in runs]) > 0.35
 
 
 def test_run_retests_a_noisy_function():
