@@ -79,8 +79,7 @@ def compiled_counts(
     absent = jax.sharding.SingleDeviceSharding(topology.devices[0])
     if is_kind:
         problem: Any = pcp_jax.make_problem(instance)
-        whole = pcp_jax.PCPAdaptive(kinds=[name], **settings)
-        algorithm: Any = whole.teams(problem)[0].algorithm
+        algorithm: Any = pcp_jax.PCPAdaptive(kinds=[name], **settings)
     else:
         problem = load(instance).problem()
         algorithm = pcp_jax.make_algorithm(name, **settings)
@@ -100,6 +99,6 @@ def compiled_counts(
     memory = program.memory_analysis()
     sizes = (getattr(memory, f"{kind}_size_in_bytes") for kind in ("argument", "output", "temp"))
     found = counts(program.as_text() or "")
-    filled = algorithm.with_defaults(problem)
+    filled = algorithm.teams(problem)[0].algorithm if is_kind else algorithm.with_defaults(problem)
     children = filled.worker_count * filled.population / found["generation"]
     return dict(found, seconds=seconds, megabytes=sum(sizes) / 2**20, children=children)

@@ -22,7 +22,9 @@ def test_a_hundred_evaluations_reach_the_front_of_zdt1_and_resume(tmp_path):
     assert result.hypervolume > 0.95 * 0.877 and "genetic" in result.run["sat_out"]
     algorithm = pcp_jax.default_algorithm(problem, 100)
     solve(problem, algorithm, evaluations=40, out=tmp_path, reference=(1.1, 1.1))
-    assert_same_run(solve(problem, evaluations=100, out=tmp_path, resume=True), result)
+    assert_same_run(
+        solve(problem, evaluations=100, out=tmp_path, resume=True, reference=(1.1, 1.1)), result
+    )
 
 
 def test_it_learns_from_known_solutions_and_hands_out_different_trials():
@@ -38,7 +40,7 @@ def test_it_learns_from_known_solutions_and_hands_out_different_trials():
     "function",
     [
         lambda x: [1.0, line(x)[1]],
-        lambda x: [10.0 ** (30 * value - 20) for value in line(x)],
+        lambda x: [10.0 ** (30 * float(value) - 20) for value in line(x)],
         lambda x: np.round(line(x)),
     ],
     ids=["constant", "thirty orders", "steps"],

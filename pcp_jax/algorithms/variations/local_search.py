@@ -5,6 +5,7 @@ cooling begins at the front's best point for a new direction. Some generations a
 through the neighbours of the front's own points, which finds those that no weighted sum leads to.
 """
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -38,7 +39,9 @@ COOLING_GROWTH = 1.5
 FIRST_HEAT = 0.18
 HEATS = (0.005, 2.0)
 HEAT_STEP = 1.6
-WALK_SHARE = 0.2  # of the generations
+# A chain has settled if it has not moved in so many tries for each of its neighbours.
+SETTLING = 0.4
+WALK_SHARE = 0.1  # of the generations
 GUIDES = 8  # points of the front that a worker holds
 EVEN_PART = 0.2  # of the moves; the others are drawn by their recent gains
 MEMORY = 500  # evaluations, over which the gains and the mean changes are taken
@@ -53,6 +56,7 @@ class Cooling(NamedTuple):
     next_ray: Array
     age: Array  # in evaluations
     length: Array
+    still: Array  # evaluations since the chain last moved
     heat: Array
     start: Array  # [k] the objectives where it began, or NaN if it began at random
 
@@ -160,7 +164,13 @@ class LocalSearch(Variation[Chain]):
             slopes=slopes,
             guides=empty_archive(GUIDES, blank.genomes, blank.objectives),
             cooling=Cooling(
-                no_ray, no_ray, jnp.float32(0), length, jnp.float32(FIRST_HEAT), no_ray * jnp.nan
+                ray=no_ray,
+                next_ray=no_ray,
+                age=jnp.float32(0),
+                length=length,
+                still=jnp.float32(0),
+                heat=jnp.float32(FIRST_HEAT),
+                start=no_ray * jnp.nan,
             ),
             tries=zeros,
             gains=zeros,
@@ -254,6 +264,8 @@ class LocalSearch(Variation[Chain]):
         usual = state.changes / (state.changes[0] + TINY)
         sizes = jnp.where(usual[:, None] > 0, jnp.minimum(sizes, 20 * usual[:, None]), sizes)
         changes_so_far = kept * state.changes + jnp.where(is_step, sizes, 0).sum(1)
+        steps = is_step.sum(dtype=jnp.float32)
+        still = jnp.where(moves_on, 0, state.cooling.still + steps)
         pressure = state.pressure * jnp.where(current.feasible, 1 / PRESSURE_STEP, PRESSURE_STEP)
         state = state._replace(
             current=current,
@@ -262,7 +274,7 @@ class LocalSearch(Variation[Chain]):
             gains=kept * state.gains + jnp.where(is_own, jnp.maximum(-changes[2], 0), 0).sum(1),
             changes=changes_so_far.astype(jnp.float32),
             pressure=jnp.clip(pressure, *PRESSURES),
-            cooling=state.cooling._replace(age=state.cooling.age + is_step.sum(dtype=jnp.float32)),
+            cooling=state.cooling._replace(age=state.cooling.age + steps, still=still),
         )
         return self._cooled(state, worker)
 
@@ -282,16 +294,26 @@ class LocalSearch(Variation[Chain]):
         row = jnp.where(jnp.append(state.guides.mask, True), losses, jnp.inf)
         row = jnp.where(state.current.feasible, row, row.at[GUIDES].set(1e30)).argmin()
         start = choose(row < GUIDES, take(state.guides, row).as_population(), state.current)
+        has_settled = old.still > SETTLING * worker.problem.space.neighbour_count
+        if self.moves is None:  # A random solution might break what the user's moves keep.
+            start = choose(has_settled & _is_loner(bearing), _unknown(state, worker), start)
         cooling = Cooling(
             ray=ray,
             next_ray=drawn,
             age=jnp.float32(0),
-            length=COOLING_GROWTH * old.length,
+            length=jnp.where(has_settled, 1 / COOLING_GROWTH, COOLING_GROWTH) * old.length,
+            still=jnp.float32(0),
             heat=jnp.clip(old.heat * change, *HEATS).astype(jnp.float32),
-            start=start.objectives.astype(jnp.float32),
+            start=jnp.where(start.mask, start.objectives, jnp.nan).astype(jnp.float32),
         )
         begun = state._replace(current=start, cooling=cooling, is_stale=jnp.bool_(self.gradients))
-        return choose(_progress(state, worker) >= 1, begun, state)
+        return choose(has_settled | (_progress(state, worker) >= 1), begun, state)
+
+
+def _unknown(state: Chain, worker: WorkerView) -> Population:
+    """A random solution, with no values yet."""
+    genomes = worker.problem.space.sample(rng.fold(state.key, 3), 1)
+    return take(dataclasses.replace(worker.problem.blank(1), genomes=genomes), jnp.int32(0))
 
 
 def _as_floats(slope: Array) -> Array:

@@ -126,6 +126,10 @@ class Choice(Space):
         return jnp.where((mutates < operators.mutation_rate) & drawn, others, children)
 
     @property
+    def neighbour_count(self) -> int:
+        return self.length * max(self.length, self.count)
+
+    @property
     def move_count(self) -> int:
         return len(CATEGORY_MOVES)
 

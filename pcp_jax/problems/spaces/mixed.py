@@ -151,6 +151,10 @@ class Mixed(Space):
         return self._joined(children)
 
     @property
+    def neighbour_count(self) -> int:
+        return sum(part.neighbour_count for part in self.parts)
+
+    @property
     def move_count(self) -> int:
         return sum(part.move_count for part in self.parts)
 

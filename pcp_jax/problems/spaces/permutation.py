@@ -76,6 +76,10 @@ class Permutation(Space):
         return jax.vmap(take)(children, jnp.where(turned, sources, places))
 
     @property
+    def neighbour_count(self) -> int:
+        return self.length**2
+
+    @property
     def move_count(self) -> int:
         return len(ORDER_MOVES)
 

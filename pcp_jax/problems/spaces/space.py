@@ -13,6 +13,8 @@ from jax.core import Tracer
 from pcp_jax.common.defaults import BIT_MUTATIONS
 from pcp_jax.common.errors import InputError, check_count
 
+TRIED_VALUES = 32  # of a number, before a local search may count it as settled
+
 MUTATIONS = (*BIT_MUTATIONS, "two-scale", "broad")
 # What spaces other than bits always run. Results record these names, so settings accept them.
 OWN_CROSSOVERS = ("sbx", "blend", "order")
@@ -191,6 +193,11 @@ class Space(ABC):
         Returns:
             One child of each pair.
         """
+
+    @property
+    def neighbour_count(self) -> int:
+        """Roughly how many solutions lie one move away: it pairs variables, or changes a value."""
+        return self.length * max(self.length, TRIED_VALUES)
 
     @property
     @abstractmethod

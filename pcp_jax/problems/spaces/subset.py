@@ -110,6 +110,10 @@ class Subset(Space):
         return choose(due, jax.vmap(_exchanged)(children, places, newcomers), children)
 
     @property
+    def neighbour_count(self) -> int:
+        return self.length * self.things
+
+    @property
     def move_count(self) -> int:
         return len(MOVES)
 
