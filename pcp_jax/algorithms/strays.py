@@ -1,7 +1,7 @@
 """Points that are far from the front, yet escape dominance by a rounding error.
 
 In float32 cos(π/2) is slightly negative, so on DTLZ2 the worse a point on an edge is, the better
-it looks in one objective. The reported front keeps such strays, but they must not rule the search.
+it looks in one objective. The reported front may keep such strays, but they must not rule the search.
 """
 
 import dataclasses
@@ -11,6 +11,7 @@ from jax import Array
 
 from pcp_jax.algorithms.rays import plain_scale, spread_rows
 from pcp_jax.kernels.archive import Archive
+from pcp_jax.kernels.arrays import join
 from pcp_jax.kernels.orders.dominance import dominated_by
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.reductions import any_true
@@ -42,3 +43,13 @@ def without_strays(front: Archive, resolution: float) -> Archive:
     points = _levelled(front.objectives, front.mask, resolution)
     sentinels = points[spread_rows(points, front.mask, SENTINELS)]
     return front.with_mask(front.mask & ~any_true(dominated_by(points, sentinels), 1))
+
+
+def are_strays(offspring: Population, front: Archive, resolution: float) -> Array:
+    """The children next to an objective's best that the front dominates once all are levelled."""
+    both = join(offspring.objectives, front.objectives)
+    points = _levelled(both, join(offspring.feasible, front.mask), resolution)
+    own, members = jnp.split(points, [len(offspring.violation)])
+    was_levelled = (own != offspring.objectives).any(1)
+    is_beaten = any_true(dominated_by(own, members) & front.mask, 1)
+    return offspring.feasible & was_levelled & is_beaten

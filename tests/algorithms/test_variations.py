@@ -221,8 +221,7 @@ def test_rounding_errors_of_cos_lead_nobody_astray(name):
     result = solve(
         CustomProblem(Box(0, 1, shape=12), ("min",) * 3, dtlz2), name, evaluations=25_000
     )
-    # The paper's three workers cover the sphere less evenly. Led astray, they reach under 0.6.
-    assert moocore.hypervolume(result.objectives, ref=[1.1] * 3) > (0.7 if name == "pcp" else 0.75)
+    assert moocore.hypervolume(result.objectives, ref=[1.1] * 3) > 0.755
 
 
 @pytest.mark.parametrize("algorithm", [NSGA2(20, 5), PCP(period=5), CHOICES["estimated"], None])

@@ -10,7 +10,7 @@ from pcp_jax.algorithms.base.state import Context, State
 from pcp_jax.algorithms.pcp.criterion_workers import CriterionWorkers, Memory
 from pcp_jax.algorithms.pcp.master import master_step
 from pcp_jax.algorithms.pcp.partition import part, quantiles
-from pcp_jax.algorithms.strays import default_resolution, without_strays
+from pcp_jax.algorithms.strays import are_strays, default_resolution, without_strays
 from pcp_jax.common.defaults import paper_alpha
 from pcp_jax.common.errors import InputError, check_rate
 from pcp_jax.kernels.archive import Archive, extent
@@ -84,6 +84,12 @@ class PCP(CriterionWorkers):
             front = without_strays(front, self.resolution)
             cuts = quantiles(front, self.alpha)
         return front.with_mask(part(front, cuts, memory.criterion)), extent(front.mask)
+
+    def survive(self, memory: Memory, offspring: Population, context: Context) -> Memory:
+        if self.resolution and memory.archive is not None:
+            # By its one objective a worker would prefer the strays that lie furthest off.
+            offspring = offspring.only(~are_strays(offspring, memory.archive.rows, self.resolution))
+        return super().survive(memory, offspring, context)
 
     def criterion(self, memory: Memory, context: Context) -> Criterion:
         return lambda points: points[:, memory.criterion]
