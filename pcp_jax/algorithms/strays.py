@@ -1,7 +1,7 @@
 """Points that are far from the front, yet escape dominance by a rounding error.
 
 In float32 cos(π/2) is slightly negative, so on DTLZ2 the worse a point on an edge is, the better
-it looks in one objective. The reported front may keep such strays, but they must not rule the search.
+it looks in one objective. A reported front may keep such strays, but they must not rule a search.
 """
 
 import dataclasses
