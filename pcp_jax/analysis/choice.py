@@ -97,7 +97,7 @@ def _totals(result: FrontData, wanted: str) -> tuple[str, np.ndarray, int | None
     return name, np.einsum("mn,n->m", result.solutions, columns[name][0]), columns[name][1]
 
 
-def _bound(result: FrontData, name: str, bound: Any) -> Decimal:
+def _bound(result: FrontData, name: str, bound: object) -> Decimal:
     """A typed one is read like a limit on that column."""
     where = f"the bound on {name!r}"
     if not isinstance(bound, str) or result.knapsack is None or "%" in bound:

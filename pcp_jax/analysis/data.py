@@ -9,6 +9,7 @@ import numpy as np
 
 from pcp_jax.analysis.summary import OWN_REFERENCE, has_own_reference, proof_sentence, volume_text
 from pcp_jax.analysis.tables import printable
+from pcp_jax.common.aliases import JsonDict, Solutions
 from pcp_jax.common.errors import InputError
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.units import decimal_text
@@ -28,7 +29,7 @@ class FrontData:
 
     objectives: np.ndarray  # [m, k]
     solutions: Any  # [m, n], or a pytree of arrays [m, ...] if the space is one
-    run: dict[str, Any]
+    run: JsonDict
     knapsack: Knapsack | None = None
     _rows: np.ndarray | None = None  # a pytree's solutions, flattened
     _least_violating: Any = None  # that solution as a pytree
@@ -120,7 +121,7 @@ def rows_of(result: FrontData) -> np.ndarray:
     return result.solutions if result._rows is None else result._rows
 
 
-def solutions_at(solutions: Any, row: int | np.ndarray) -> Any:
+def solutions_at(solutions: Solutions, row: int | np.ndarray) -> Any:
     if isinstance(solutions, np.ndarray):
         return solutions[row]
     if type(solutions) is dict:

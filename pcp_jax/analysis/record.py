@@ -2,6 +2,8 @@
 
 from typing import Any, Literal, NotRequired, TypedDict
 
+from pcp_jax.common.aliases import JsonDict
+
 
 class Counts(TypedDict):
     values: int  # calls of the objectives
@@ -30,8 +32,8 @@ class RunRecord(TypedDict):
     format_version: int
     status: Literal["ok", "interrupted", "infeasible"]
     stopped_by: str
-    instance: dict[str, Any]  # its kind, name and checksum
-    settings: dict[str, Any]  # the algorithm's and the run's
+    instance: JsonDict  # its kind, name and checksum
+    settings: JsonDict  # the algorithm's and the run's
     objective_names: list[str]
     goals: list[str]
     device: str
@@ -72,4 +74,4 @@ class RunRecord(TypedDict):
 
     variables: NotRequired[list[list[Any]]]  # each array's name and shape, and in a dict its dtype
     labels: NotRequired[dict[str, list[Any]]]
-    least_violating: NotRequired[dict[str, Any]]
+    least_violating: NotRequired[JsonDict]

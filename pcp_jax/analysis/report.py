@@ -15,6 +15,7 @@ from pcp_jax.analysis.data import FrontData, rows_of, variable_names, variable_t
 from pcp_jax.analysis.subset import even_subset, widest_pair
 from pcp_jax.analysis.summary import proof_sentence, summary_rows
 from pcp_jax.analysis.usage import real_limits, rule_usage
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.files import replacing
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.knapsack.units import shown_decimals
@@ -52,8 +53,8 @@ def _shown_rows(result: FrontData, best: int) -> np.ndarray:
     )
 
 
-def _knapsack_data(knapsack: Knapsack, solutions: np.ndarray, shown: np.ndarray) -> dict[str, Any]:
-    def column(name: Any, values: Any, decimals: Any, **more: Any) -> dict[str, Any]:
+def _knapsack_data(knapsack: Knapsack, solutions: np.ndarray, shown: np.ndarray) -> JsonDict:
+    def column(name: Any, values: Any, decimals: Any, **more: Any) -> JsonDict:
         # Numbers travel as text and are read as BigInt, so that they stay exact.
         form = {"decimals": decimals, "shown": shown_decimals(values, decimals)}
         return {"name": name, **form, **{key: x.astype(str).tolist() for key, x in more.items()}}
@@ -101,13 +102,13 @@ def _open_gaps(result: FrontData) -> list[list[int]] | None:
     return [] if result.complete else result.run.get("open_gaps", [[0, len(result.objectives)]])
 
 
-def _page_data(result: FrontData) -> dict[str, Any]:
+def _page_data(result: FrontData) -> JsonDict:
     run = result.run
     best = pick(result)
     shown = _shown_rows(result, best)
     goals = zip(run["objective_names"], run["goals"], strict=True)
     # By way of their shortest texts, so that float32's 0.1 is 0.1 on the page too.
-    data: dict[str, Any] = {
+    data: JsonDict = {
         "count": len(result.objectives),
         "rows": shown.tolist(),
         "best": int(np.searchsorted(shown, best)),

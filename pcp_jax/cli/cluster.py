@@ -99,7 +99,7 @@ class Cluster(NamedTuple):
         runtime: Any = import_module("jaxlib._jax")
         make = runtime.make_gloo_tcp_collectives
 
-        def addressed(distributed_client: Any, **options: Any) -> Any:
+        def addressed(distributed_client: object, **options: object) -> Any:
             options["hostname"] = options.get("hostname") or self._own_address(distributed_client)
             return make(distributed_client=distributed_client, **options)
 

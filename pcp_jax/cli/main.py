@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import click
 
@@ -39,7 +39,7 @@ def _say(kind: str, message: object) -> None:
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
 
-    def show_warning(message: Any, category: type, *_: Any) -> None:
+    def show_warning(message: object, category: type, *_: object) -> None:
         _say("note" if category is InputNote else "warning", message)
 
     try:

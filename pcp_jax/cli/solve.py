@@ -11,6 +11,7 @@ import click
 from pcp_jax.cli.arguments import PATH, assignments
 from pcp_jax.cli.cluster import MAX_DEVICES, Cluster, dask_executor
 from pcp_jax.cli.runtime import cpu_devices_for, start_jax
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.defaults import (
     BIT_MUTATIONS,
     CHECKPOINT_SECONDS,
@@ -192,7 +193,7 @@ def _share(text: str | None) -> float | None:
 
 
 def _devices(
-    knapsack: Any, name: str, settings: dict[str, Any], devices: int | None, cluster: Cluster
+    knapsack: Any, name: str, settings: JsonDict, devices: int | None, cluster: Cluster
 ) -> int:
     """Start JAX, and return how many devices to use. More workers may be set to fill them."""
     k = max(len(knapsack.profits), 2)

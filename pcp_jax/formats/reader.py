@@ -45,7 +45,7 @@ def read_knapsack(
     needs: str | None = None,
     missing: str | None = None,
     rows: str | tuple[int | None, int | None] | None = None,
-    quantity: Any = None,
+    quantity: object = None,
     lists: str | Iterable[str] = (),
 ) -> Knapsack:
     """A benchmark file, a published instance by name, or, if columns are named, a table.

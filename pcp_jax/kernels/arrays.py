@@ -123,7 +123,7 @@ def barrier(values: Tree) -> Tree:
     return lax.optimization_barrier(values)
 
 
-def over_rows(function: Callable, *batches: Any) -> Any:
+def over_rows(function: Callable, *batches: object) -> Any:
     """`vmap`, except for a single row: that is quicker to trace and compile without it."""
     if len(jax.tree.leaves(batches)[0]) > 1:
         return jax.vmap(function)(*batches)

@@ -32,7 +32,7 @@ def usual_promotion(function: Function) -> Function:
     """For every way into the kernels."""
 
     @functools.wraps(function)
-    def wrapped(*arguments: Any, **options: Any) -> Any:
+    def wrapped(*arguments: object, **options: object) -> Any:
         with _promotion(USUAL, _CALLERS.get() or current_promotion()):
             return function(*arguments, **options)
 

@@ -7,6 +7,8 @@ from typing import Any, TypeVar, dataclass_transform
 import chex
 import jax
 
+from pcp_jax.common.aliases import Solutions
+
 Class = TypeVar("Class", bound=type)
 Instance = TypeVar("Instance")
 
@@ -33,14 +35,14 @@ def static(**options: Any) -> Any:
     return dataclasses.field(metadata=metadata, **options)
 
 
-def replaced(instance: Instance, **fields: Any) -> Instance:
+def replaced(instance: Instance, **fields: object) -> Instance:
     """As `dataclasses.replace`, but with no checks, so that it costs nothing on traced values."""
     twin = copy.copy(instance)
     normalise(twin, **fields)
     return twin
 
 
-def normalise(instance: Any, **fields: Any) -> None:
+def normalise(instance: object, **fields: object) -> None:
     """For `__post_init__` alone: give fields their standard form, while nobody else holds it."""
     for name, value in fields.items():
         object.__setattr__(instance, name, value)
@@ -54,11 +56,11 @@ def pytree(cls: Class) -> Class:
     fixed = [field.name for field in fields if field.metadata.get("static")]
     traced = [field.name for field in fields if field.name not in fixed]
 
-    def flatten(value: Any) -> tuple[list, tuple]:
+    def flatten(value: object) -> tuple[list, tuple]:
         leaves = [(jax.tree_util.GetAttrKey(name), getattr(value, name)) for name in traced]
         return leaves, tuple(getattr(value, name) for name in fixed)
 
-    def unflatten(constants: tuple, leaves: Any) -> Any:
+    def unflatten(constants: tuple, leaves: Any) -> Solutions:
         value: Any = object.__new__(cls)
         vars(value).update(zip(fixed + traced, (*constants, *leaves), strict=True))
         return value

@@ -23,7 +23,7 @@ MOST_COUNTED = 640
 UNSPLIT_LENGTH = 32  # the longest axis that XLA reduces in one pass on a CPU
 
 
-def _reduce(operation: Callable, neutral: Any, values: Array, axis: int | None) -> Array:
+def _reduce(operation: Callable, neutral: object, values: Array, axis: int | None) -> Array:
     """A reduction in one pass, fused with what makes its input.
 
     On a CPU XLA splits a long reduction into a tree, and writes out the whole input first. It

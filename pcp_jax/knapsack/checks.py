@@ -31,7 +31,7 @@ def check_sizes(
             )
 
 
-def checked_integers(name: str, values: Any, rank: int) -> np.ndarray:
+def checked_integers(name: str, values: object, rank: int) -> np.ndarray:
     """The values as Python integers, which cannot overflow while they are checked."""
     array = np.array(values, dtype=object, ndmin=rank)
     try:
@@ -63,7 +63,7 @@ def check_totals(names: Sequence[str], rows: Iterable[np.ndarray]) -> None:
             )
 
 
-def checked_quantity(quantity: Any, items: int) -> np.ndarray:
+def checked_quantity(quantity: object, items: int) -> np.ndarray:
     units = np.array(quantity, dtype=object)
     if units.shape not in ((), (items,)):
         raise InputError(f"quantity needs one number, or one for each of the {items} items")

@@ -28,7 +28,7 @@ def as_vector(values: Any) -> Array:
     return jnp.concatenate(list(map(as_vector, values))) if several else jnp.asarray(values).ravel()
 
 
-def as_values(values: Any) -> Array:
+def as_values(values: object) -> Array:
     """In a list, an array of one number stands for that number."""
     if isinstance(values, list | tuple) and any(np.shape(value) == (1,) for value in values):
         return as_vector(values)
@@ -51,7 +51,7 @@ def mapped(
 ) -> Any:
     """`form` of what the function returns for each row. `role` is its name in messages."""
 
-    def on_one(*row: Any) -> Any:
+    def on_one(*row: object) -> Any:
         with callers_promotion():
             returned = function(*row, *data)
         return form(returned)

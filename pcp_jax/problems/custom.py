@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.common.aliases import JsonDict, Solutions
 from pcp_jax.common.errors import InputError, InputNote, check_choice
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.population import Population, evaluated
@@ -112,7 +113,7 @@ class CustomProblem(Problem):
     def objective_names(self) -> list[str]:
         return super().objective_names if self.names is None else list(self.names)
 
-    def _in_order(self, values: Any) -> Any:
+    def _in_order(self, values: object) -> Any:
         """One solution's objectives in the order of the goals, if they are given by name."""
         if not isinstance(values, Mapping):
             return values
@@ -128,20 +129,20 @@ class CustomProblem(Problem):
         objectives = None if self.noisy else self.objectives
         return replaced(self, objectives=objectives, noisy=False, validation=None, is_told=True)
 
-    def operators_used(self, operators: Operators) -> dict[str, Any]:
+    def operators_used(self, operators: Operators) -> JsonDict:
         if self.variation is None:
             return super().operators_used(operators)
         return {"crossover": "custom", "mutation": "custom"}
 
-    def _call(self, role: str, *row: Any) -> Any:
+    def _call(self, role: str, *row: object) -> Any:
         with callers_promotion():
             return getattr(self, role)(*row, *(() if self.data is None else (self.data,)))
 
-    def _map(self, role: str, *batches: Any, form: Callable = jnp.asarray) -> Any:
+    def _map(self, role: str, *batches: object, form: Callable = jnp.asarray) -> Any:
         data = () if self.data is None else (self.data,)
         return mapped(role, getattr(self, role), batches, data, form)
 
-    def _genomes(self, role: str, *batches: Any) -> Array:
+    def _genomes(self, role: str, *batches: object) -> Array:
         """Of the solutions that one of the user's functions returns."""
         form: Any = jnp.asarray if self.space.variables is None else lambda tree: tree
         solutions = self._map(role, *batches, form=form)
@@ -174,7 +175,7 @@ class CustomProblem(Problem):
     def _own_draws(self, key: Array, genomes: Array) -> Array | None:
         return rng.split(key, len(genomes)) if self.noisy else None
 
-    def _values(self, role: str, *batches: Any) -> Array:
+    def _values(self, role: str, *batches: object) -> Array:
         """[N, k] what the objectives or the validation give."""
         values = self._map(role, *batches, form=lambda own: as_values(self._in_order(own)))
         if values.shape[1:] != (self.num_objectives,):
@@ -193,7 +194,7 @@ class CustomProblem(Problem):
 
     @usual_promotion
     def evaluate_decoded(
-        self, keys: Array | None, genomes: Array, solutions: Any
+        self, keys: Array | None, genomes: Array, solutions: object
     ) -> tuple[Population, Array]:
         """Evaluate solutions that are decoded already, so that they can be differentiated.
 
@@ -243,7 +244,7 @@ class CustomProblem(Problem):
         keys = rng.jax_keys(key, len(mothers))
         return self._genomes("variation", keys, self.decode(mothers), self.decode(fathers))
 
-    def _missed(self, solutions: Any) -> Array:
+    def _missed(self, solutions: Solutions) -> Array:
         residuals = self._map("equality", solutions, form=as_vector)
         return jnp.maximum(jnp.abs(residuals) - self.tolerance, 0.0).sum(1)
 
@@ -260,7 +261,7 @@ class CustomProblem(Problem):
         roles = ["violation", "equality"] if self.noisy else ["objectives", "violation", "equality"]
         return [role for role in roles if getattr(self, role) is not None]
 
-    def values_of(self, role: str, solutions: Any) -> Array:
+    def values_of(self, role: str, solutions: Solutions) -> Array:
         """Call one of the user's functions on a batch.
 
         Args:
@@ -286,7 +287,7 @@ class CustomProblem(Problem):
         return self.variation is not None
 
     def is_differentiable(self) -> bool:
-        def total(solutions: Any) -> Array:
+        def total(solutions: Solutions) -> Array:
             keys = self._own_draws(jnp.zeros(2, jnp.uint32), genomes)
             rows, _ = problem.evaluate_decoded(keys, genomes, solutions)
             return rows.objectives.sum()

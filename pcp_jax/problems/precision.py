@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.common.aliases import Solutions
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.problems.custom import CustomProblem, with_jax_data
 from pcp_jax.problems.projection import differentiated
@@ -77,7 +78,7 @@ def _largest_integer(closed: Any, given: list[float]) -> tuple[float, list[float
     constants = map(_magnitude, closed.consts)
     known = dict(zip((*jaxpr.constvars, *jaxpr.invars), (*constants, *given), strict=True))
 
-    def bound_of(variable: Any) -> float:
+    def bound_of(variable: object) -> float:
         return _magnitude(variable.val) if hasattr(variable, "val") else known[variable]
 
     largest = 0.0
@@ -95,14 +96,14 @@ def _largest_integer(closed: Any, given: list[float]) -> tuple[float, list[float
     return largest, list(map(bound_of, jaxpr.outvars))
 
 
-def _magnitude(values: Any) -> float:
+def _magnitude(values: object) -> float:
     try:
         return float(np.abs(np.asarray(values, float)).max(initial=0))
     except (TypeError, ValueError):  # A key, or something that JAX holds in a type of its own.
         return math.inf
 
 
-def _values(problem: CustomProblem, solutions: Any) -> list[Array]:
+def _values(problem: CustomProblem, solutions: Solutions) -> list[Array]:
     problem = with_jax_data(problem)
     return [problem.values_of(role, solutions) for role in problem.deterministic_roles]
 
@@ -129,7 +130,7 @@ def _overflow(problem: CustomProblem) -> str | None:
         extremes = space.encode(np.full((2, space.length), [[-3e38], [3e38]], np.float32))
         return genomes, extremes
 
-    def values(solutions: Any) -> list[Array]:
+    def values(solutions: Solutions) -> list[Array]:
         return _values(problem, problem.decode(problem.encode(solutions)))
 
     solutions = space.unflatten(space.decode_on_host(np.concatenate(jax.jit(sample)())))

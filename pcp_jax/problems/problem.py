@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.common.aliases import JsonDict, Solutions
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.rng import is_typed_key
@@ -153,7 +154,7 @@ class Problem(ABC):
         """The problem as it is when its objectives are told from outside."""
         return self
 
-    def operators_used(self, operators: Operators) -> dict[str, Any]:
+    def operators_used(self, operators: Operators) -> JsonDict:
         """Say what `vary` really runs.
 
         Args:
@@ -205,7 +206,7 @@ class Problem(ABC):
         """Any that every algorithm should begin with."""
         return self.space.first_genomes
 
-    def encode(self, solutions: Any) -> Array:
+    def encode(self, solutions: Solutions) -> Array:
         """Turn solutions into genomes.
 
         Args:
@@ -285,7 +286,7 @@ class Problem(ABC):
         """
         return genomes
 
-    def decode(self, genomes: Array) -> Any:
+    def decode(self, genomes: Array) -> Solutions:
         """Turn genomes into solutions.
 
         Args:

@@ -32,7 +32,7 @@ def _least_step(jacobian: Array, residual: Array) -> Array:
     return -(factors[:, None] * rows).sum(0)
 
 
-def has_gradient(function: Callable[[Any], Array], argument: Any) -> bool:
+def has_gradient(function: Callable[[Any], Array], argument: object) -> bool:
     """A callback, a `while_loop` and a whole-numbered result each raise an error of their own."""
     try:
         jax.eval_shape(jax.grad(function, allow_int=True), argument)

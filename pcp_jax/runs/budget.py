@@ -3,10 +3,11 @@
 import math
 from dataclasses import asdict, dataclass, field
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.defaults import DEFAULT_SECONDS
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.common.volume import reference_below, volume
@@ -71,11 +72,11 @@ class Tally:
     def history_is_due(self) -> bool:
         return not self.history or self.evaluations >= HISTORY_GROWTH * self.history[-1][1]
 
-    def stored(self) -> dict[str, Any]:
+    def stored(self) -> JsonDict:
         return asdict(self)
 
     @classmethod
-    def from_stored(cls, stored: dict[str, Any]) -> "Tally":
+    def from_stored(cls, stored: JsonDict) -> "Tally":
         return cls(**stored | {"evaluations": stored["evaluations"]})
 
 

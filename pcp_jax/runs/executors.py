@@ -5,7 +5,6 @@ import inspect
 import os
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from typing import Any
 
 from pcp_jax.common.errors import InputError, note
 from pcp_jax.common.jax_settings import are_usual, call_with, current_settings
@@ -20,7 +19,7 @@ FORKS = (
 class InPlace(Executor):
     """Makes each call at once, in this thread."""
 
-    def submit(self, function: Callable, /, *arguments: Any, **options: Any) -> Future:
+    def submit(self, function: Callable, /, *arguments: object, **options: object) -> Future:
         future: Future = Future()
         try:
             future.set_result(function(*arguments, **options))

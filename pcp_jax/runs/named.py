@@ -41,7 +41,7 @@ def by_name(given: Any) -> dict[Any, Any] | None:
     return {name: np.asarray(given[name]) if is_frame else given[name] for name in names}
 
 
-def _numbers(column: Any, labels: list | None, name: str) -> np.ndarray:
+def _numbers(column: object, labels: list | None, name: str) -> np.ndarray:
     values = np.atleast_1d(np.asarray(column, object))
     if labels is not None:
         plain = [getattr(value, "__name__", value) for value in values.tolist()]
@@ -55,7 +55,7 @@ def _numbers(column: Any, labels: list | None, name: str) -> np.ndarray:
         raise InputError(f"the column {name} must hold {wanted}") from None
 
 
-def solution_rows(given: Any, form: Mapping[str, Any], items: Sequence[str] | None) -> Any:
+def solution_rows(given: object, form: Mapping[str, Any], items: Sequence[str] | None) -> Any:
     """Flat rows, if the solutions have the columns that `to_frame` gives. Else they stay as given.
 
     `form` names a space's variables, and `items` are a knapsack's.
@@ -78,7 +78,7 @@ def solution_rows(given: Any, form: Mapping[str, Any], items: Sequence[str] | No
     return columns if isinstance(given, list) else given
 
 
-def in_order(given: Any, names: Sequence[str], are_chosen: bool) -> Any:
+def in_order(given: object, names: Sequence[str], are_chosen: bool) -> Any:
     """Named objectives as a list in the order of the goals. Any others stay as given.
 
     `are_chosen` says that the user gave the problem these names.

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.defaults import CHECKPOINT_SECONDS, DEFAULT_CAPACITY, DEFAULT_MEMORY
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.common.files import cache_folder
@@ -83,13 +84,13 @@ class Options:
         if not (isinstance(self.memory, Real) and 0 < self.memory < np.inf):
             raise InputError(f"memory must be a positive number of gigabytes, not {self.memory!r}")
 
-    def identity(self, start: str | None) -> dict[str, Any]:
+    def identity(self, start: str | None) -> JsonDict:
         """The settings that decide a run's course, given a digest of its starting solutions."""
         reference = None if self.reference is None else [float(value) for value in self.reference]
         sizes = {"seed": int(self.seed), "archive_capacity": self.capacity}
         return sizes | {"start": start, "reference": reference}
 
     @property
-    def limits(self) -> dict[str, Any]:
+    def limits(self) -> JsonDict:
         budget = {name: np.asarray(value).tolist() for name, value in vars(self.budget).items()}
         return budget | {"devices": int(self.devices)}

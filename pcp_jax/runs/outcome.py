@@ -12,6 +12,7 @@ import numpy as np
 
 from pcp_jax.analysis.files import FORMAT_VERSION
 from pcp_jax.analysis.result import Result
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import note
 from pcp_jax.common.volume import check_side, is_exact, measure, reference_below
 from pcp_jax.exact.region.certificate import Certificate
@@ -50,10 +51,10 @@ def _amount(whole: int, decimals: int) -> float:
     )
 
 
-def _proven(task: Task, certificate: Certificate, size: float) -> dict[str, Any]:
+def _proven(task: Task, certificate: Certificate, size: float) -> JsonDict:
     epsilon, bound, corners = certificate
     bound = size if certificate.complete else bound
-    entries: dict[str, Any] = {
+    entries: JsonDict = {
         "complete": certificate.complete,
         "epsilon_bound": epsilon and list(map(_amount, epsilon, task.decimals))[: task.shown_count],
         "hypervolume_bound": None if bound is None else bound / task.scale.prod(),
@@ -77,7 +78,7 @@ def _share_of_ranges(points: np.ndarray, amounts: list[int] | None) -> float | N
     return max((amount / span for amount, span in pairs), default=0.0)
 
 
-def solution_form(task: Task) -> dict[str, Any]:
+def solution_form(task: Task) -> JsonDict:
     """The entries of run.json that give flat rows their names and labels, unless they need none."""
     if task.knapsack is not None:
         return {}
@@ -99,7 +100,7 @@ def make_result(
     points: np.ndarray,
     solutions: Callable[[np.ndarray], Any],
     tally: Tally,
-    details: dict[str, Any],
+    details: JsonDict,
     certificate: Certificate,
     by_point: Mapping[str, np.ndarray] | None = None,
 ) -> Result:
@@ -121,7 +122,7 @@ def make_result(
     columns = dict(zip(HISTORY_COLUMNS, map(list, zip(*history, strict=True)), strict=True))
     columns["hypervolume"] = [value / task.scale.prod() for value in columns["hypervolume"]]
     status = "interrupted" if details["stopped_by"] == "interrupt" else "ok"
-    run: dict[str, Any] = {
+    run: JsonDict = {
         "format_version": FORMAT_VERSION,
         "status": status if len(points) or status == "interrupted" else "infeasible",
         "instance": task.describe(),

@@ -33,7 +33,7 @@ def solve(
     seconds: float | None = None,
     within: float | None = None,
     archive_capacity: int | None = None,
-    start: Any = None,
+    start: object = None,
     reference: Sequence[float] | None = None,
     devices: int = 1,
     out: str | PathLike | None = None,

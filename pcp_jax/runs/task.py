@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import InputError
 from pcp_jax.exact.presolve.program import Program
 from pcp_jax.exact.presolve.reduction import presolve
@@ -22,7 +23,7 @@ from pcp_jax.knapsack.variables import Variables
 from pcp_jax.runs.named import solution_rows
 
 
-def digest(*arrays: Any) -> str:
+def digest(*arrays: object) -> str:
     checksum = hashlib.sha256()
     for array in map(np.asarray, arrays):
         checksum.update(f"{array.dtype}{array.shape}".encode() + array.tobytes())
@@ -80,7 +81,7 @@ class Task:
         wide = self.wide or getattr(self.problem, "wide", False)
         return jax.enable_x64(True) if wide else nullcontext()
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> JsonDict:
         if self.variables is not None:
             model = self.variables.model
             table = {"table": True} if model.source else {}
@@ -120,7 +121,9 @@ class Task:
             raise InputError(f"the reference point needs {len(self.signs)} finite numbers")
         return (point * self.signs).tolist()
 
-    def starting_solutions(self, start: Any, name: str = "starting solutions") -> np.ndarray | None:
+    def starting_solutions(
+        self, start: object, name: str = "starting solutions"
+    ) -> np.ndarray | None:
         """As rows [m, n]."""
         space = None if self.knapsack else self.problem.space
         if space is None:

@@ -19,7 +19,7 @@ MOST_REFERENCE_POINTS = 5_000
 
 class Block:
     def __init__(
-        self, name: str, problem: Any, runs: dict[str, list[Run]], exact: Any, reference: Any
+        self, name: str, problem: Any, runs: dict[str, list[Run]], exact: object, reference: object
     ) -> None:
         self.name = name
         self.problem = problem

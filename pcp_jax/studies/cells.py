@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 from pcp_jax.algorithms.base.algorithm import Algorithm
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.defaults import DIRECTIONS
 from pcp_jax.knapsack.model import Knapsack
 from pcp_jax.runs.compiling.compiler import trace_digest, traced_anew
@@ -49,7 +50,7 @@ class Cell:
         return self.algorithm or "default"
 
     @functools.cached_property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> JsonDict:
         """All that decides its runs, the user's code included."""
         own: dict[str, Any] = {"algorithm": self.algorithm_name}
         if isinstance(self.algorithm, Algorithm):

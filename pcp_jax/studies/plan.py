@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import InputError, check_choice, check_count
 from pcp_jax.formats.reader import read_knapsack
 from pcp_jax.knapsack.generator import generate_knapsack
@@ -70,7 +71,7 @@ def _problem(entry: Any, beside: Path) -> tuple[str, Any, Any]:
     return "-".join([name, *map(str, sizes.values())]), problem, front
 
 
-def _algorithm(name: str, settings: dict[str, Any], beside: Path) -> Any:
+def _algorithm(name: str, settings: JsonDict, beside: Path) -> Any:
     if (variation := settings.get("variation")) is not None:
         if OWN_CODE not in variation:
             check_choice("variation", variation, VARIATIONS)

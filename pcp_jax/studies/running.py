@@ -59,7 +59,7 @@ def _jobs(wanted: Iterable[tuple[Cell, int]], folder: Path, together: int | None
     return jobs
 
 
-def _pickled(*arguments: Any) -> bytes:
+def _pickled(*arguments: object) -> bytes:
     """cloudpickle, which Dask brings, can also send lambdas and the classes of a notebook."""
     try:
         import cloudpickle
@@ -145,7 +145,7 @@ def collected(
     return Study(cells, seeds, blocks)
 
 
-def checked_cell(name: str, label: str, problem: Any, algorithm: Any, options: dict) -> Cell:
+def checked_cell(name: str, label: str, problem: Any, algorithm: Algorithm, options: dict) -> Cell:
     """A pair that cannot run is refused before any other has taken time."""
     if isinstance(algorithm, str) and algorithm not in ENGINES:
         algorithm = make_algorithm(algorithm)

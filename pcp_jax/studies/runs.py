@@ -7,10 +7,11 @@ import math
 import pickle
 import uuid
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.files import check_version, read_arrays, write_arrays
 from pcp_jax.runs.budget import HISTORY_GROWTH, Budget
@@ -36,7 +37,7 @@ class Snapshot(NamedTuple):
 
 class Run(NamedTuple):
     front: np.ndarray
-    record: dict[str, Any]  # as in run.json
+    record: JsonDict  # as in run.json
     snapshots: list[Snapshot]
 
 

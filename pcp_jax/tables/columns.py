@@ -74,7 +74,7 @@ def _without_gaps(
     return {key: [cells[i] or zero for i in kept] for key, cells in columns.items()}, kept
 
 
-def _limit(title: str, limit: Any, column: Scaled, notation: Notation) -> tuple[Scaled, int]:
+def _limit(title: str, limit: object, column: Scaled, notation: Notation) -> tuple[Scaled, int]:
     if not isinstance(limit, str):
         return column.at_most(Fraction(exact_number(limit, f"the limit on {title!r}")))
     try:
@@ -217,7 +217,7 @@ def knapsack_of_decimals(columns: Mapping[str, list[Decimal]], request: Request)
     return dataclasses.replace(knapsack, source=None)
 
 
-def _frame_names(frame: Frame, table: Table, request: Request, names: Any) -> list[str] | None:
+def _frame_names(frame: Frame, table: Table, request: Request, names: object) -> list[str] | None:
     if isinstance(names, str):
         return item_names(table, find_name(names, table.titles, "column"))
     if names is not None:
@@ -238,7 +238,7 @@ def _frame_names(frame: Frame, table: Table, request: Request, names: Any) -> li
 
 
 def knapsack_from_columns(
-    columns: Any,
+    columns: object,
     *,
     maximize: str | Sequence[str] = (),
     minimize: str | Sequence[str] = (),
@@ -249,7 +249,7 @@ def knapsack_from_columns(
     rules: str | Iterable[str] = (),
     needs: str | None = None,
     missing: str | None = None,
-    quantity: Any = None,
+    quantity: object = None,
     lists: str | Iterable[str] = (),
 ) -> Knapsack:
     """Make a knapsack from a table in memory. Objectives come in the order maximised, minimised.
@@ -288,7 +288,7 @@ def knapsack_from_columns(
     return with_fixed_items(knapsack, request)
 
 
-def add_rules(knapsack: Knapsack, rules: Sequence[Statement], quantity: Any) -> Knapsack:
+def add_rules(knapsack: Knapsack, rules: Sequence[Statement], quantity: object) -> Knapsack:
     """Rules and quantities on a benchmark file, whose columns are its objectives and limits."""
     titles = (*knapsack.objective_names, *knapsack.limit_names)
     decimals = (*knapsack.profit_decimals, *knapsack.weight_decimals)

@@ -19,7 +19,7 @@ NARROW_FLOATS = ((r"half|\bfloat16", np.float16), (r"float32|\bfloat\b", np.floa
 FLOAT32_DIGITS = 6  # any decimal this short comes back from a float32 unchanged
 
 
-def plain_cell(value: Any) -> Any:
+def plain_cell(value: object) -> Any:
     """Any value as a cell of a `Table`."""
     if isinstance(value, str | bytes):
         return str(value if isinstance(value, str) else value.decode(errors="replace")).strip()
@@ -65,12 +65,12 @@ def _cells(column: Any) -> list:
     return [plain_cell(value) for value in values]
 
 
-def _keys(column: Any) -> list | None:
+def _keys(column: object) -> list | None:
     """A dict's keys, or the index of a pandas series."""
     return list(column.keys()) if hasattr(column, "keys") else None
 
 
-def _in_memory(source: Any) -> Any:
+def _in_memory(source: object) -> Any:
     """A lazy frame or column of Dask or Polars, computed."""
     for method in ("compute", "collect"):
         # Asked of the class, since pandas would answer with a column of that name.
@@ -98,7 +98,7 @@ def _named_columns(source: Any) -> list[tuple[Any, Any]]:
     )
 
 
-def _is_column(column: Any) -> bool:
+def _is_column(column: object) -> bool:
     ordered = isinstance(column, Iterable) and not isinstance(column, str | bytes | Set)
     return ordered and getattr(column, "ndim", 1) == 1
 
@@ -106,7 +106,7 @@ def _is_column(column: Any) -> bool:
 class Frame:
     """Columns with keys are matched by them, as pandas does, and all others by position."""
 
-    def __init__(self, source: Any) -> None:
+    def __init__(self, source: object) -> None:
         source = _in_memory(source)
         named = [(title, _in_memory(column)) for title, column in _named_columns(source)]
         self.titles = [str(key) for key, _ in named]
@@ -120,7 +120,7 @@ class Frame:
         self.index = index
         self._order = next(filter(None, map(_keys, self._columns)), None)
 
-    def cells(self, column: Any, what: str) -> list:
+    def cells(self, column: object, what: str) -> list:
         """In the order of the table's items."""
         if not _is_column(column):
             raise InputError(f"{what} must hold one value for each item, in order")

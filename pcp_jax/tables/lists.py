@@ -70,7 +70,7 @@ def _in_collection(inside: str, marks: str) -> list[str]:
     return list(filter(_is_value, values))
 
 
-def listed(cell: Any, marks: str) -> list[Any]:
+def listed(cell: object, marks: str) -> list[Any]:
     """The values between any of the marks or line breaks. One that holds a mark is in quotes.
 
     >>> listed("x/y; n/a", VALUE_MARKS), listed("['x' 'y']", VALUE_MARKS)

@@ -56,13 +56,13 @@ class Items(Names):
             )
         return alike[0] if len(alike) == 1 else super().find(wanted)
 
-    def listed_in(self, cell: Any) -> list[str]:
+    def listed_in(self, cell: object) -> list[str]:
         """The names in a cell of prerequisites. One name may itself hold a comma."""
         whole = not isinstance(cell, tuple) and label(cell) in self
         return [label(cell)] if whole and cell != "" else names_in(cell)
 
 
-def names_in(cell: Any) -> list[str]:
+def names_in(cell: object) -> list[str]:
     return [] if is_missing(cell) else list(map(label, listed(cell, NAME_MARKS)))
 
 

@@ -105,7 +105,7 @@ class Request(NamedTuple):
                             places.append(names.find(word.text))
         return list(dict.fromkeys(numbers)), list(dict.fromkeys(texts))
 
-    def command(self, path: Any, **options: Any) -> str:
+    def command(self, path: object, **options: object) -> str:
         """The command that asks the same of a file. Empty if an option has no such form."""
         if not isinstance(self.quantity, str | Integral | None):
             return ""

@@ -13,7 +13,7 @@ from pcp_jax.common.numbers import from_float, typed_number
 from pcp_jax.knapsack.checks import MAX_DECIMALS, MAX_TOTAL
 
 
-def exact_number(value: Any, where: str) -> Decimal:
+def exact_number(value: object, where: str) -> Decimal:
     number: Any = None
     if isinstance(value, str):
         number, unit = typed_number(value) or (None, "")
@@ -97,7 +97,7 @@ class Scaled(NamedTuple):
         return row, max(-MAX_TOTAL, min(capacity, MAX_TOTAL))
 
 
-def scaled_column(title: str, numbers: list[Decimal], units: Any = 1) -> Scaled:
+def scaled_column(title: str, numbers: list[Decimal], units: object = 1) -> Scaled:
     for item, number in enumerate(numbers, 1):
         exact_number(number, f"column {title!r}, item {item}")
     if (scaled := Scaled.of(numbers)._replace(units=units)).fits:

@@ -23,6 +23,7 @@ from pcp_jax.algorithms.base.noise import finalist_count, populations_in
 from pcp_jax.algorithms.base.reevaluation import renewed_members, renewed_workers
 from pcp_jax.algorithms.base.state import Info, State, Worker
 from pcp_jax.algorithms.pcp.directions import Overview
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.kernels.archive import Archive, empty_archive
 from pcp_jax.kernels.arrays import pad_to
@@ -160,7 +161,7 @@ class PCPAdaptive(Algorithm[None]):
     def inflow(self) -> int:
         return max(self.population, POPULATION) * self.longest_period
 
-    def operators_used(self, problem: Problem) -> dict[str, Any]:
+    def operators_used(self, problem: Problem) -> JsonDict:
         if any(team.algorithm.keeps_survivors for team in self.teams(problem)):
             return super().operators_used(problem)
         return {"crossover": None, "mutation": None}

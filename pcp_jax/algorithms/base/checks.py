@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import chex
 import jax
@@ -33,7 +32,7 @@ def check_genomes(source: str, genomes: Array, like: Array) -> None:
             chex.assert_equal(jnp.issubdtype(genomes.dtype, jnp.integer), True)
 
 
-def check_unchanged(source: str, what: str, new: Any, old: Any) -> None:
+def check_unchanged(source: str, what: str, new: object, old: object) -> None:
     """A loop carries it, so it must keep its structure, its shapes and its dtypes."""
     with _or_else(
         f"{source} must return {what} of the structure {jax.tree.structure(old)}, "

@@ -8,6 +8,7 @@ from jax import Array
 from pcp_jax.algorithms.base.abilities import Abilities
 from pcp_jax.algorithms.base.settings import Settings
 from pcp_jax.algorithms.base.state import Context, State
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.defaults import CROSSOVERS, PAPER, REPAIRS, paper_sizes
 from pcp_jax.common.errors import InputError, check_choice, check_count, check_rate
 from pcp_jax.kernels.archive import Archive, merge
@@ -60,7 +61,7 @@ class WorkerLogic(Settings, Abilities, ABC, Generic[Memory]):
     crossover_rate: Any = PAPER.crossover_rate
     mutation_rate: Any = None
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
         cls.name = vars(cls).get("name", cls.__name__)
         if "reads_front" not in vars(cls):
@@ -314,7 +315,7 @@ class WorkerLogic(Settings, Abilities, ABC, Generic[Memory]):
         """
         return None
 
-    def operators_used(self, problem: Problem) -> dict[str, Any]:
+    def operators_used(self, problem: Problem) -> JsonDict:
         """Say what really varies the children, which a result records.
 
         Args:

@@ -33,7 +33,7 @@ def is_population(node: object) -> bool:
     return isinstance(node, Population)
 
 
-def populations_in(tree: Any) -> list[Population]:
+def populations_in(tree: object) -> list[Population]:
     return list(filter(is_population, jax.tree.leaves(tree, is_population)))
 
 
@@ -83,7 +83,7 @@ def rescored(algorithm: WorkerLogic, state: State, problem: Problem, draw: Array
         scored = problem.evaluate_alike(draw, problem.space.confine(rows.genomes))
         return choose(scored.mask & rows.mask, scored, rows)
 
-    def in_memory(node: Any) -> Any:
+    def in_memory(node: object) -> Any:
         return over_rows(again, node) if is_population(node) else node
 
     memory = jax.tree.map(in_memory, state.workers.memory, is_leaf=is_population)

@@ -38,7 +38,7 @@ def is_ours(value: object) -> bool:
 class Settings:
     """Every subclass is a frozen dataclass and a pytree."""
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
         pytree(cls)
         _describe_inherited(cls)
@@ -55,7 +55,7 @@ class Settings:
         """What the user named, where `with_defaults` has put that inside something else."""
         return self
 
-    def _filled(self, **defaults: Any) -> Self:
+    def _filled(self, **defaults: object) -> Self:
         """The same settings, with these values in the place of None."""
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         return dataclasses.replace(self, **unset) if unset else self  # type: ignore[type-var]

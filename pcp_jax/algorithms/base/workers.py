@@ -29,7 +29,7 @@ from pcp_jax.problems.problem import Problem
 
 @usual_promotion
 def init(
-    algorithm: WorkerLogic, key: Array, problem: Problem, start: Any, archive_size: int | None
+    algorithm: WorkerLogic, key: Array, problem: Problem, start: object, archive_size: int | None
 ) -> State:
     count = algorithm.worker_count
     size = algorithm.population

@@ -12,6 +12,7 @@ from pcp_jax.algorithms.base.checks import check_genomes
 from pcp_jax.algorithms.base.state import Context, State
 from pcp_jax.algorithms.pcp import worker
 from pcp_jax.algorithms.variations.variation import Bearing, Genetic, Variation, WorkerView, mate
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.arrays import choose, take
@@ -75,7 +76,7 @@ class CriterionWorkers(Algorithm[Memory]):
             The part, and the row from which it is empty.
         """
 
-    def _bearing(self, memory: Memory, broadcast: Any) -> Bearing | None:
+    def _bearing(self, memory: Memory, broadcast: object) -> Bearing | None:
         return None
 
     @property
@@ -133,7 +134,7 @@ class CriterionWorkers(Algorithm[Memory]):
             return filled
         return dataclasses.replace(filled, variation=self.variation.with_defaults(problem))
 
-    def operators_used(self, problem: Problem) -> dict[str, Any]:
+    def operators_used(self, problem: Problem) -> JsonDict:
         if self.keeps_survivors:
             return super().operators_used(problem)
         return {"crossover": None, "mutation": None}

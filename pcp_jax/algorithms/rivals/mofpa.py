@@ -16,6 +16,7 @@ from jax import Array
 from pcp_jax.algorithms.base.state import Context
 from pcp_jax.algorithms.rivals.decomposition import DirectedRival
 from pcp_jax.algorithms.rivals.moead import best_offer
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import barrier, choose, indices, join, take
@@ -108,7 +109,7 @@ class MOFPA(DirectedRival[Swarm]):
             )
         return super().with_defaults(problem)
 
-    def operators_used(self, problem: Problem) -> dict[str, Any]:
+    def operators_used(self, problem: Problem) -> JsonDict:
         return {"crossover": None, "mutation": None}
 
     def init_memory(self, problem: Problem, number: Array, population: Population) -> Swarm:

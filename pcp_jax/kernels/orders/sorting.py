@@ -138,7 +138,7 @@ def places_in_group(groups: tuple[Array, ...], values: Array, ties: bool = True)
     return count_true(all_of(group == group[:, None] for group in groups) & less, axis=1)
 
 
-def in_row_blocks(function: Callable[[Any], Any], rows: Any) -> Any:
+def in_row_blocks(function: Callable[[Any], Any], rows: object) -> Any:
     """`function(rows)`, for one that sets each row against many: a block of rows at a time."""
     count = len(jax.tree.leaves(rows)[0])
     if count <= MOST_PAIRED:

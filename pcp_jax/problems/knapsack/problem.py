@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.common.aliases import Solutions
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels.arrays import WORD, ceil_div, pack, pad_to
 from pcp_jax.kernels.population import Population
@@ -153,7 +154,7 @@ class KnapsackProblem(Problem):
         solutions = super().decode_on_host(genomes) | np.asarray(self.required)
         return np.ascontiguousarray(solutions[:, : int(self.space.used)])
 
-    def encode(self, solutions: Any) -> Array:
+    def encode(self, solutions: Solutions) -> Array:
         return pack(pad_to(jnp.asarray(solutions) != 0, self.space.length, -1))
 
     def encode_on_host(self, solutions: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.defaults import BIT_MUTATIONS, CROSSOVERS, PAPER
 from pcp_jax.common.errors import check_count
 from pcp_jax.kernels import rng
@@ -66,7 +67,7 @@ class Bits(Space):
     def largest_value(self) -> float:
         return 1
 
-    def operators_used(self, operators: Operators) -> dict[str, Any]:
+    def operators_used(self, operators: Operators) -> JsonDict:
         crossover = operators.crossover if operators.crossover in CROSSOVERS else "uniform"
         mutation = operators.mutation if operators.mutation in BIT_MUTATIONS else "one-bit"
         return {"crossover": crossover, "mutation": "mixed" if operators.is_mixed else mutation}

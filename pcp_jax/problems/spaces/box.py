@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.common.aliases import JsonDict, Solutions
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.pytree import normalise, pytree, static
@@ -31,7 +32,7 @@ NUDGE_POWERS = (-2, -10)
 LEAST_DISTINCT = 4096  # values that a variable's range should hold
 
 
-def vector_bounds(lower: Any, upper: Any, kind: str, dtype: Any) -> tuple[Any, Any, bool]:
+def vector_bounds(lower: object, upper: object, kind: str, dtype: Any) -> tuple[Any, Any, bool]:
     """Both bounds as vectors of one length, and whether their values are known."""
     arrays = arrays_for((lower, upper))
     lower, upper = (arrays.asarray(bound, dtype) for bound in (lower, upper))
@@ -44,7 +45,7 @@ def vector_bounds(lower: Any, upper: Any, kind: str, dtype: Any) -> tuple[Any, A
     return arrays.broadcast_to(lower, shape), arrays.broadcast_to(upper, shape), arrays is np
 
 
-def shaped_bounds(lower: Any, upper: Any, shape: Any) -> tuple[Any, Any, tuple | None]:
+def shaped_bounds(lower: object, upper: object, shape: object) -> tuple[Any, Any, tuple | None]:
     """Both bounds spread over a shape and flattened, with that shape's layout."""
     arrays = arrays_for((lower, upper))
     shape = as_shape(shape)
@@ -69,7 +70,7 @@ def is_tree(bound: Any) -> bool:
     return not jax.tree_util.all_leaves([bound]) or np.ndim(bound) > 1
 
 
-def flat_pair(lower: Any, upper: Any, kind: str = "a box") -> tuple[Any, Any, tuple]:
+def flat_pair(lower: object, upper: object, kind: str = "a box") -> tuple[Any, Any, tuple]:
     model = lower if is_tree(lower) else upper
     structure = jax.tree.structure(model)
     arrays = arrays_for((lower, upper))
@@ -111,7 +112,7 @@ class RealSpace(Space):
     def genome_dtype(self) -> np.dtype:
         return jax.dtypes.canonicalize_dtype(float)
 
-    def operators_used(self, operators: Operators) -> dict[str, Any]:
+    def operators_used(self, operators: Operators) -> JsonDict:
         own = operators.mutation in ("two-scale", "mixed", "broad")
         return numeric_operators(self, operators.mutation if own else "polynomial")
 
@@ -258,7 +259,7 @@ class Box(RealSpace):
     def encode(self, rows: Array) -> Array:
         return self.clip(jnp.log(jnp.maximum(rows, self.lower)) if self.log else rows)
 
-    def decode(self, genomes: Array) -> Any:
+    def decode(self, genomes: Array) -> Solutions:
         if not self.log:
             return super().decode(genomes)
         values = jnp.exp(genomes)

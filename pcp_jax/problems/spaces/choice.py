@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.common.aliases import JsonDict, Solutions
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import indices
@@ -21,7 +22,7 @@ from pcp_jax.problems.spaces.space import Operators, Space, array_layout, as_sha
 GUIDED_TEMPERATURE = 0.05  # of the choice of a substitution, as a share of their mean effect
 
 
-def _objects(labels: Any) -> np.ndarray:
+def _objects(labels: object) -> np.ndarray:
     """As an array, in which a label that is itself a tuple stays whole."""
     if isinstance(labels, list | tuple | range):
         return np.fromiter(labels, object, len(labels))
@@ -35,7 +36,7 @@ def _checked_labels(given: Any) -> tuple[Any, ...]:
     return labels
 
 
-def _stored_label(label: Any) -> Any:
+def _stored_label(label: object) -> Any:
     """What run.json can hold of it."""
     if isinstance(label, str | int | float | None):
         return label
@@ -92,7 +93,7 @@ class Choice(Space):
         return self.one_hot
 
     @property
-    def labels(self) -> dict[str, Any]:
+    def labels(self) -> JsonDict:
         if self.options is None or self._numbers is not None:
             return {}
         return {"x": [_stored_label(option) for option in self.options]}
@@ -101,7 +102,7 @@ class Choice(Space):
     def largest_value(self) -> float:
         return self.count if self._numbers is None else float(np.abs(self._numbers * 1.0).max())
 
-    def operators_used(self, operators: Operators) -> dict[str, Any]:
+    def operators_used(self, operators: Operators) -> JsonDict:
         return {"crossover": "uniform", "mutation": "reset"}
 
     @property
@@ -150,7 +151,7 @@ class Choice(Space):
     def features(self, genomes: Array) -> Array:
         return jax.nn.one_hot(genomes, self.count).reshape(len(genomes), -1)
 
-    def genomes_of(self, solutions: Any, source: str = "a solution") -> Array:
+    def genomes_of(self, solutions: Solutions, source: str = "a solution") -> Array:
         if self.one_hot and getattr(solutions, "shape", ())[1:] == (*self.shape, self.count):
             return jnp.argmax(solutions, -1).reshape(-1, self.length).astype(jnp.int32)
         return super().genomes_of(solutions, source)
@@ -164,7 +165,7 @@ class Choice(Space):
     def confine(self, genomes: Array) -> Array:
         return jnp.clip(whole_numbers(genomes), 0, self.count - 1)
 
-    def decode(self, genomes: Array) -> Any:
+    def decode(self, genomes: Array) -> Solutions:
         if self.one_hot:
             return jax.nn.one_hot(super().decode(genomes), self.count, dtype=float)
         numbers = self._numbers
@@ -173,10 +174,10 @@ class Choice(Space):
     def decode_on_host(self, genomes: np.ndarray) -> np.ndarray:
         return genomes if self._numbers is None else self._numbers[genomes]
 
-    def present(self, rows: np.ndarray) -> Any:
+    def present(self, rows: np.ndarray) -> Solutions:
         return self.unflatten(_objects(self.options)[rows] if self.labels else rows)
 
-    def flatten(self, solutions: Any) -> Any:
+    def flatten(self, solutions: Solutions) -> Any:
         if self.options and self.labels and not isinstance(solutions, Array):
             given = _objects(solutions)
             if all(label in self.options for label in given.flat):

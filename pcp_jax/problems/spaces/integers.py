@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.common.aliases import JsonDict, Solutions
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import indices
@@ -73,10 +74,10 @@ class Integers(Space):
     def largest_value(self) -> float:
         return float(np.abs([self.lower, self.upper]).max())
 
-    def operators_used(self, operators: Operators) -> dict[str, Any]:
+    def operators_used(self, operators: Operators) -> JsonDict:
         return numeric_operators(self, operators.mutation if operators.is_mixed else "polynomial")
 
-    def decode(self, genomes: Array) -> Any:
+    def decode(self, genomes: Array) -> Solutions:
         # In 64-bit mode as int64, so that the user's products do not overflow.
         return super().decode(genomes.astype(int))
 

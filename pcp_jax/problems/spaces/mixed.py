@@ -9,13 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pcp_jax.common.aliases import JsonDict, Solutions
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.pytree import pytree, static
 from pcp_jax.problems.spaces.space import Operators, RealPart, Space, arrays_for
 
 
-def as_space(given: Any) -> Space:
+def as_space(given: object) -> Space:
     if isinstance(given, Space):
         return given
     if not (isinstance(given, Mapping) and given and all(isinstance(key, str) for key in given)):
@@ -94,7 +95,7 @@ class Mixed(Space):
         return [repr(self.variables), *(x for part in self.parts for x in part.static_identity)]
 
     @property
-    def labels(self) -> dict[str, Any]:
+    def labels(self) -> JsonDict:
         return {
             name if inner == "x" else f"{name}.{inner}": labels
             for name, part in zip(self.names, self.parts, strict=True)
@@ -109,7 +110,7 @@ class Mixed(Space):
     def largest_value(self) -> float:
         return max((part.largest_value for part in self.parts if not part.is_continuous), default=0)
 
-    def operators_used(self, operators: Operators) -> dict[str, Any]:
+    def operators_used(self, operators: Operators) -> JsonDict:
         """Each entry is a dict by the names of the parts."""
         used: dict[str, Any] = {}
         for name, part in zip(self.names, self.parts, strict=True):
@@ -117,19 +118,19 @@ class Mixed(Space):
                 used.setdefault(setting, {})[name] = value
         return used
 
-    def _split(self, genomes: Any) -> Iterator[tuple[Space, Any]]:
+    def _split(self, genomes: object) -> Iterator[tuple[Space, Any]]:
         words = _columns(genomes, list(map(_word_count, self.parts)))
         own = map(_from_words, words, (part.genome_dtype for part in self.parts))
         return zip(self.parts, own, strict=True)
 
-    def _split_rows(self, rows: Any) -> Iterator[tuple[Space, Any]]:
+    def _split_rows(self, rows: object) -> Iterator[tuple[Space, Any]]:
         return zip(self.parts, _columns(rows, [part.length for part in self.parts]), strict=True)
 
     @staticmethod
     def _joined(genomes: list[Array]) -> Array:
         return jnp.concatenate(list(map(_words, genomes)), axis=-1)
 
-    def _by_name(self, solutions: Any, source: str) -> Iterator[tuple[str, Space, Any]]:
+    def _by_name(self, solutions: Solutions, source: str) -> Iterator[tuple[str, Space, Any]]:
         if not isinstance(solutions, Mapping) or set(solutions) != set(self.names):
             raise InputError(f"{source} must be a dict with the keys {', '.join(self.names)}")
         return zip(self.names, self.parts, (solutions[name] for name in self.names), strict=True)
@@ -188,7 +189,7 @@ class Mixed(Space):
         parts = self._split(genomes.astype(jnp.uint32))
         return self._joined([part.confine(own) for part, own in parts])
 
-    def genomes_of(self, solutions: Any, source: str = "a solution") -> Array:
+    def genomes_of(self, solutions: Solutions, source: str = "a solution") -> Array:
         named = self._by_name(solutions, source)
         return self._joined(
             [part.genomes_of(own, f"{name!r} of {source}") for name, part, own in named]
@@ -205,7 +206,7 @@ class Mixed(Space):
         values = [part.decode_on_host(own) for part, own in self._split(np.asarray(genomes))]
         return np.concatenate(values, axis=-1, dtype=float)
 
-    def flatten(self, solutions: Any) -> Any:
+    def flatten(self, solutions: Solutions) -> Any:
         if getattr(solutions, "shape", ())[1:] == (self.length,):
             return solutions
         arrays = arrays_for(solutions)
@@ -218,7 +219,7 @@ class Mixed(Space):
                 raise InputError(f"{name!r} must be [{len(rows[0])}, {part.length}] in solutions")
         return arrays.concatenate(rows, axis=1)
 
-    def unflatten(self, rows: Any) -> dict[str, Any]:
+    def unflatten(self, rows: object) -> dict[str, Any]:
         parts = self._split_rows(rows)
         values = (part.unflatten(_as_values(own, part)) for part, own in parts)
         return dict(zip(self.names, values, strict=True))

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.kernels import rng
 from pcp_jax.problems.spaces.space import Operators
 
@@ -21,7 +22,7 @@ class Varied(NamedTuple):
     mutated: Array  # the genes that it applies to
 
 
-def numeric_operators(space: Any, mutation: str) -> dict[str, Any]:
+def numeric_operators(space: Any, mutation: str) -> JsonDict:
     if mutation == "broad":
         return {"crossover": "blend", "mutation": mutation}
     return {

@@ -1,12 +1,13 @@
 """Orders of 0, 1, …, n − 1."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import check_count
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import choose, indices, put, take
@@ -44,7 +45,7 @@ class Permutation(Space):
     def largest_value(self) -> float:
         return self.length
 
-    def operators_used(self, operators: Operators) -> dict[str, Any]:
+    def operators_used(self, operators: Operators) -> JsonDict:
         mutation = "mixed" if operators.is_mixed else "inversion"
         return {"crossover": "order", "mutation": mutation}
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.common.aliases import Solutions
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.pytree import normalise, pytree, static
@@ -16,7 +17,7 @@ from pcp_jax.problems.spaces.space import array_layout, arrays_for
 SPAN_IN_SCALES = 4  # Two standard deviations to either side hold most of the first population.
 
 
-def _check_leaves(centre: Any) -> None:
+def _check_leaves(centre: object) -> None:
     """Whole numbers may stand for real ones, but beside arrays of floats they are counters."""
     arrays = [leaf for leaf in jax.tree.leaves(centre) if hasattr(leaf, "dtype")]
     has_floats = any(jnp.issubdtype(leaf.dtype, jnp.floating) for leaf in arrays)
@@ -36,7 +37,7 @@ def _check_leaves(centre: Any) -> None:
             )
 
 
-def _narrow_dtype(leaf: Any) -> np.dtype | None:
+def _narrow_dtype(leaf: object) -> np.dtype | None:
     """Of a leaf such as one of bfloat16, which is searched in more bits than it has."""
     dtype = getattr(leaf, "dtype", np.dtype(float))
     return dtype if jnp.issubdtype(dtype, jnp.floating) and dtype.itemsize < 4 else None
@@ -122,7 +123,7 @@ class Reals(RealSpace):
     def encode(self, rows: Array) -> Array:
         return self.clip(rows)
 
-    def _narrowed(self, solutions: Any) -> Any:
+    def _narrowed(self, solutions: Solutions) -> Solutions:
         if self.dtypes is None:
             return solutions
         leaves, structure = jax.tree.flatten(solutions)
@@ -130,10 +131,10 @@ class Reals(RealSpace):
         narrowed = [leaf if dtype is None else leaf.astype(dtype) for leaf, dtype in pairs]
         return jax.tree.unflatten(structure, narrowed)
 
-    def decode(self, genomes: Array) -> Any:
+    def decode(self, genomes: Array) -> Solutions:
         return self._narrowed(super().decode(genomes))
 
-    def present(self, rows: np.ndarray) -> Any:
+    def present(self, rows: np.ndarray) -> Solutions:
         return self._narrowed(super().present(rows))
 
     def contains(self, rows: np.ndarray) -> np.ndarray:

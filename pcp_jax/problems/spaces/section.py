@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pcp_jax.common.aliases import Solutions
 from pcp_jax.kernels.pytree import pytree
 from pcp_jax.problems.spaces.box import RealSpace
 from pcp_jax.problems.spaces.mixed import Mixed, as_space
@@ -61,16 +62,16 @@ class Section(RealSpace):
         """The whole genomes that have these real variables."""
         return jax.vmap(self.whole.with_reals)(self._rest_for(genomes), genomes)
 
-    def decode(self, genomes: Array) -> Any:
+    def decode(self, genomes: Array) -> Solutions:
         if genomes.ndim == 1:
             return self.whole.decode_with_reals(self.rest[0], genomes)
         return jax.vmap(self.whole.decode_with_reals)(self._rest_for(genomes), genomes)
 
-    def unflatten(self, rows: Any) -> Any:
+    def unflatten(self, rows: object) -> Solutions:
         """As an optimiser gets them: the dict of the real parts."""
         return as_space(self.whole.real_parts).unflatten(rows)
 
-    def flatten(self, solutions: Any) -> Any:
+    def flatten(self, solutions: Solutions) -> Any:
         return as_space(self.whole.real_parts).flatten(solutions)
 
     def sample(self, key: Array, count: int) -> Array:

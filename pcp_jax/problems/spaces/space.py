@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.core import Tracer
 
+from pcp_jax.common.aliases import JsonDict, Solutions
 from pcp_jax.common.defaults import BIT_MUTATIONS
 from pcp_jax.common.errors import InputError, check_count
 
@@ -64,7 +65,7 @@ def copies(children: Array, mothers: Array, fathers: Array) -> Array:
     return (children == mothers).all(1) | (children == fathers).all(1)
 
 
-def arrays_for(values: Any) -> Any:
+def arrays_for(values: object) -> Any:
     """NumPy, which compiles nothing, unless the values are being traced."""
     return jnp if any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(values)) else np
 
@@ -139,7 +140,7 @@ class Space(ABC):
         return []
 
     @property
-    def labels(self) -> dict[str, Any]:
+    def labels(self) -> JsonDict:
         """For each array of a solution whose numbers stand for labels, those labels."""
         return {}
 
@@ -158,7 +159,7 @@ class Space(ABC):
         return None
 
     @abstractmethod
-    def operators_used(self, operators: Operators) -> dict[str, Any]:
+    def operators_used(self, operators: Operators) -> JsonDict:
         """Say what `vary` really runs.
 
         Args:
@@ -276,7 +277,7 @@ class Space(ABC):
             [m] whether each belongs to the space.
         """
 
-    def decode(self, genomes: Array) -> Any:
+    def decode(self, genomes: Array) -> Solutions:
         """Turn genomes into solutions.
 
         Args:
@@ -298,7 +299,7 @@ class Space(ABC):
         """
         return genomes
 
-    def genomes_of(self, solutions: Any, source: str = "a solution") -> Array:
+    def genomes_of(self, solutions: Solutions, source: str = "a solution") -> Array:
         """Turn solutions into genomes. This is the inverse of `decode`.
 
         Args:
@@ -348,7 +349,7 @@ class Space(ABC):
         """
         return self.decode(self.with_reals(genome, values))
 
-    def unflatten(self, rows: Any) -> Any:
+    def unflatten(self, rows: Any) -> Solutions:
         """Give flat solutions the form of the space.
 
         Args:
@@ -365,7 +366,7 @@ class Space(ABC):
         leaves = [rows[..., a:b].reshape((*rows.shape[:-1], *shape)) for a, b, shape in parts]
         return jax.tree.unflatten(structure, leaves)
 
-    def present(self, rows: np.ndarray) -> Any:
+    def present(self, rows: np.ndarray) -> Solutions:
         """Give flat solutions the form that Python code gets.
 
         Args:
@@ -376,7 +377,7 @@ class Space(ABC):
         """
         return self.unflatten(rows)
 
-    def flatten(self, solutions: Any) -> Any:
+    def flatten(self, solutions: Solutions) -> Any:
         """Lay each solution's numbers out in one row.
 
         Args:

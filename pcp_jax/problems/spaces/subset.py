@@ -1,12 +1,11 @@
 """A fixed number of different indices."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.arrays import choose, indices, put, take
@@ -83,7 +82,7 @@ class Subset(Space):
     def _free(self) -> int:
         return self.things - self.size
 
-    def operators_used(self, operators: Operators) -> dict[str, Any]:
+    def operators_used(self, operators: Operators) -> JsonDict:
         return {"crossover": "uniform", "mutation": "reset"}
 
     def sample(self, key: Array, count: int) -> Array:

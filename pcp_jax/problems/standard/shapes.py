@@ -26,7 +26,7 @@ def minimised(space: Any, objectives: int, function: Callable[[Any], Any]) -> Cu
     return CustomProblem(space, ("min",) * objectives, function)
 
 
-def _part(both: Callable[[Any], tuple], which: int, x: Any) -> Any:
+def _part(both: Callable[[Any], tuple], which: int, x: object) -> Any:
     return both(x)[which]
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.analysis.result import Result
+from pcp_jax.common.aliases import Solutions
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.common.files import read_versioned, write_arrays
 from pcp_jax.knapsack.model import Knapsack
@@ -55,7 +56,7 @@ class AskTell:
         algorithm: Algorithm | str | None = None,
         *,
         seed: int = 0,
-        start: Any = None,
+        start: object = None,
         evaluations: int | None = None,
         archive_capacity: int | None = None,
         cache: bool = True,
@@ -70,7 +71,7 @@ class AskTell:
         )
         self._session = self._begin(evaluations)
 
-    def ask(self) -> Any:
+    def ask(self) -> Solutions:
         """Get one generation's solutions. They stay the same until they are told.
 
         Returns:
@@ -106,7 +107,7 @@ class AskTell:
         return self._session.ask_trials(count)
 
     def tell_trial(
-        self, trial: Trial | int, objectives: ArrayLike | Mapping | None, violation: Any = None
+        self, trial: Trial | int, objectives: ArrayLike | Mapping | None, violation: object = None
     ) -> None:
         """Give the values of one trial. Trials may be told in any order.
 
@@ -119,7 +120,10 @@ class AskTell:
         self._session.tell_trial(getattr(trial, "number", trial), objectives, violation)
 
     def tell_known(
-        self, solutions: Any, objectives: ArrayLike | Mapping, violation: ArrayLike | None = None
+        self,
+        solutions: Solutions,
+        objectives: ArrayLike | Mapping,
+        violation: ArrayLike | None = None,
     ) -> None:
         """Add solutions whose values you already know. They count as no evaluations.
 

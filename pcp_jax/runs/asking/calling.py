@@ -66,7 +66,7 @@ class Caller:
             others = [self._entries[number] for number in (*self._held, *self._put_off)]
             self._journal.keep_unfinished(running, others)
 
-    def _finish(self, number: int, returned: Any, error: str = "") -> None:
+    def _finish(self, number: int, returned: object, error: str = "") -> None:
         told = _split(returned, self._session.task.shown_count)
         entry = self._session.entry(self._entries[number].genome, *told, error)
         if self._stage is not None:

@@ -12,10 +12,11 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.files import check_version, replacing
 from pcp_jax.runs.asking.log import Entry
@@ -28,7 +29,7 @@ FORMAT_VERSION = 2
 IDENTITY = ("instance", "genomes")  # the header's entries that must not change
 
 
-def _line(entry: Entry) -> dict[str, Any]:
+def _line(entry: Entry) -> JsonDict:
     line = {
         "genome": base64.b64encode(entry.genome.tobytes()).decode(),
         "state": entry.state,
@@ -42,7 +43,7 @@ def _line(entry: Entry) -> dict[str, Any]:
     }
 
 
-def _entry(session: Session, line: dict[str, Any]) -> Entry:
+def _entry(session: Session, line: JsonDict) -> Entry:
     """The problem's own constraints are applied anew, since they may have changed."""
     like = session.generations.stepper.like.genomes
     genome = np.frombuffer(base64.b64decode(line["genome"]), like.dtype).reshape(like.shape[1])
@@ -54,7 +55,7 @@ def _entry(session: Session, line: dict[str, Any]) -> Entry:
     return dataclasses.replace(entry, state=state, stage=line.get("stage", 0))
 
 
-def _replay(session: Session, lines: list[dict[str, Any]]) -> None:
+def _replay(session: Session, lines: list[JsonDict]) -> None:
     """Take in the trials that the session does not have yet."""
     trials = session.trials
     present = Counter(e.genome.tobytes() for e in trials.entries if e.state != "pending")
@@ -79,7 +80,7 @@ class Journal:
         self._folder = folder
         self._file = file
 
-    def append(self, line: dict[str, Any]) -> None:
+    def append(self, line: JsonDict) -> None:
         if self._file is not None:
             self._file.write(json.dumps(line).encode() + b"\n")
             self._file.flush()
@@ -104,7 +105,7 @@ class Journal:
             path.unlink(missing_ok=True)
 
 
-def _unfinished(path: Path) -> list[dict[str, Any]]:
+def _unfinished(path: Path) -> list[JsonDict]:
     """It is not synced, so a power cut may spoil it. It holds no result, and is then skipped."""
     try:
         stored = json.loads(path.read_bytes())
@@ -114,7 +115,7 @@ def _unfinished(path: Path) -> list[dict[str, Any]]:
     return stored["trials"]
 
 
-def _read(session: Session, path: Path, header: dict[str, Any]) -> int:
+def _read(session: Session, path: Path, header: JsonDict) -> int:
     """Take in a folder's trials, and return the length of the whole lines. A kill may cut one."""
     text = path.read_bytes()
     whole = text[: text.rfind(b"\n") + 1]

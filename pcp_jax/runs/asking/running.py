@@ -12,6 +12,7 @@ import numpy as np
 
 from pcp_jax.analysis.files import write_result
 from pcp_jax.analysis.result import Result
+from pcp_jax.common.aliases import Solutions
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.runs.asking.calling import Caller
@@ -110,7 +111,7 @@ class _WithData(NamedTuple):
     function: Callable
     data: object
 
-    def __call__(self, solution: object) -> object:
+    def __call__(self, solution: Solutions) -> object:
         return self.function(solution, self.data)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.analysis.data import solutions_at, table_of
 from pcp_jax.analysis.result import Result
+from pcp_jax.common.aliases import JsonDict, Solutions
 from pcp_jax.common.errors import InputError, note
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.population import Population
@@ -39,11 +40,11 @@ class Session:
         task: Task,
         algorithm: Algorithm | str | None,
         seed: int,
-        start: Any,
+        start: object,
         evaluations: int | None,
         capacity: int | None,
         cache: bool,
-        stored: dict[str, Any] | None = None,
+        stored: JsonDict | None = None,
     ) -> None:
         self.task = task
         told = task.problem.without_objectives()
@@ -66,7 +67,7 @@ class Session:
         other.trials.loose = self.trials.loose
         return other
 
-    def restore(self, stored: Stored, header: dict[str, Any]) -> None:
+    def restore(self, stored: Stored, header: JsonDict) -> None:
         goes_on = self.generations.restore(stored, header["asked"])
         self.trials.restore(stored.arrays, header, goes_on)
         tally = self.generations.ended().tally
@@ -78,14 +79,16 @@ class Session:
     def _rows(self, genomes: np.ndarray) -> np.ndarray:
         return self.task.as_items(self.task.problem.decode_on_host(genomes))
 
-    def solutions(self, genomes: np.ndarray) -> Any:
+    def solutions(self, genomes: np.ndarray) -> Solutions:
         with self.task.precision():
             return self.task.problem.space.present(self._rows(genomes.copy()))
 
-    def solution(self, genome: np.ndarray) -> Any:
+    def solution(self, genome: np.ndarray) -> Solutions:
         return jax.tree.map(_as_plain, solutions_at(self.solutions(genome[None]), 0))
 
-    def entry(self, genome: np.ndarray, objectives: Any, violation: Any, error: str = "") -> Entry:
+    def entry(
+        self, genome: np.ndarray, objectives: object, violation: object, error: str = ""
+    ) -> Entry:
         """A finished trial, from what was told of it."""
         if is_table(objectives) and hasattr(objectives, "columns"):  # It is one row already.
             return self.entries(genome[None], objectives, violation)[0]
@@ -95,7 +98,7 @@ class Session:
         entry.error = error
         return entry
 
-    def entries(self, genomes: np.ndarray, objectives: Any, violation: Any) -> list[Entry]:
+    def entries(self, genomes: np.ndarray, objectives: object, violation: object) -> list[Entry]:
         values, told = self._checked(objectives, violation, len(genomes))
         self.generations.maximised(values, np.zeros(len(values)))  # It refuses the wrong type.
         excess = np.maximum(told, 0).sum(1) + self.generations.violations(genomes)
@@ -126,7 +129,7 @@ class Session:
         self._watch_precision(values)
         return values, told.reshape(count, -1)
 
-    def _in_order(self, given: Any) -> Any:
+    def _in_order(self, given: object) -> Any:
         k = self.task.shown_count
         if given is None:
             return [np.nan] * k
@@ -149,7 +152,7 @@ class Session:
             note_coarse(self.task.names[coarse])
             self._range[:] = np.inf
 
-    def tell_generation(self, objectives: Any, violation: Any) -> None:
+    def tell_generation(self, objectives: object, violation: object) -> None:
         genomes = self.generations.ask()
         entries = self.entries(genomes, objectives, violation)
         told = np.array([e.values for e in entries]), np.array([e.violation for e in entries])
@@ -167,7 +170,9 @@ class Session:
             found.append(Trial(number, self.solution(self.trials.entries[number].genome)))
         return found
 
-    def tell_trial(self, number: Any, objectives: Any, violation: Any, error: str = "") -> None:
+    def tell_trial(
+        self, number: object, objectives: object, violation: object, error: str = ""
+    ) -> None:
         entries = self.trials.entries
         if not (isinstance(number, Integral) and 0 <= int(number) < len(entries)):
             raise InputError(f"there is no trial {number!r}: tell those that ask_trials gave")
@@ -176,7 +181,7 @@ class Session:
         entry = self.entry(entries[number].genome, objectives, violation, error)
         self.trials.finish(int(number), entry)
 
-    def tell_known(self, solutions: Any, objectives: Any, violation: Any) -> None:
+    def tell_known(self, solutions: Solutions, objectives: Any, violation: Any) -> None:
         if (rows := self.task.starting_solutions(solutions, "known solutions")) is None:
             return
         genomes = self.generations.encoded(rows)
@@ -292,7 +297,7 @@ class Session:
         return table.rename_axis("trial")
 
 
-def _as_inequalities(violation: Any, count: int) -> np.ndarray:
+def _as_inequalities(violation: object, count: int) -> np.ndarray:
     """Named constraints are put in one order, however they come."""
     if violation is None:
         return np.zeros((count, 0))
@@ -301,6 +306,6 @@ def _as_inequalities(violation: Any, count: int) -> np.ndarray:
     return np.asarray(violation, float)
 
 
-def _as_plain(value: Any) -> Any:
+def _as_plain(value: object) -> Any:
     """A Python function gets Python's own numbers, which neither overflow nor surprise JSON."""
     return value.item() if isinstance(value, np.generic) else value

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.runs.asking.generations import Generations
 from pcp_jax.runs.asking.log import Chronicle, Entry, restored_entries, stored_entries
 from pcp_jax.runs.task import Task
@@ -198,7 +199,7 @@ class Trials:
         }
         return arrays, {"trials": progress}
 
-    def restore(self, arrays: dict[str, np.ndarray], header: dict[str, Any], goes_on: bool) -> None:
+    def restore(self, arrays: dict[str, np.ndarray], header: JsonDict, goes_on: bool) -> None:
         """`goes_on` says that the open generation is the one that was stored."""
         if (progress := header.get("trials")) is None:
             return

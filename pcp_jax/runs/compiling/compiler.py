@@ -41,7 +41,7 @@ KEPT_IN_MEMORY = 32
 KEPT_ON_DISK = 100
 
 
-def compiler_options(device: Any = None) -> dict[str, Any]:
+def compiler_options(device: object = None) -> dict[str, Any]:
     """Get the `compiler_options` for the outermost `jax.jit` around `step`.
 
     They keep XLA from fusing across optimisation barriers, and touch no arithmetic.
@@ -105,10 +105,10 @@ def _remembered(key: Any, build: Callable[[], Program]) -> Program:
     return program
 
 
-def _flat(function: Callable, constants: tuple, structure: Any, platform: str) -> Callable:
+def _flat(function: Callable, constants: tuple, structure: object, platform: str) -> Callable:
     """Of the leaves alone, so that the compiled program does not hold a user's functions."""
 
-    def program(*leaves: Any) -> Any:
+    def program(*leaves: object) -> Any:
         with traced_for(platform):
             return function(*constants, *jax.tree.unflatten(structure, leaves))
 
@@ -156,7 +156,7 @@ class Compiler:
         """As `traced_anew`, but all programs of one run share their traces."""
         return nullcontext() if self._user_code is None else _epoch()(self._epoch)
 
-    def start(self, function: Callable, constants: tuple, *arguments: Any) -> Program:
+    def start(self, function: Callable, constants: tuple, *arguments: object) -> Program:
         """Begin to compile `function(*constants, *arguments)` as a function of the arguments."""
         leaves, structure = jax.tree.flatten(arguments)
         shapes = tuple((leaf.shape, leaf.dtype, leaf.sharding) for leaf in leaves)
@@ -168,7 +168,7 @@ class Compiler:
                     self._in_use[key] = self._program(key, jax.jit(flat), leaves)
         return self._in_use[key]
 
-    def shapes(self, function: Callable, constants: tuple, *arguments: Any) -> Any:
+    def shapes(self, function: Callable, constants: tuple, *arguments: object) -> Any:
         """What the function returns, with nothing compiled."""
         with self.tracing():
             return jax.eval_shape(functools.partial(function, *constants), *arguments)
@@ -183,7 +183,7 @@ class Compiler:
             check_fits(needed, here, self.sizes)
         return lambda *arguments: compiled(*jax.tree.leaves(arguments))
 
-    def compile(self, function: Callable, constants: tuple, *arguments: Any) -> Callable:
+    def compile(self, function: Callable, constants: tuple, *arguments: object) -> Callable:
         return self.wait(self.start(function, constants, *arguments))
 
     def _preload(self) -> Future:

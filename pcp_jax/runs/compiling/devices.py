@@ -61,7 +61,7 @@ class Placement:
         """Whether this is the process that writes files."""
         return self.processes == 1 or jax.process_index() == 0
 
-    def _shardings(self, tree: Any) -> Any:
+    def _shardings(self, tree: object) -> Any:
         if self.mesh is None:
             return jax.tree.map(lambda _: self.local, tree)
         layout = state_layout(self.mesh) if isinstance(tree, State) else PartitionSpec()
@@ -70,7 +70,7 @@ class Placement:
             lambda spec: NamedSharding(mesh, spec), jax.tree.broadcast(layout, tree)
         )
 
-    def describe(self, shapes: Any) -> Any:
+    def describe(self, shapes: object) -> Any:
         """Stand-ins to compile for before the arrays exist."""
         return jax.tree.map(
             lambda leaf, where: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=where),
@@ -92,7 +92,7 @@ class Placement:
 
         return jax.tree.map(place, tree, self._shardings(tree))
 
-    def fetch(self, tree: Any) -> Any:
+    def fetch(self, tree: object) -> Any:
         """Whole NumPy copies. Every process must call this together."""
 
         def gather(leaf: jax.Array) -> np.ndarray:
@@ -113,7 +113,7 @@ class Placement:
         return multihost_utils.process_allgather(np.array(values, np.float32)).max(0).tolist()
 
 
-def on_host(leaf: Any) -> Any:
+def on_host(leaf: object) -> Any:
     """A NumPy array of the dtype that JAX would give the value. A typed key stays as it is."""
     if is_typed_key(leaf):
         return leaf

@@ -14,7 +14,7 @@ class TooLarge(InputError):
     """A step needs more memory than its device has."""
 
 
-def tree_bytes(shapes: Any) -> int:
+def tree_bytes(shapes: object) -> int:
     return sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(shapes))
 
 

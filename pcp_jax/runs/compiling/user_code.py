@@ -15,6 +15,7 @@ from jax import Array
 from pcp_jax.algorithms.adaptive.algorithm import PCPAdaptive
 from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.algorithms.base.settings import is_ours
+from pcp_jax.common.aliases import Solutions
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.problems.custom import CustomProblem
 from pcp_jax.problems.problem import Problem
@@ -39,7 +40,7 @@ def problem_digest(problem: CustomProblem, gradients: bool) -> str | None:
             return [by_objectives(genomes), problem.violation_gradient(genomes[0])]
         keys = jnp.stack([key] * len(genomes)) if problem.noisy else None
 
-        def total(part: int, solutions: Any) -> Array:
+        def total(part: int, solutions: Solutions) -> Array:
             rows, inequalities = problem.evaluate_decoded(keys, genomes, solutions)
             return (rows.objectives, inequalities.astype(float))[part].sum()
 

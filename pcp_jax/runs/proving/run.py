@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pcp_jax.analysis.result import Result
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.defaults import CORE_SETTINGS
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.machine import cores
@@ -265,7 +266,7 @@ class ProofRun:
         is_within = region.finished and options.within
         rows, certificate = self._few_rows() if is_within else self._whole_front()
         reason = "complete" if certificate.complete else "within" if is_within else reason
-        details: dict[str, Any] = {"stopped_by": reason, "device": self.device}
+        details: JsonDict = {"stopped_by": reason, "device": self.device}
         if len(rows) > options.capacity:
             if certificate.complete:
                 details["whole_front_points"] = len(rows)

@@ -13,6 +13,7 @@ from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.algorithms.base.noise import populations_in
 from pcp_jax.analysis.files import write_result
 from pcp_jax.analysis.result import Result
+from pcp_jax.common.aliases import JsonDict, Solutions
 from pcp_jax.common.errors import InputError, note
 from pcp_jax.exact.region.certificate import Certificate, certify, relaxation
 from pcp_jax.kernels.archive import Archive
@@ -61,7 +62,7 @@ def new_search(task: Task, algorithm: Algorithm, options: Options) -> Search:
     return Search(algorithm, task.problem, capacity, placement, compiler)
 
 
-def _least_violating(task: Task, memory: object) -> dict[str, Any] | None:
+def _least_violating(task: Task, memory: object) -> JsonDict | None:
     """Among the workers' populations, each of which keeps the least violating that it has seen."""
     pools = [
         jax.tree.map(lambda leaf: np.reshape(leaf, (-1, *leaf.shape[2:])), jax.device_get(each))
@@ -87,7 +88,7 @@ def archive_result(
     rows: Archive,
     memory: object,
     tally: Tally,
-    details: dict[str, Any],
+    details: JsonDict,
     certified: bool = True,
     retest: Retested | None = None,
 ) -> Result:
@@ -100,7 +101,7 @@ def archive_result(
         known = relaxation(program, task.helper_seconds)
         certificate = certify(program, known, points.astype(np.int64), reference)
 
-    def solutions(order: np.ndarray) -> Any:
+    def solutions(order: np.ndarray) -> Solutions:
         return task.problem.decode_on_host(np.asarray(rows.genomes)[order])
 
     details = details | {"device": Placement(1).name}
@@ -154,7 +155,7 @@ def _retest(search: Search, front: Archive, options: Options) -> Retested:
     return final(front, _other_candidates(search), score, budget)
 
 
-def sat_out(algorithm: Algorithm, problem: Problem, evaluations: int | None) -> dict[str, Any]:
+def sat_out(algorithm: Algorithm, problem: Problem, evaluations: int | None) -> JsonDict:
     """The entry of a default run's record that says why it lacks the other kinds of worker."""
     if not algorithm.has_teams:
         return {}
@@ -239,7 +240,7 @@ def evolve(task: Task, algorithm: Algorithm | str | None, options: Options) -> R
         retest = _retest(search, rows, options) if is_retested(task.problem) else None
         tally = dataclasses.replace(search.tally, dropped=search.tally.dropped + dropped)
         settings |= method.operators_used(task.problem) | options.limits
-        details: dict[str, Any] = {"stopped_by": stopped_by, "settings": settings}
+        details: JsonDict = {"stopped_by": stopped_by, "settings": settings}
         if algorithm is None:
             details |= sat_out(method, task.problem, options.budget.evaluations)
         state = search.stepper.state

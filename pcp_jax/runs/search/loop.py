@@ -94,7 +94,7 @@ class Search:
         self._check_fits(state)
         self.stepper.prepare(state)
 
-    def _start_init(self, seed: int, start: Any) -> tuple[Program, tuple]:
+    def _start_init(self, seed: int, start: object) -> tuple[Program, tuple]:
         given = self.algorithm, seed_key(seed), self.problem, start
         arguments = jax.device_put(jax.tree.map(on_host, given), self.placement.local)
         init = self.compiler.start(first_state, (self.stepper.first_size,), *arguments)

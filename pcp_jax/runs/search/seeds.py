@@ -36,7 +36,7 @@ def _batched(constants: tuple, shared: tuple, each: list[tuple]) -> list:
     function, *others = constants
     algorithm, problem = shared
 
-    def one(state: Any, generations: Any) -> Any:
+    def one(state: object, generations: object) -> Any:
         return function(*others, algorithm, state, problem, generations)
 
     outputs = jax.vmap(one)(*jax.tree.map(lambda *leaves: jnp.stack(leaves), *each))

@@ -231,7 +231,9 @@ class Stepper:
         self.front.catch_up(self.tally)
         self.finish(turn, outputs, generations)
 
-    def call(self, function: Callable, constants: tuple, shape: Hashable, *arguments: Any) -> Any:
+    def call(
+        self, function: Callable, constants: tuple, shape: Hashable, *arguments: object
+    ) -> Any:
         """Run a function as a program. `shape` must differ wherever the arguments' forms do."""
 
         def start() -> Program:

@@ -1,11 +1,11 @@
 """Choose between 32-bit and 64-bit numbers for a user's problem, and say where 32 are too few."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
 
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import note
 from pcp_jax.problems.custom import CustomProblem
 from pcp_jax.problems.precision import why_32_bits_fail
@@ -25,7 +25,7 @@ def _runs_in_64_bits(problem: CustomProblem) -> bool:
     return True
 
 
-def choose_width(task: Task, stored: dict[str, Any]) -> dict[str, bool]:
+def choose_width(task: Task, stored: JsonDict) -> dict[str, bool]:
     """Set `task.wide`, and return the setting to store. A stored run keeps its width."""
     problem = task.problem
     if not isinstance(problem, CustomProblem) or jax.enable_x64.value:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.files import read_versioned, write_arrays
 from pcp_jax.runs.budget import Tally
@@ -26,17 +27,17 @@ class Stored(NamedTuple):
 class Checkpoint:
     """`identity` holds all that decides a run's course, which is everything but its budget."""
 
-    def __init__(self, path: Path, identity: dict[str, Any], seconds: float = 0.0) -> None:
+    def __init__(self, path: Path, identity: JsonDict, seconds: float = 0.0) -> None:
         self.path = path
         self.seconds = seconds
-        self.remarks: dict[str, Any] = {}  # stored with the identity, but free to change
+        self.remarks: JsonDict = {}  # stored with the identity, but free to change
         self._identity = json.loads(json.dumps(identity))
 
-    def save(self, arrays: dict[str, Any], tally: Tally, **more: Any) -> None:
+    def save(self, arrays: dict[str, Any], tally: Tally, **more: object) -> None:
         header = {"kind": "checkpoint", "format_version": FORMAT_VERSION, "tally": tally.stored()}
         write_arrays(self.path, arrays, header | {"identity": self._identity | self.remarks | more})
 
-    def open(self, completed: Callable[[dict[str, Any]], dict[str, Any]] = dict) -> Stored:
+    def open(self, completed: Callable[[JsonDict], JsonDict] = dict) -> Stored:
         """`completed` adds the settings that did not exist when it was stored."""
         arrays, header = read_versioned(self.path, "checkpoint", FORMAT_VERSION)
         try:

@@ -8,11 +8,11 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pcp_jax.analysis.files import RESULT_FILES
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import InputError
 from pcp_jax.common.files import PARTIAL
 
@@ -65,7 +65,7 @@ def claim(folder: Path, resume: bool, overwrite: bool) -> Iterator[None]:
         yield
 
 
-def stored_settings(folder: Path) -> dict[str, Any]:
+def stored_settings(folder: Path) -> JsonDict:
     """Those of a folder's checkpoint. What is wrong with one is said when it is opened."""
     try:
         with np.load(folder / CHECKPOINT, allow_pickle=False) as stored:

@@ -22,7 +22,7 @@ STORED_AS: dict[tuple[type, str], str] = {
 }
 
 
-def _key(node: Any, entry: Any) -> str:
+def _key(node: object, entry: object) -> str:
     name = jax.tree_util.keystr((entry,), simple=True)
     return STORED_AS.get((type(node), name), name)
 
@@ -34,7 +34,7 @@ def with_raw_keys(tree: Tree) -> Tree:
     )
 
 
-def named_leaves(node: Any, prefix: str = "") -> dict[str, Any]:
+def named_leaves(node: object, prefix: str = "") -> dict[str, Any]:
     """A tree's arrays by their stored keys, in the order in which JAX flattens them."""
     children, _ = jax.tree.flatten_with_path(node, lambda child: child is not node)
     if children and not children[0][0]:

@@ -10,6 +10,7 @@ from pcp_jax.algorithms.adaptive.kinds import KINDS
 from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.algorithms.base.settings import Settings
 from pcp_jax.algorithms.variations.variation import Variation
+from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import InputError
 from pcp_jax.runs.search.defaults import ALGORITHMS
 
@@ -21,7 +22,7 @@ def _fields(settings: Any) -> dict[str, dataclasses.Field]:
     return {field.name: field for field in dataclasses.fields(settings)}
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     if isinstance(value, tuple) and any(isinstance(each, Settings) for each in value):
         return list(map(_plain, value))
     if isinstance(value, Settings):
@@ -34,13 +35,13 @@ def _plain(value: Any) -> Any:
         return NOT_STORED
 
 
-def _as_numbers(value: Any) -> Any:
+def _as_numbers(value: object) -> Any:
     if (array := np.asarray(value)).dtype == object:
         raise TypeError
     return array.tolist()
 
 
-def settings_of(algorithm: Algorithm) -> dict[str, Any]:
+def settings_of(algorithm: Algorithm) -> JsonDict:
     own = {name: _plain(getattr(algorithm, name)) for name in _fields(algorithm)}
     return {"algorithm": algorithm.name} | own
 
@@ -55,7 +56,7 @@ def _former(field: dataclasses.Field) -> Any:
     return field.metadata.get("formerly", _default(field))
 
 
-def completed(stored: dict[str, Any], settings: Settings) -> dict[str, Any]:
+def completed(stored: JsonDict, settings: Settings) -> JsonDict:
     """Stored settings, with those added that their class has gained since."""
     whole = dict(stored)
     settings = settings.as_given
@@ -71,7 +72,7 @@ def completed(stored: dict[str, Any], settings: Settings) -> dict[str, Any]:
     return whole
 
 
-def _built(kind: Any, stored: dict[str, Any]) -> Any:
+def _built(kind: Any, stored: JsonDict) -> Any:
     values = {}
     for name, field in _fields(kind).items():
         value = stored.get(name, _former(field))
@@ -93,13 +94,13 @@ def _ours(kinds: dict[str, Any], name: str) -> Any:
     return kinds[name]
 
 
-def from_settings(stored: dict[str, Any]) -> Algorithm:
+def from_settings(stored: JsonDict) -> Algorithm:
     """The inverse of `settings_of`, for our own algorithms."""
     return _built(_ours(ALGORITHMS, stored["algorithm"]), stored)
 
 
 def as_stored(
-    algorithm: Algorithm | str | None, stored: dict[str, Any], is_knapsack: bool = False
+    algorithm: Algorithm | str | None, stored: JsonDict, is_knapsack: bool = False
 ) -> Algorithm | str | None:
     """For a run that is resumed, a default means the one that it began with."""
     if isinstance(algorithm, str) and stored.get("algorithm") == algorithm and not is_knapsack:
