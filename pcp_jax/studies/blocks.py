@@ -19,7 +19,12 @@ MOST_REFERENCE_POINTS = 5_000
 
 class Block:
     def __init__(
-        self, name: str, problem: Any, runs: dict[str, list[Run]], exact: object, reference: object
+        self,
+        name: str,
+        problem: Any,
+        runs: dict[str, list[Run]],
+        exact: np.ndarray | None,
+        reference: Any,
     ) -> None:
         self.name = name
         self.problem = problem

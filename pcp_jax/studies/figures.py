@@ -39,8 +39,8 @@ def _save(figure: Figure, path: Path) -> None:
     """As PNG, and as PDF with fonts that journals accept."""
     with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
         warnings.filterwarnings("ignore", "Glyph")  # A missing one is no cause to warn.
-        figure.savefig(path, dpi=DPI)
-        figure.savefig(path.with_suffix(".pdf"))
+        figure.savefig(path, dpi=DPI, bbox_inches="tight")
+        figure.savefig(path.with_suffix(".pdf"), bbox_inches="tight")
 
 
 def _label_sparsely(axis: Axis) -> None:

@@ -67,11 +67,8 @@ def _one_run(cell: Cell, seed: int, shared: Seeds) -> Run:
     # A run shows its front only after a period, but a picture should begin at its first generation.
     problem = cell.problem
     is_cheap = problem.is_plain if cell.is_knapsack else not is_retested(problem)
-    if (
-        is_cheap
-        and (cell.algorithm is not None or not cell.is_knapsack)
-        and not isinstance(cell.algorithm, str)
-    ):
+    is_proof = isinstance(cell.algorithm, str) or cell.is_knapsack and cell.algorithm is None
+    if is_cheap and not is_proof:
         first = dataclasses.replace(options.budget, generations=1)
         execute(problem, cell.algorithm, dataclasses.replace(options, budget=first, callback=watch))
     result = execute(cell.problem, cell.algorithm, options)

@@ -102,7 +102,7 @@ def write_tables(blocks: list[Block], seed_count: int, baseline: str, out: Path)
     has_knapsacks = any(block.is_knapsack for block in blocks)
     write_table(
         out / "overview",
-        f"Median counts, and mean hypervolume where it can be compared. {seeds}",
+        f"Median counts. Any ratios are of the mean hypervolume. {seeds}",
         _overview_rows(blocks),
     )
     for name, indicator in INDICATORS.items():

@@ -37,11 +37,15 @@ def ends(measure: Measure) -> Table:
 
 
 def thin_regions(measure: Measure) -> Table:
-    """LIR-CMOP at 50,000 evaluations: the mean share of the true hypervolume over five seeds."""
+    """LIR-CMOP at 50,000 evaluations: the mean share of the published hypervolume, of five seeds.
+
+    A share counts as at most 1, since the published front of the fifth can be beaten.
+    """
     numbers = range(1, 14, 2)
     table = [["solver", *map(str, numbers), "mean"]]
     for solver, title in (("ours", "default, by ask/tell"), ("pymoo", "pymoo's NSGA-II")):
         shares = [measure("lir_cmop", number=each, solver=solver)["share"] for each in numbers]
+        shares = [min(share, 1) for share in shares]
         table.append([title, *(f"{share:.2f}" for share in (*shares, np.mean(shares)))])
     return table
 
