@@ -51,11 +51,11 @@ def landscapes(measure: Measure) -> Table:
 
 
 def small_budgets(measure: Measure) -> Table:
-    """Mean hypervolume of five seeds, divided by that of Optuna's TPE, and mean seconds a run."""
+    """Mean hypervolume of five seeds, divided by that of Optuna's TPE."""
     from experiments.benchmark.learning.small_budgets import PROBLEMS, WITH_SIX_VARIABLES
     from experiments.benchmark.suite.runs import mean_volumes
 
-    table = [["problem", "evaluations", "default", "GPSampler", "our seconds", "GPSampler's"]]
+    table = [["problem", "evaluations", "default", "GPSampler"]]
     cases = [(name, 100) for name in WITH_SIX_VARIABLES] + [(name, 200) for name in PROBLEMS]
     for name, budget in (*cases, ("osy", 150)):
         case = {"name": name, "evaluations": budget}
@@ -66,6 +66,5 @@ def small_budgets(measure: Measure) -> Table:
         tpe = measure("optuna_fronts", sampler="tpe", **case)
         *volumes, base = mean_volumes(*(run["fronts"] for run in (*runs, tpe)), far_apart=True)
         ratios = [f"{volume / base:.3f}" for volume in volumes] + ["-"]
-        seconds = [f"{run['seconds']:.1f}" for run in runs] + ["-"]
-        table.append([name, str(budget), *ratios[:2], *seconds[:2]])
+        table.append([name, str(budget), *ratios[:2]])
     return table

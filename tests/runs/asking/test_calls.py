@@ -47,14 +47,14 @@ def test_values_stay_within_their_bounds_and_huge_ones_stay_finite():
     np.testing.assert_allclose(result.objectives, list(map(function, result.solutions)), 1e-3)
 
 
-def test_a_resume_refuses_a_tighter_constraint_and_other_names(tmp_path):
+def test_a_resume_passes_over_no_tighter_constraint_and_no_other_names(tmp_path):
     def problem(limit=0.9, names=("a", "b"), objectives=None):
         return CustomProblem(
             SPACE, GOALS, objectives, violation=lambda x: x[0] - limit, names=names
         )
 
     def by_run(**changes):
-        AskTell(problem(**changes), SMALL).run(line, 40, out=tmp_path / "run")
+        return AskTell(problem(**changes), SMALL).run(line, 40, out=tmp_path / "run")
 
     def by_solve(**changes):
         own = problem(**changes, objectives=lambda x: [x[0], -x[0]])
@@ -62,10 +62,11 @@ def test_a_resume_refuses_a_tighter_constraint_and_other_names(tmp_path):
 
     for run in (by_run, by_solve):
         run()
-        with pytest.raises(InputError, match="violation|constraint"):
-            run(limit=0.2)
         with pytest.raises(InputError, match="names"):
             run(names=("b", "a"))
+    with pytest.raises(InputError, match="`violation` has changed"):
+        by_solve(limit=0.2)
+    assert by_run(limit=0.2).solutions[:, 0].max() <= 0.2 < by_run().solutions[:, 0].max()
 
 
 def test_an_outage_stops_the_run_and_costs_nothing(tmp_path):
