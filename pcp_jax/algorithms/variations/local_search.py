@@ -63,6 +63,7 @@ class Cooling(NamedTuple):
 
 class Chain(NamedTuple):
     current: Population  # one row, with no leading axis
+    origins: Array  # [N, ...] the first generation, from which a settled chain begins again
     is_stale: Array  # whether that must be evaluated again, for a new draw or for its slopes
     slopes: chex.ArrayTree  # of the loss there, in the form of a solution, if it takes gradients
     guides: Archive  # [GUIDES] the first is the best for the next ray
@@ -160,6 +161,7 @@ class LocalSearch(Variation[Chain]):
             current=Population(
                 genomes=genomes[0], objectives=blank.objectives[0], violation=blank.violation[0]
             ),
+            origins=genomes,
             is_stale=jnp.bool_(False),
             slopes=slopes,
             guides=empty_archive(GUIDES, blank.genomes, blank.objectives),
@@ -295,8 +297,7 @@ class LocalSearch(Variation[Chain]):
         row = jnp.where(state.current.feasible, row, row.at[GUIDES].set(1e30)).argmin()
         start = choose(row < GUIDES, take(state.guides, row).as_population(), state.current)
         has_settled = old.still > SETTLING * worker.problem.space.neighbour_count
-        if self.moves is None:  # A random solution might break what the user's moves keep.
-            start = choose(has_settled & _is_loner(bearing), _unknown(state, worker), start)
+        start = choose(has_settled & _is_loner(bearing), _unknown(state, worker), start)
         cooling = Cooling(
             ray=ray,
             next_ray=drawn,
@@ -311,8 +312,8 @@ class LocalSearch(Variation[Chain]):
 
 
 def _unknown(state: Chain, worker: WorkerView) -> Population:
-    """A random solution, with no values yet."""
-    genomes = worker.problem.space.sample(rng.fold(state.key, 3), 1)
+    """One of the origins, with no values."""
+    genomes = take(state.origins, rng.below(rng.fold(state.key, 3), (1,), len(state.origins)))
     return take(dataclasses.replace(worker.problem.blank(1), genomes=genomes), jnp.int32(0))
 
 

@@ -8,7 +8,7 @@ from jax import Array, lax
 from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import InputError, check_count
 from pcp_jax.kernels import rng
-from pcp_jax.kernels.arrays import choose, indices, put, take
+from pcp_jax.kernels.arrays import choose, indices, take
 from pcp_jax.kernels.pytree import normalise, pytree, static
 from pcp_jax.problems.spaces.integers import LARGEST
 from pcp_jax.problems.spaces.moves import random_places
@@ -87,10 +87,13 @@ class Subset(Space):
 
     def sample(self, key: Array, count: int) -> Array:
         # Floyd's algorithm, whose work does not grow with the number of things.
+        tops = self._free + indices(self.size)
+        # Drawn before the loop, since XLA cannot compile a very small loop that holds a barrier.
+        draws = rng.below(key, (self.size, count), tops[:, None] + 1)
+
         def draw(place: Array, members: Array) -> Array:
-            top = self._free + place
-            drawn = rng.below(rng.fold(key, place), (count,), top + 1)
-            return put(members, place, jnp.where((members == drawn).any(0), top, drawn))
+            is_taken = (members == draws[place]).any(0)
+            return members.at[place].set(jnp.where(is_taken, tops[place], draws[place]))
 
         empty = jnp.full((self.size, count), -1, jnp.int32)
         return jnp.sort(lax.fori_loop(jnp.int32(0), jnp.int32(self.size), draw, empty).T, axis=1)
