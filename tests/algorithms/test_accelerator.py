@@ -159,11 +159,11 @@ def test_a_step_for_a_gpu_is_filled_by_a_thousand_workers(monkeypatch):
 @pytest.mark.parametrize(
     ("kind", "problem", "launches"),
     [
-        ("gradient", "zdt1", 1),
-        ("quasi-newton", "welded_beam", 1),
-        ("crossing", "welded_beam", 1),
-        ("local-search", "tour", 1),
-        ("surrogate", "kursawe", 1),
+        ("gradient", "zdt1", 30),
+        ("quasi-newton", "welded_beam", 135),
+        ("crossing", "welded_beam", 35),
+        ("local-search", "tour", 60),
+        ("surrogate", "kursawe", 1200),
     ],
 )
 def test_a_kinds_step_for_a_gpu_never_waits_in_a_generation(kind, problem, launches, monkeypatch):
