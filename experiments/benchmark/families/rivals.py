@@ -72,7 +72,7 @@ def slsqp() -> dict[str, Any]:
                 front.append(objectives(areas))
         return front
 
-    return scored(case, search, seeds=2)
+    return scored(case, search, seeds=1)
 
 
 def _neighbour(key: Array, x: Array, space: Any, reverses: bool) -> Array:
@@ -127,7 +127,7 @@ def pymoo_family(name: str, evaluations: int) -> dict[str, Any]:
     """pymoo's NSGA-II with the operators of its documentation."""
     case = CASES[name]()
     search = pymoo_runs(case.problem(), "nsga2", evaluations)
-    return scored(case, search, seeds=2)
+    return scored(case, search, seeds=1)
 
 
 def lkh() -> dict[str, Any]:

@@ -22,18 +22,14 @@ def _row(name: str, evaluations: int | None, solver: str, run: dict[str, Any]) -
 
 def ends(measure: Measure) -> Table:
     """Problems with derivatives: the share of a box that the front covers, over five seeds."""
-    table = [TITLES]
-    for name, budgets in (("fairness", (24_000, 8000)), ("truss", (15_000, 5000))):
-        for budget in budgets:
-            run = measure("our_family", name=name, evaluations=budget)
-            table.append(_row(name, budget, "default", run))
-    sweeps = (measure("adam_sweep", evaluations=24_000, rate=x) for x in (3e-4, 1e-3, 3e-3))
-    table.insert(3, _row("fairness", 24_000, "optax", max(sweeps, key=lambda run: run["share"])))
-    table.append(_row("truss", None, "SLSQP", measure("slsqp")))
-    for variables in (5, 30, 200):
-        run = measure("our_family", name="valley", evaluations=10_000, variables=variables)
-        table.append(_row(f"valley({variables})", 10_000, "default", run))
-    return table
+    sweeps = [measure("adam_sweep", evaluations=24_000, rate=rate) for rate in (1e-3, 3e-3)]
+    rows: list[tuple] = [
+        ("fairness", 24_000, "default", measure("our_family", name="fairness", evaluations=24_000)),
+        ("fairness", 24_000, "optax", max(sweeps, key=lambda run: run["share"])),
+        ("truss", 15_000, "default", measure("our_family", name="truss", evaluations=15_000)),
+        ("truss", None, "SLSQP", measure("slsqp")),
+    ]
+    return [TITLES, *(_row(*row) for row in rows)]
 
 
 def thin_regions(measure: Measure) -> Table:
@@ -53,7 +49,7 @@ def thin_regions(measure: Measure) -> Table:
 def local_search(measure: Measure) -> Table:
     """Combinatorial problems: the share of a box that the front covers, over five seeds.
 
-    pymoo has two seeds, and LKH one.
+    pymoo and LKH have one seed.
     """
     table = [TITLES]
     for name, budget in LOCAL_SEARCHES:

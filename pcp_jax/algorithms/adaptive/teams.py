@@ -57,7 +57,8 @@ def _workers_in(population: int, wanted: int) -> int:
 def _crew(variation: Variation, terms: Terms, problem: Problem) -> tuple[Algorithm, int]:
     """Ask/tell needs batches of one size, so only workers that take gradients have their own."""
     variation = variation.with_defaults(problem)
-    sizes = variation.sizes(problem) or direction_sizes(problem.num_objectives, knapsack=False)
+    sizes = variation.sizes_among_others(problem)
+    sizes = sizes or direction_sizes(problem.num_objectives, knapsack=False)
     growth = max(terms.population // POPULATION, 1)
     if variation.takes_gradients:
         workers = sizes.workers * growth

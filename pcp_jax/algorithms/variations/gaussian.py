@@ -142,6 +142,10 @@ class Gaussian(Learner[Distribution]):
         return max(needed, EVALUATIONS_TO_A_PAIR * n**2 * problem.is_differentiable())
 
     def sizes(self, problem: Problem) -> Sizes:
+        return Sizes(workers=2 * problem.num_objectives, population=16)
+
+    def sizes_among_others(self, problem: Problem) -> Sizes:
+        # Each worker learns a covariance of its own, and other kinds fill in between them.
         return Sizes(workers=problem.num_objectives + 1, population=16)
 
     def init(self, problem: Problem, genomes: Array) -> Distribution:

@@ -74,6 +74,9 @@ class OnReals(Variation[Anchored]):
     def sizes(self, problem: Problem) -> Sizes | None:
         return self.inner.sizes(problem)
 
+    def sizes_among_others(self, problem: Problem) -> Sizes | None:
+        return self.inner.sizes_among_others(problem)
+
     def first_population(
         self, key: Array, problem: Problem, count: int, start: Array | None
     ) -> Array:

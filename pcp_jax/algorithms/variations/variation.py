@@ -217,6 +217,17 @@ class Variation(Settings, Kind, ABC, Generic[VariationState]):
         """
         return None
 
+    def sizes_among_others(self, problem: Problem) -> Sizes | None:
+        """Suggest the same for `PCPAdaptive`, where it has only a share of the budget.
+
+        Args:
+            problem: The problem.
+
+        Returns:
+            By default, `sizes`.
+        """
+        return self.sizes(problem)
+
     def first_population(
         self, key: Array, problem: Problem, count: int, start: Array | None
     ) -> Array:
