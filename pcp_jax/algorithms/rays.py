@@ -204,11 +204,13 @@ def scale_of_leaders(old: Scale, ideal: Array, leaders: Array, mask: Array) -> S
     return Scale(ideal, jnp.where(spans > TINY, _inverse(jnp.maximum(spans, kept)), old.factors))
 
 
-def next_scale(old: Scale, objectives: Array, mask: Array) -> Scale:
+def next_scale(old: Scale, objectives: Array, mask: Array, by_ends: bool = True) -> Scale:
     """A scale whose ranges follow the front slowly, and ignore its strays."""
     k = objectives.shape[1]
     guess = guessed_scale(old, objectives, mask)
-    rays = sharpened(jnp.asarray(with_ends(k, RAYS_TO_AN_OBJECTIVE * k)))
+    count = RAYS_TO_AN_OBJECTIVE * k
+    rays = jnp.asarray(with_ends(k, count) if by_ends else even_directions(k, count))
+    rays = sharpened(rays) if by_ends else rays
     rows = best_rows(rays, guess, objectives, mask)
     return scale_of_leaders(old, guess.ideal, objectives[rows], mask[rows])
 

@@ -213,7 +213,9 @@ class PCPDirections(CriterionWorkers):
         # Neighbouring workers find neighbouring points, so the migrants come in a good order.
         archive, added, dropped = merge_in_bulk(archive, migrants)
         if self.steady:
-            scale = rays.next_scale(shared.scale, archive.objectives, archive.mask)
+            # The ends that crossover finds lie far off the front, and would distort the scale.
+            by_ends = not self.keeps_survivors
+            scale = rays.next_scale(shared.scale, archive.objectives, archive.mask, by_ends)
             shared = shared._replace(scale=scale)
         return shared, archive, added, dropped
 
