@@ -165,7 +165,7 @@ def test_the_default_follows_a_gradient_that_pays():
     assert moocore.hypervolume(result.objectives, ref=[1.1, 1.1]) > 0.53
     shares = {kind: own["evaluations"] for kind, own in result.run["workers"].items()}
     assert sum(shares.values()) == result.evaluations <= 25_000
-    assert max(shares, key=shares.get) == "gradient"
+    assert shares["gradient"] > 6000  # An even share of its five kinds would be 5,000.
 
 
 @pytest.mark.parametrize("slope", [0.0, -1.0, np.nan])
