@@ -24,7 +24,7 @@ def scored(case: Case, search: Callable[[int], Any], seeds: int = SEEDS) -> dict
         began = time.perf_counter()
         fronts.append(np.asarray(search(seed), float))
         seconds.append(time.perf_counter() - began)
-    shares = [case.share(front) for front in fronts]
+    shares = [float(case.share(front)) for front in fronts]
     bests = np.array([front.min(0) for front in fronts])
     return {
         "share": np.mean(shares),
