@@ -4,7 +4,6 @@ A ray is k shares that sum to one. It says how much shortfall it tolerates in ea
 the ray (1, 0) leads to the point that is best in the second.
 """
 
-import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -15,8 +14,17 @@ from numpy.typing import ArrayLike
 from pcp_jax.common.directions import even_directions
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
-from pcp_jax.kernels.arrays import as_floats, as_ordered_ints, barrier, indices, lowest, take
-from pcp_jax.kernels.reductions import any_true, reduce_max, reduce_min
+from pcp_jax.kernels.arrays import (
+    as_floats,
+    as_ordered_ints,
+    barrier,
+    indices,
+    lowest,
+    max_of,
+    sum_of,
+    take,
+)
+from pcp_jax.kernels.reductions import all_true, any_true, reduce_max, reduce_min, reduce_sum
 
 # How far beyond the ideal point the rays begin, as a share of each objective's range.
 MARGIN = 0.1
@@ -85,10 +93,11 @@ def rays_within(corners: np.ndarray, uniforms: Array) -> Array:
     """A random mixture of the [m, k] rays for each row of [..., m] uniform numbers."""
     count, objectives = corners.shape
     # An even mixture of many rays would lie near their mean, so then a few get nearly all of it.
-    shares = jnp.log(uniforms) / jnp.log(uniforms).min(-1, keepdims=True)
-    shares = shares ** max(1, count / objectives)
-    rays = (shares[..., None] * corners).sum(-2)
-    return rays / rays.sum(-1, keepdims=True)
+    shares = -jnp.log(uniforms)
+    if count > objectives:
+        shares = (shares / shares.max(-1, keepdims=True)) ** (count / objectives)
+    rays = reduce_sum(shares[..., None] * corners, -2)
+    return rays / reduce_sum(rays, -1)[..., None]
 
 
 def end_rays(objectives: int) -> np.ndarray:
@@ -111,7 +120,9 @@ def with_ends(objectives: int, count: int) -> np.ndarray:
 
 
 def is_end(rays: Array) -> Array:
-    return (rays[..., None, :] == end_rays(rays.shape[-1])).all(-1).any(-1)
+    """Since a ray's shares sum to one, it is enough that each is zero or an end's share."""
+    share = end_rays(rays.shape[-1]).max()
+    return all_true((rays == 0) | (rays == share), -1)
 
 
 def sharpened(rays: Array) -> Array:
@@ -133,13 +144,19 @@ def random_ray(key: Array, region: np.ndarray) -> Array:
         return ray.astype(jnp.float32)
     ray = jnp.maximum(ray - PAST_THE_CORNERS / k, 0)
     end = (uniforms[0] * k / END_SHARE).astype(jnp.int32)
-    return jnp.where(end < k, take(end_rays(k), end), ray / ray.sum()).astype(jnp.float32)
+    return jnp.where(end < k, take(end_rays(k), end), ray / reduce_sum(ray)).astype(jnp.float32)
 
 
 def along(rays: Array, shortfalls: Array) -> Array:
     """How far along a ray each objective's shortfall is reached. The largest is Tchebycheff's."""
     # Half of the margin lets the outermost rays reach past the ends of the front.
     return (shortfalls + MARGIN) / (rays + MARGIN / 2)
+
+
+def own_losses(rays: Array, scale: Scale, objectives: Array) -> Array:
+    """[A] each row's augmented Tchebycheff loss, along one ray or along a ray of its own."""
+    shortfalls = scale.shortfalls(objectives)
+    return reduce_max(along(rays, shortfalls), 1) + AUGMENTATION * reduce_sum(shortfalls, 1)
 
 
 def lengths_by_objective(rays: Array, shortfalls: Array) -> list[Array]:
@@ -151,8 +168,8 @@ def lengths_by_objective(rays: Array, shortfalls: Array) -> list[Array]:
 def ray_losses(rays: Array, scale: Scale, objectives: Array, mask: Array) -> Array:
     """[R, A] the augmented Tchebycheff loss, which is infinite for an empty row."""
     shortfalls = jnp.where(mask[:, None], scale.shortfalls(objectives), 0)
-    extra = barrier(jnp.where(mask, AUGMENTATION * shortfalls.sum(1), np.float32(np.inf)))
-    return functools.reduce(jnp.maximum, lengths_by_objective(rays, shortfalls)) + extra
+    extra = barrier(jnp.where(mask, AUGMENTATION * sum_of(shortfalls.T), np.float32(np.inf)))
+    return max_of(lengths_by_objective(rays, shortfalls)) + extra
 
 
 def first_least(losses: Array) -> tuple[Array, Array]:
@@ -175,8 +192,8 @@ def _inverse(spans: Array) -> Array:
 
 def _spans(shortfalls: Array) -> Array:
     """The largest of each objective's [N, k] shortfalls, short of a cliff."""
-    largest = shortfalls.max(0)
-    nearer = jnp.where(shortfalls < largest / 2, shortfalls, 0).max(0)
+    largest = reduce_max(shortfalls, 0)
+    nearer = reduce_max(jnp.where(shortfalls < largest / 2, shortfalls, 0), 0)
     return jnp.where((nearer > 0) & (largest > CLIFF * nearer), nearer, largest)
 
 

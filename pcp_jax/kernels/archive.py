@@ -27,7 +27,14 @@ from pcp_jax.kernels.orders.sorting import changes, in_row_blocks, order_by, run
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.pytree import record
-from pcp_jax.kernels.reductions import TrueRows, any_true, count_true, reduce_max, running_counts
+from pcp_jax.kernels.reductions import (
+    TrueRows,
+    any_true,
+    count_true,
+    extent,
+    reduce_max,
+    running_counts,
+)
 
 MERGE_CHUNK = 128
 ENTRANTS_PER_PASS = 16
@@ -113,11 +120,6 @@ def empty_archive(size: int, genomes: Array, objectives: Array) -> Archive:
     )
 
 
-def extent(mask: Array) -> Array:
-    """One past the last occupied row."""
-    return reduce_max(jnp.where(mask, indices(len(mask)) + 1, 0))
-
-
 def _block_size(archive: Archive) -> int:
     return min(archive.size, max(512, (1 << archive.size.bit_length()) // 64))
 
@@ -177,7 +179,7 @@ def _compared_by_sorting(archive: Archive, points: Array, mask: Array) -> Compar
     order = order_by(occupied, *every.T)[::-1]
     every, occupied = take((every, occupied), order)
     distinct = changes(*every.T)
-    beaten = take(longest_chains(every, distinct & occupied) > 0, run_starts(distinct))
+    beaten = take(longest_chains(every, distinct & occupied, 1) > 0, run_starts(distinct))
     beaten, stays = (unsorted(order, each)[::-1] for each in (beaten, distinct & ~beaten))
     size = archive.size
     return Comparison(mask & stays[size:], mask & beaten[size:], archive.mask & beaten[:size])

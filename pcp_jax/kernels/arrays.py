@@ -43,6 +43,10 @@ def sum_of(terms: Iterable[Array]) -> Array:
     return reduce(operator.add, terms)
 
 
+def max_of(terms: Iterable[Array]) -> Array:
+    return reduce(jnp.maximum, terms)
+
+
 def pad_to(array: Array, length: int, axis: int = 0) -> Array:
     widths = [(0, 0)] * array.ndim
     widths[axis] = (0, length - array.shape[axis])

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, dataclass_transform
 
 import chex
 import jax
+import numpy as np
 
 from pcp_jax.common.aliases import Solutions
 
@@ -40,6 +41,11 @@ def replaced(instance: Instance, **fields: object) -> Instance:
     twin = copy.copy(instance)
     normalise(twin, **fields)
     return twin
+
+
+def as_shapes(tree: Instance) -> Instance:
+    """As a step gets it: with arrays for Python's numbers, whose weak types trace otherwise."""
+    return jax.tree.map(lambda x: jax.ShapeDtypeStruct(np.shape(x), jax.typeof(x).dtype), tree)
 
 
 def normalise(instance: object, **fields: object) -> None:

@@ -1,5 +1,6 @@
 """Reductions in one pass, and the counting of a mask's true entries."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +21,7 @@ from pcp_jax.kernels.arrays import (
 )
 
 MOST_COUNTED = 640
+MOST_WRITTEN_OUT = 4  # terms, such as objectives, whose reduction then needs no kernel of its own
 UNSPLIT_LENGTH = 32  # the longest axis that XLA reduces in one pass on a CPU
 
 
@@ -44,6 +46,8 @@ def _reduce(operation: Callable, neutral: object, values: Array, axis: int | Non
         unused = lax.full(values.shape, False)
         return barrier(lax.reduce((values, unused), (neutral, np.False_), both, axes))[0]
 
+    if len(axes) == 1 and 0 < values.shape[axes[0]] <= MOST_WRITTEN_OUT:
+        return functools.reduce(operation, jnp.unstack(values, axis=axes[0]))
     short = all(values.shape[each] <= UNSPLIT_LENGTH for each in axes)
     if short:
         return plain()
@@ -68,8 +72,17 @@ def any_true(mask: Array, axis: int | None = None) -> Array:
     return _reduce(lax.bitwise_or, False, mask, axis)
 
 
+def all_true(mask: Array, axis: int | None = None) -> Array:
+    return _reduce(lax.bitwise_and, True, mask, axis)
+
+
 def count_true(mask: Array, axis: int | None = None) -> Array:
     return reduce_sum(jnp.asarray(mask, jnp.int32), axis)
+
+
+def extent(mask: Array) -> Array:
+    """One past the last true entry."""
+    return reduce_max(jnp.where(mask, indices(len(mask)) + 1, 0))
 
 
 def running_counts(mask: Array) -> Array:

@@ -16,7 +16,7 @@ from pcp_jax.common.errors import InputError, InputNote, check_choice
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.population import Population, evaluated
 from pcp_jax.kernels.promotion import callers_promotion, usual_promotion
-from pcp_jax.kernels.pytree import normalise, pytree, replaced, static
+from pcp_jax.kernels.pytree import as_shapes, normalise, pytree, replaced, static
 from pcp_jax.problems.calls import ASK_TELL, as_values, as_vector, mapped
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.projection import along_surface, has_gradient, project
@@ -287,17 +287,10 @@ class CustomProblem(Problem):
         return self.variation is not None
 
     def is_differentiable(self) -> bool:
-        def total(solutions: Solutions) -> Array:
-            keys = self._own_draws(jnp.zeros(2, jnp.uint32), genomes)
-            rows, _ = problem.evaluate_decoded(keys, genomes, solutions)
-            return rows.objectives.sum()
-
         has_floats = self.space.real_count or self.space.has_one_hot
         if self.objectives is None or self.is_told or not has_floats:
             return False
-        problem = with_jax_data(self)
-        genomes: Any = np.zeros((1, self.space.genome_width), self.space.genome_dtype)
-        return has_gradient(total, jax.eval_shape(self.decode, genomes))
+        return jax.eval_shape(_empty_unless_differentiable, as_shapes(self)) is not None
 
     def violation_gradient(self, genome: Array) -> Array:
         # Each broken constraint counts alike, since their units may differ widely.
@@ -350,3 +343,15 @@ class CustomProblem(Problem):
         if self.repair is None:
             return genomes
         return self._genomes("repair", self.decode(genomes))
+
+
+def _empty_unless_differentiable(problem: CustomProblem) -> bool | None:
+    """As a function of the module it is traced once for a problem, however many kinds ask."""
+    genomes: Any = np.zeros((1, problem.space.genome_width), problem.space.genome_dtype)
+
+    def total(solutions: Solutions) -> Array:
+        keys = problem._own_draws(jnp.zeros(2, jnp.uint32), genomes)
+        rows, _ = problem.evaluate_decoded(keys, genomes, solutions)
+        return rows.objectives.sum()
+
+    return has_gradient(total, jax.eval_shape(problem.decode, genomes)) or None

@@ -317,12 +317,17 @@ class Problem(ABC):
         Returns:
             The rows.
         """
-        shapes = jax.eval_shape(_evaluated_sample, self)
+        shapes, _ = jax.eval_shape(_evaluated_sample, self)
         zeros = jax.tree.map(lambda leaf: jnp.zeros((count, *leaf.shape[1:]), leaf.dtype), shapes)
         return zeros.only(jnp.zeros(count, bool))
 
 
-def _evaluated_sample(problem: Problem) -> Population:
+def inequality_count(problem: Problem) -> int:
+    _, inequalities = jax.eval_shape(_evaluated_sample, problem)
+    return inequalities.shape[1] if problem.is_constrained else 0
+
+
+def _evaluated_sample(problem: Problem) -> tuple[Population, Array]:
     """As a function of the module it is traced once for a problem, however often it is asked."""
     key = jnp.zeros(2, jnp.uint32)
-    return problem.evaluate_with(key, problem.space.sample(key, 2))
+    return problem.evaluate_fully(key, problem.space.sample(key, 2))

@@ -6,7 +6,7 @@ A knapsack's task imports no JAX until its `problem` is asked for.
 import functools
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -73,6 +73,13 @@ class Task:
     def program(self) -> Program:
         assert self.knapsack is not None
         return presolve(self.knapsack)
+
+    @functools.cached_property
+    def tracing(self) -> Callable[[], AbstractContextManager]:
+        """Within it, JAX traces each question about the user's functions once for this task."""
+        from pcp_jax.runs.compiling.compiler import new_tracing
+
+        return new_tracing()
 
     def precision(self) -> AbstractContextManager:
         """64-bit mode for the length of a run, if the numbers need it."""

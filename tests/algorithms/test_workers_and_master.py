@@ -6,8 +6,9 @@ import pytest
 from pcp_jax.algorithms.pcp.master import master_step
 from pcp_jax.algorithms.pcp.partition import part, quantile_partition
 from pcp_jax.algorithms.pcp.worker import receive, select_parents, select_survivors
-from pcp_jax.kernels.archive import Archive, extent, merge
+from pcp_jax.kernels.archive import Archive, merge
 from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.reductions import extent
 from tests.oracles import as_set, front_of, jit, members
 
 

@@ -29,6 +29,7 @@ from pcp_jax.kernels.archive import Archive, empty_archive
 from pcp_jax.kernels.arrays import pad_to
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.pytree import normalise, static
+from pcp_jax.kernels.reductions import any_true
 from pcp_jax.problems.problem import Problem
 
 PERIOD = 10
@@ -295,7 +296,7 @@ class PCPAdaptive(Algorithm[None]):
         board = board._replace(
             ledger=books,
             survey=survey,
-            next_team=ledger.next_kind(books, self._polishing, survey.excerpt.mask.any()),
+            next_team=ledger.next_kind(books, self._polishing, any_true(survey.excerpt.mask)),
             length=jnp.maximum(elapsed // PERIODS_SO_FAR, self.period),
             elapsed=elapsed,
         )
@@ -320,7 +321,7 @@ class PCPAdaptive(Algorithm[None]):
         board = state.shared._replace(
             survey=survey,
             ledger=books,
-            next_team=ledger.next_kind(books, self._polishing, survey.excerpt.mask.any()),
+            next_team=ledger.next_kind(books, self._polishing, any_true(survey.excerpt.mask)),
             length=jnp.int32(self.period),
             elapsed=jnp.int32(0),
         )

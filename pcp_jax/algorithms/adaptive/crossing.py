@@ -160,6 +160,4 @@ def _nearest(lines: np.ndarray, shortfalls: Array) -> Array:
 
 
 def _own_losses(lines: np.ndarray, scale: rays.Scale, solutions: Population) -> Array:
-    shortfalls = scale.shortfalls(solutions.objectives)
-    longest = rays.along(jnp.tile(lines, (2, 1)), shortfalls).max(1)
-    return longest + rays.AUGMENTATION * shortfalls.sum(1)
+    return rays.own_losses(jnp.tile(lines, (2, 1)), scale, solutions.objectives)

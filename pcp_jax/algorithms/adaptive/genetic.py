@@ -9,8 +9,10 @@ from pcp_jax.algorithms.rivals.nsga2 import NSGA2
 from pcp_jax.algorithms.rivals.nsga3 import NSGA3, Niches
 from pcp_jax.algorithms.rivals.rival import Ranked, Undirected
 from pcp_jax.kernels import rng
-from pcp_jax.kernels.arrays import choose, indices, take
+from pcp_jax.kernels.arrays import any_of, choose, indices, take
+from pcp_jax.kernels.orders.dominance import equal_to
 from pcp_jax.kernels.pytree import static
+from pcp_jax.kernels.reductions import any_true, reduce_min
 
 MIGRATING_SHARE = 0.25  # of the survivors, which may give way to points of the front
 
@@ -36,8 +38,8 @@ class Migrating(Undirected[Memory]):
             return memory
         own = memory.population
         front = state.archive
-        is_new = front.mask & ~(front.objectives[:, None] == own.objectives).all(2).any(1)
-        is_new &= (front.objectives != jnp.roll(front.objectives, 1, 0)).any(1) | (
+        is_new = front.mask & ~any_true(equal_to(front.objectives, own.objectives), 1)
+        is_new &= any_of((front.objectives != jnp.roll(front.objectives, 1, 0)).T) | (
             indices(front.size) == 0
         )
         key = rng.fold(state.workers.key[0], ~state.generation)
@@ -47,7 +49,7 @@ class Migrating(Undirected[Memory]):
         gives_way = take(is_new, rows) & (from_end < MIGRATING_SHARE * self.survivors) & own.mask
         population = choose(gives_way, take(front, rows).as_population(), own)
         nearest = state.shared.nearest
-        is_nearer = (from_end == 0) & own.mask & (nearest.violation < own.violation.min())
+        is_nearer = (from_end == 0) & own.mask & (nearest.violation < reduce_min(own.violation))
         return memory._replace(population=choose(is_nearer, nearest, population))
 
 

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
+
+from pcp_jax.kernels.reductions import any_true, reduce_sum
 
 TRIAL_PERIODS = 2
 EVEN_PART = 0.25
@@ -37,8 +39,8 @@ def empty_ledger(kinds: int) -> Ledger:
 def _merits(ledger: Ledger, polishes: np.ndarray) -> Array:
     """Shares by the square of each recent gain for its cost. They are even while nobody gains."""
     rates = ledger.recent_gain / jnp.maximum(ledger.recent_cost, 1e-30)
-    weights = jnp.where(polishes, 0, jnp.square(rates * ledger.spent.sum() + STALLED))
-    return weights / weights.sum()
+    weights = jnp.where(polishes, 0, jnp.square(rates * reduce_sum(ledger.spent) + STALLED))
+    return weights / reduce_sum(weights)
 
 
 def entered(ledger: Ledger, kind: Array, cost: Array, gain: Array, polishes: np.ndarray) -> Ledger:
@@ -64,9 +66,9 @@ def next_kind(ledger: Ledger, polishes: np.ndarray, has_front: Array) -> Array:
     """A kind that is on trial, or else the one that is owed most."""
     is_ready = has_front | ~polishes
     is_on_trial = ~polishes & (ledger.periods < TRIAL_PERIODS)
-    least_tried = jnp.where(is_on_trial, ledger.periods, jnp.inf).argmin()
-    most_owed = jnp.where(is_ready, ledger.owed, -jnp.inf).argmax()
-    return jnp.where(is_on_trial.any(), least_tried, most_owed).astype(jnp.int32)
+    by_trial = jnp.where(is_on_trial, -ledger.periods, -jnp.inf)
+    by_debt = jnp.where(is_ready, ledger.owed, -jnp.inf)
+    return lax.argmax(jnp.where(any_true(is_on_trial), by_trial, by_debt), 0, jnp.int32)
 
 
 def for_new_data(ledger: Ledger, polishes: np.ndarray) -> Ledger:

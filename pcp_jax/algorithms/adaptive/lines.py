@@ -4,6 +4,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from pcp_jax.algorithms import rays
@@ -16,6 +17,7 @@ from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.arrays import indices, take
 from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.reductions import reduce_sum
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.section import reals_of
 
@@ -98,11 +100,11 @@ class Lines(Algorithm[None], Kind):
         corners = take(gaps, turn % GAPS)
         share_key, wide_key = rng.split(key, 2)
         shares = -jnp.log(rng.uniform(share_key, (self.population, k, 1)))
-        shares = 1 / k + STRETCH * (shares / shares.sum(1, keepdims=True) - 1 / k)
+        shares = 1 / k + STRETCH * (shares / reduce_sum(shares, 1)[:, None] - 1 / k)
         first = corners.genomes[:, :1]
-        near = first[:, 0] + (shares * (corners.genomes - first)).sum(1)
-        wide = _averages(wide_key, excerpt, (shares * corners.places).sum(1))
-        is_wide = indices(self.population) < WIDE_SHARE * self.population
+        near = first[:, 0] + reduce_sum(shares * (corners.genomes - first), 1)
+        wide = _averages(wide_key, excerpt, reduce_sum(shares * corners.places, 1))
+        is_wide = np.arange(self.population) < WIDE_SHARE * self.population
         others = take(whole, k * (k + turn % GAPS))
         children = jax.vmap(space.with_reals)(others, jnp.where(is_wide[:, None], wide, near))
         return memory, space.confine(children)

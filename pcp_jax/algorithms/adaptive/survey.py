@@ -18,6 +18,7 @@ from pcp_jax.algorithms.rays import Scale
 from pcp_jax.kernels.archive import Archive, empty_archive
 from pcp_jax.kernels.arrays import choose, join, take
 from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.reductions import any_true, reduce_sum
 
 RAYS = 128
 
@@ -64,7 +65,7 @@ def surveyed(
     losses = rays.ray_losses(rays.sharpened(jnp.asarray(lines)), guess, points, mask)
     before, _ = rays.first_least(losses[:, : excerpt.size])
     after, rows = rays.first_least(losses)
-    gain = jnp.where(before < jnp.inf, jnp.log(before / after), 0).mean()
+    gain = reduce_sum(jnp.where(before < jnp.inf, jnp.log(before / after), 0)) / len(lines)
     leaders = choose(rows < excerpt.size, take(excerpt, rows), take(migrants, rows - excerpt.size))
     scale = rays.scale_of_leaders(old.scale, guess.ideal, leaders.objectives, leaders.mask)
     if not populations:
@@ -72,5 +73,5 @@ def surveyed(
     nearest = _least_violating([old.nearest, *populations])
     fall = jnp.log(old.nearest.violation / nearest.violation)[0]
     approach = jnp.where(old.nearest.mask[0], jnp.minimum(fall, 1), 0)
-    gain = jnp.where(old.nearest.feasible[0] | excerpt.mask.any(), gain, approach)
+    gain = jnp.where(old.nearest.feasible[0] | any_true(excerpt.mask), gain, approach)
     return Survey(scale, leaders, nearest), gain

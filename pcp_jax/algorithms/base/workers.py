@@ -43,7 +43,7 @@ def init(
     rounds = max(1, ceil_div(known, count * size))
     missing = rounds * count * size - known
     drawn = algorithm.first_population(sample_key, problem, missing, own)
-    first = join(*given, drawn)
+    first = barrier(join(*given, drawn))
     # Dealt in turn, so that every worker gets its share of the given solutions.
     queues = jnp.moveaxis(first.reshape(rounds, size, count, *first.shape[1:]), 2, 0)
     blank = problem.blank(size)
@@ -119,19 +119,20 @@ def ask(algorithm: WorkerLogic, period: Period, problem: Problem) -> tuple[Perio
 def tell(algorithm: WorkerLogic, period: Period, offspring: Population, problem: Problem) -> Period:
     """The second half: survival."""
     context = period.context(problem)
-    first = period.elapsed * algorithm.population
 
-    def survive(worker: Worker, evaluated: Archive | None, offspring: Population) -> tuple:
-        if evaluated is not None:
-            evaluated = jax.tree.map(
-                lambda old, new: lax.dynamic_update_slice_in_dim(old, new, first, 0),
-                evaluated,
-                Archive.of(offspring),
-            )
+    def survive(worker: Worker, offspring: Population) -> tuple[Worker, Array]:
         memory = algorithm.survive(worker.memory, offspring, context)
-        return dataclasses.replace(worker, memory=memory), evaluated, count_true(~offspring.mask)
+        return dataclasses.replace(worker, memory=memory), count_true(~offspring.mask)
 
-    workers, evaluated, invalid = over_rows(survive, period.workers, period.evaluated, offspring)
+    def written(old: Array, new: Array) -> Array:
+        """For all workers at once. Under `vmap` this would become a scatter, and so a loop."""
+        first = period.elapsed * algorithm.population
+        return lax.dynamic_update_slice_in_dim(old, new, first, 1, allow_negative_indices=False)
+
+    workers, invalid = over_rows(survive, period.workers, offspring)
+    evaluated = period.evaluated
+    if evaluated is not None:
+        evaluated = jax.tree.map(written, evaluated, Archive.of(offspring))
     return period._replace(
         workers=workers,
         evaluated=evaluated,

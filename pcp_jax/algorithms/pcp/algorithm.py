@@ -13,11 +13,12 @@ from pcp_jax.algorithms.pcp.partition import part, quantiles
 from pcp_jax.algorithms.strays import are_strays, default_resolution, without_strays
 from pcp_jax.common.defaults import paper_alpha
 from pcp_jax.common.errors import InputError, check_rate
-from pcp_jax.kernels.archive import Archive, extent
+from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.arrays import indices
 from pcp_jax.kernels.orders.selection import Criterion
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
+from pcp_jax.kernels.reductions import extent
 from pcp_jax.problems.problem import Problem
 
 # The dominated set is chosen by one objective alone. On real vectors that says little about how

@@ -6,12 +6,12 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from pcp_jax.kernels.archive import Archive, extent
+from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.arrays import highest, take
 from pcp_jax.kernels.orders.selection import NO_ROW, least_of_lots, sorted_column
 from pcp_jax.kernels.orders.sorting import best_first
 from pcp_jax.kernels.promotion import usual_promotion
-from pcp_jax.kernels.reductions import count_true
+from pcp_jax.kernels.reductions import count_true, extent
 
 LOTS_TO_A_POINT = 4  # then about nine in ten of the true best are found
 

@@ -6,23 +6,24 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import chex
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from pcp_jax.algorithms import rays
 from pcp_jax.algorithms.variations.learner import (
     Learner,
     finite,
+    is_clearly_better,
     known_scale,
     leader,
-    smooth_loss,
+    smooth_slopes,
 )
 from pcp_jax.algorithms.variations.variation import Bearing, VariationState
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import choose, take
+from pcp_jax.kernels.arrays import choose
 from pcp_jax.kernels.pytree import static
+from pcp_jax.kernels.reductions import any_true, reduce_min, reduce_sum
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.box import RealSpace
 from pcp_jax.problems.spaces.space import Space
@@ -165,12 +166,9 @@ def _adam() -> "optax.GradientTransformation":
 
 def with_waypoint(key: Array, walker: Walker, bearing: Bearing) -> Walker:
     """A new waypoint for each round trip, among the rays next to the worker's own."""
-    distances = np.square(bearing.rays[:, None] - bearing.rays).sum(2)
+    apart = reduce_sum(jnp.square(bearing.rays - bearing.ray), 1)
     # On a lattice, an inner ray has k(k − 1) nearest others.
-    others = np.where(distances > 0, distances, np.inf)
-    reach = 1.5 * np.where(np.isinf(others.min(1)), 0, others.min(1)).astype(np.float32)
-    apart = jnp.square(bearing.rays - bearing.ray).sum(1)
-    near = apart <= take(reach, apart.argmin())
+    near = apart <= 1.5 * reduce_min(jnp.where(apart > 0, apart, jnp.inf))
     if not rays.is_whole_front(bearing.region):
         near &= (apart == 0) | (bearing.rays.max(1) < 1) & (bearing.ray.max() < 1)
     shares = jnp.where(near, rng.uniform(key, near.shape) ** 4 * jnp.where(apart > 0, 1, 1e-6), 0)
@@ -192,9 +190,8 @@ def current_ray(walker: Walker, bearing: Bearing) -> Array:
 def loss_weights(walker: Walker, bearing: Bearing, objectives: Array) -> Array:
     """[k] the slope of the walker's loss in each objective. In scaled units they sum to one."""
     scale = known_scale(bearing.scale, objectives)
-    ray = current_ray(walker, bearing)
-    weights = jax.grad(lambda values: smooth_loss(ray, scale, values, objectives))(objectives)
-    return weights / jnp.abs(weights / scale.factors).sum()
+    slopes = smooth_slopes(current_ray(walker, bearing), scale, objectives, objectives)
+    return -scale.factors * slopes / reduce_sum(slopes)
 
 
 def adopted(walker: Walker, front: Archive, bearing: Bearing) -> Walker:
@@ -202,14 +199,14 @@ def adopted(walker: Walker, front: Archive, bearing: Bearing) -> Walker:
     ray = current_ray(walker, bearing)
     scale = known_scale(bearing.scale, walker.objectives)
     best = leader(ray, scale, front)
-    theirs = smooth_loss(ray, scale, best.objectives, walker.objectives)
-    own = smooth_loss(ray, scale, walker.objectives, walker.objectives)
     moved = walker._replace(
         point=best.genomes,
         average=best.genomes,
         objectives=best.objectives.astype(float),
         age=jnp.int32(0),
     )
-    behind = best.mask & (theirs < CLEARLY_BETTER * own)
-    is_stuck = (walker.age > 0) & ~walker.last_step.any()  # on flat ground
+    behind = best.mask & is_clearly_better(
+        ray, scale, best.objectives, walker.objectives, CLEARLY_BETTER
+    )
+    is_stuck = (walker.age > 0) & ~any_true(walker.last_step != 0)  # on flat ground
     return choose(behind & (is_stuck | (walker.age >= ADOPTION_AGE)), moved, walker)

@@ -72,7 +72,7 @@ class Gradient(Descent[Climb]):
     def init(self, problem: Problem, genomes: Array) -> Climb:
         # Each of a worker's children is a walker of its own.
         self._check_differentiable(problem)
-        prices = first_prices(problem, genomes)
+        prices = first_prices(problem)
 
         def one(point: Array) -> Climb:
             unknown = jnp.zeros_like(prices.units)
@@ -116,7 +116,7 @@ class Gradient(Descent[Climb]):
         )
         measured = over_rows(Prices.measured, state.prices, inequalities)
         prices = choose(worker.context.generation < REVISION, measured, state.prices)
-        charges = over_rows(jax.grad(Prices.charge, 1), prices, inequalities)
+        charges = over_rows(Prices.slopes, prices, inequalities)
         slope = slopes(weights, finite(charges))
         return Climb(state.walker, slope, prices, inequalities, state.inequalities), offspring
 

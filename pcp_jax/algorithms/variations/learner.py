@@ -2,7 +2,6 @@
 
 from typing import Any, ClassVar, Self
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -15,6 +14,7 @@ from pcp_jax.common.errors import InputError
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.arrays import indices, take
 from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.reductions import reduce_max, reduce_sum
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.spaces.box import RealSpace
 
@@ -96,19 +96,43 @@ def typical_objectives(rows: Population) -> Array:
     return jnp.where(counted, values, 0).sum(0) / jnp.maximum(counted.sum(0), 1)
 
 
+def _smooth_maximum(
+    ray: Array, scale: Scale, objectives: Array, near: Array
+) -> tuple[Array, Array]:
+    """Of the lengths along a sharpened ray, and the softness that suits the point `near`."""
+    reach = reduce_max(rays.along(ray, scale.shortfalls(near)), -1)
+    softness = SOFTNESS * jnp.maximum(reach, rays.MARGIN)
+    lengths = rays.along(ray, scale.shortfalls(objectives))
+    longest = reduce_max(lengths, -1)
+    total = jnp.exp((lengths - longest[..., None]) / softness).sum(-1)
+    return longest + softness * jnp.log(total), softness
+
+
 def smooth_loss(ray: Array, scale: Scale, objectives: Array, near: Array) -> Array:
     """A smooth Tchebycheff loss (Lin and others, 2024), whose softness suits the point `near`."""
+    smooth, _ = _smooth_maximum(rays.sharpened(ray), scale, objectives, near)
+    return smooth + rays.AUGMENTATION * reduce_sum(scale.shortfalls(objectives), -1)
+
+
+def smooth_slopes(ray: Array, scale: Scale, objectives: Array, near: Array) -> Array:
+    """[k] the slope of `smooth_loss` in each shortfall. `jax.grad` takes twice the kernels."""
     ray = rays.sharpened(ray)
-    softness = SOFTNESS * jnp.maximum(rays.along(ray, scale.shortfalls(near)).max(), rays.MARGIN)
-    shortfalls = scale.shortfalls(objectives)
-    smooth = softness * jax.nn.logsumexp(rays.along(ray, shortfalls) / softness, axis=-1)
-    return smooth + rays.AUGMENTATION * shortfalls.sum(-1)
+    smooth, softness = _smooth_maximum(ray, scale, objectives, near)
+    shares = jnp.exp((rays.along(ray, scale.shortfalls(objectives)) - smooth) / softness)
+    return shares / (ray + rays.MARGIN / 2) + rays.AUGMENTATION
+
+
+def is_clearly_better(ray: Array, scale: Scale, theirs: Array, own: Array, share: float) -> Array:
+    """Whether their objectives' loss is less than this share of one's own."""
+    their_loss, own_loss = smooth_loss(ray, scale, jnp.stack([theirs, own]), own)
+    return their_loss < share * own_loss
 
 
 def leader(ray: Array, scale: Scale, front: Archive) -> Archive:
     """The front's best point along a ray. Its mask is false while the front is empty."""
-    aim = rays.sharpened(ray)[None]
-    return take(front, rays.best_rows(aim, scale, front.objectives, front.mask)[0])
+    losses = rays.own_losses(rays.sharpened(ray), scale, front.objectives)
+    _, rows = rays.first_least(jnp.where(front.mask, losses, jnp.inf)[None])
+    return take(front, rows[0])
 
 
 def inner_bounds(space: RealSpace) -> tuple[Array, Array]:

@@ -14,7 +14,8 @@ from jax import Array, lax
 
 from pcp_jax.algorithms.rays import TINY
 from pcp_jax.kernels.population import Population
-from pcp_jax.problems.problem import Problem
+from pcp_jax.kernels.reductions import any_true
+from pcp_jax.problems.problem import Problem, inequality_count
 from pcp_jax.problems.projection import has_gradient
 
 # All of these are for constraints in units of their own typical size.
@@ -36,8 +37,12 @@ class Prices(NamedTuple):
     excess: Array  # at the last revision
     margin: Array
 
+    @property
+    def _units(self) -> Array:
+        return jnp.where(self.units > TINY, self.units, 1)
+
     def _excess(self, inequalities: Array) -> Array:
-        return inequalities / jnp.where(self.units > TINY, self.units, 1) + self.margin
+        return inequalities / self._units + self.margin
 
     def _pull(self, inequalities: Array) -> Array:
         return jnp.maximum(self.multipliers + self.stiffness * self._excess(inequalities), 0)
@@ -45,6 +50,10 @@ class Prices(NamedTuple):
     def charge(self, inequalities: Array) -> Array:
         """What is added to the loss."""
         return (jnp.square(self._pull(inequalities)) / (2 * self.stiffness)).sum()
+
+    def slopes(self, inequalities: Array) -> Array:
+        """Of the charge, in each constraint."""
+        return self._pull(inequalities) / self._units
 
     def measured(self, inequalities: Array) -> "Prices":
         """With units that are as large as these values, so that the user's own do not matter."""
@@ -57,7 +66,7 @@ class Prices(NamedTuple):
         is_broken = inequalities > 0
         is_stubborn = is_broken & (excess > NEARER * self.excess) & (self.excess > self.margin)
         change = jnp.where(is_stubborn, STIFFENING, jnp.where(is_broken, 1, STIFFENING**-0.25))
-        margin = self.margin * jnp.where(is_broken.any(), 1 / MARGIN_KEPT, MARGIN_KEPT)
+        margin = self.margin * jnp.where(any_true(is_broken), 1 / MARGIN_KEPT, MARGIN_KEPT)
         return self._replace(
             multipliers=jnp.minimum(self._pull(inequalities), STIFFNESSES[1]),
             stiffness=jnp.clip(self.stiffness * change, *STIFFNESSES),
@@ -66,12 +75,8 @@ class Prices(NamedTuple):
         )
 
 
-def first_prices(problem: Problem, genomes: Array) -> Prices:
-    key = jnp.zeros(2, jnp.uint32)
-    count = 0
-    if problem.is_constrained:
-        count = jax.eval_shape(problem.evaluate_fully, key, genomes)[1].shape[1]
-    zeros = jnp.zeros(count, float)
+def first_prices(problem: Problem) -> Prices:
+    zeros = jnp.zeros(inequality_count(problem), float)
     return Prices(zeros, zeros, zeros + STIFFNESSES[0], zeros, jnp.asarray(FIRST_MARGIN, float))
 
 

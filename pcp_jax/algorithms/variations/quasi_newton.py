@@ -9,19 +9,24 @@ from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from jax.scipy.linalg import solve_triangular
 
 from pcp_jax.algorithms import rays
 from pcp_jax.algorithms.rays import TINY, Scale
 from pcp_jax.algorithms.variations.learner import (
+    INSIDE,
     Learner,
     bearing_of,
     finite,
     inner_bounds,
+    is_clearly_better,
     known_scale,
     leader,
     real_space,
     smooth_loss,
+    smooth_slopes,
 )
 from pcp_jax.algorithms.variations.prices import Prices, differentiated, first_prices
 from pcp_jax.algorithms.variations.variation import Bearing, WorkerView
@@ -31,6 +36,7 @@ from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.arrays import choose, take
 from pcp_jax.kernels.population import Population
+from pcp_jax.kernels.reductions import all_true, any_true, reduce_max, reduce_sum
 from pcp_jax.problems.problem import Problem
 
 PAIRS = 10  # of steps and changes of slope, from which the curvature is known
@@ -56,14 +62,15 @@ class Aim(NamedTuple):
     origin: Array  # [k] the objectives as the leg began
     prices: Prices
 
-    def loss(self, objectives: Array, inequalities: Array) -> Array:
-        """In shares of the front's ranges, whatever the ray."""
-
-        def along_ray(objectives: Array) -> Array:
-            return smooth_loss(self.ray, self.scale, objectives, self.origin)
-
-        steepness = jnp.abs(jax.grad(along_ray)(self.origin) / self.scale.factors).sum()
-        return along_ray(objectives) / steepness + self.prices.charge(inequalities)
+    def scored(self, objectives: Array, inequalities: Array) -> tuple[Array, Array]:
+        """The loss, in shares of the front's ranges whatever the ray, and its [k] slopes."""
+        both = jnp.stack([self.origin, objectives])
+        at_origin, here = jax.vmap(lambda at: smooth_slopes(self.ray, self.scale, at, self.origin))(
+            both
+        )
+        steepness = reduce_sum(at_origin)
+        loss = smooth_loss(self.ray, self.scale, objectives, self.origin) / steepness
+        return loss + self.prices.charge(inequalities), -self.scale.factors * here / steepness
 
 
 class Place(NamedTuple):
@@ -126,7 +133,7 @@ class QuasiNewton(Learner[Leg]):
         if len(genomes) > 1:
             raise InputError("QuasiNewton makes one child for each worker: give more workers")
         point = genomes[0]
-        prices = first_prices(problem, genomes)
+        prices = first_prices(problem)
         objectives = jnp.zeros(problem.num_objectives, float)
         no_ray = objectives.astype(jnp.float32)
         no_step = jnp.zeros_like(point)
@@ -150,12 +157,13 @@ class QuasiNewton(Learner[Leg]):
         own = state.best.objectives
         scale = known_scale(bearing.scale, own)
         best = leader(aim.ray, scale, front)
-        theirs = smooth_loss(aim.ray, scale, best.objectives, own)
-        is_behind = best.mask & (theirs < CLEARLY_BETTER * smooth_loss(aim.ray, scale, own, own))
+        is_behind = best.mask & is_clearly_better(
+            aim.ray, scale, best.objectives, own, CLEARLY_BETTER
+        )
         # An end that is still on its way keeps going: the front's best may lie in a poor valley.
-        has_had_time = (state.legs_taken >= MOST_LEGS) | (
-            aim.ray != bearing.ray
-        ).any() & aim.ray.any()
+        has_had_time = (state.legs_taken >= MOST_LEGS) | any_true(aim.ray != bearing.ray) & _is_set(
+            aim.ray
+        )
         moved = state._replace(best=state.best._replace(point=best.genomes), age=jnp.int32(0))
         return choose(is_behind & has_had_time, moved, state)
 
@@ -176,13 +184,14 @@ class QuasiNewton(Learner[Leg]):
         prices = state.aim.prices
         is_measuring = worker.context.generation < MEASURING_STEPS
         fresh = Aim(
-            jnp.where(state.aim.ray.any(), state.aim.ray, bearing.ray),
+            jnp.where(_is_set(state.aim.ray), state.aim.ray, bearing.ray),
             known_scale(bearing.scale, values[0]),
             values[0],
             choose(is_measuring, prices.measured(values[1]), prices),
         )
         aim = choose((state.age == 0) | is_measuring, fresh, state.aim)
-        loss, weights = jax.value_and_grad(aim.loss, (0, 1))(*values)
+        loss, by_objective = aim.scored(*values)
+        weights = by_objective, aim.prices.slopes(values[1])
         slope = slopes(*(finite(each)[None] for each in weights))[0] * real_space(worker).spans
         loss = jnp.where(offspring.mask[0] & jnp.isfinite(loss), loss, jnp.inf).astype(float)
         last = Place(genomes[0], *values, loss, slope.astype(float))
@@ -194,6 +203,10 @@ class QuasiNewton(Learner[Leg]):
         state = choose(_is_probing(worker), if_probing, _after_step(state, worker))
         is_over = (state.age > LEG) | (state.backtracks >= MOST_BACKTRACKS)
         return choose(is_over, _next_leg(state, worker), state)
+
+
+def _is_set(ray: Array) -> Array:
+    return any_true(ray != 0)
 
 
 def _is_probing(worker: WorkerView) -> Array:
@@ -208,13 +221,10 @@ def _after_step(state: Leg, worker: WorkerView) -> Leg:
     lower, upper = inner_bounds(space)
     spans = jnp.maximum(space.spans, TINY)
 
-    def free_under(slope: Array) -> Array:
-        return ~jnp.where(
-            slope > 0, last.point <= lower + 1e-6 * spans, last.point >= upper - 1e-6 * spans
-        )
-
+    can_fall = (last.point - lower) / spans > INSIDE
+    can_rise = (upper - last.point) / spans > INSIDE
     # The equalities' multipliers come from the variables that are off their bounds.
-    is_inside = free_under(jnp.ones_like(spans)) & free_under(-jnp.ones_like(spans))
+    is_inside = can_fall & can_rise
     slope = worker.problem.along_equalities(last.point, last.slope / spans, is_inside) * spans
     last = last._replace(slope=finite(slope).astype(float))
     step = ((last.point - state.best.point) / spans).astype(float)
@@ -226,7 +236,8 @@ def _after_step(state: Leg, worker: WorkerView) -> Leg:
         lambda old, new: jnp.concatenate([new[None], old[:-1]]), pairs, (step, change)
     )
     steps, changes = choose(is_curved & is_better, newer, pairs)
-    direction = _direction(last.slope, steps, changes, free_under(last.slope))
+    is_free = jnp.where(last.slope > 0, can_fall, can_rise)
+    direction = _direction(last.slope, steps, changes, is_free)
     return state._replace(
         best=choose(is_better, last, state.best),
         steps=steps,
@@ -238,28 +249,37 @@ def _after_step(state: Leg, worker: WorkerView) -> Leg:
     )
 
 
+def _product(left: Array, right: Array) -> Array:
+    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
+
+
+def _diagonal(matrix: Array) -> Array:
+    """A slice, which needs no kernel of its own."""
+    return lax.slice(matrix.ravel(), [0], [matrix.size], [len(matrix) + 1])
+
+
 def _direction(slope: Array, steps: Array, changes: Array, free: Array) -> Array:
-    """Nocedal's two loops, over the variables that no bound holds."""
-    slope, steps, changes = (jnp.where(free, each, 0) for each in (slope, steps, changes))
-    curvatures = (steps * changes).sum(1)
-    squares = jnp.square(changes).sum(1)
-    is_usable = curvatures > 1e-7 * jnp.sqrt(squares * jnp.square(steps).sum(1)) + TINY
-    weights = jnp.where(is_usable, 1 / curvatures, 0)
+    """Nocedal's two loops, over the variables that no bound holds.
 
-    def backward(vector: Array, pair: tuple[Array, ...]) -> tuple[Array, Array]:
-        step, change, weight = pair
-        share = weight * (step * vector).sum()
-        return vector - share * change, share
+    Each loop solves a triangular system in the pairs' inner products (Byrd, Nocedal and Schnabel,
+    1994). In that form it takes a few kernels, and not a few for each pair.
+    """
+    rows = jnp.where(free, jnp.concatenate([steps, changes, slope[None]]), 0)
+    products = _product(rows, rows.T)
+    mixed = products[:PAIRS, PAIRS:-1]  # each step with each change
+    curvatures = _diagonal(mixed)
+    step_squares, squares = _diagonal(products)[:-1].reshape(2, PAIRS)
+    is_usable = curvatures > 1e-7 * jnp.sqrt(squares * step_squares) + TINY
+    system = jnp.where(is_usable & is_usable[:, None], mixed, np.eye(PAIRS, dtype=rows.dtype))
+    plain = FIRST_STEP / (reduce_max(jnp.abs(rows[-1])) + TINY)
+    size = take(jnp.append(curvatures / squares, plain), jnp.append(is_usable, True).argmax())
 
-    def forward(vector: Array, pair: tuple[Array, ...]) -> tuple[Array, None]:
-        step, change, weight, share = pair
-        return vector + (share - weight * (change * vector).sum()) * step, None
-
-    vector, shares = lax.scan(backward, slope, (steps, changes, weights))
-    plain = FIRST_STEP / (jnp.abs(slope).max() + TINY)
-    vector *= jnp.where(is_usable.any(), take(curvatures / squares, is_usable.argmax()), plain)
-    vector, _ = lax.scan(forward, vector, (steps, changes, weights, shares), reverse=True)
-    return finite(-vector * jnp.minimum(1, LONGEST_STEP / (jnp.abs(vector).max() + TINY)))
+    shares = solve_triangular(system, jnp.where(is_usable, products[:PAIRS, -1], 0), lower=True)
+    left = products[PAIRS:-1, -1] - _product(products[PAIRS:-1, PAIRS:-1], shares)
+    wanted = jnp.where(is_usable, curvatures * shares - size * left, 0)
+    along_steps = solve_triangular(system, wanted, trans="T", lower=True)
+    vector = _product(jnp.concatenate([along_steps, -size * shares, size[None]]), rows)
+    return finite(-vector * jnp.minimum(1, LONGEST_STEP / (reduce_max(jnp.abs(vector)) + TINY)))
 
 
 def _next_leg(state: Leg, worker: WorkerView) -> Leg:
@@ -267,13 +287,13 @@ def _next_leg(state: Leg, worker: WorkerView) -> Leg:
     bearing = bearing_of(worker)
     aim = state.aim
     best = state.best
-    is_feasible = (best.inequalities <= 0).all()
+    is_feasible = all_true(best.inequalities <= 0)
     has_settled = is_feasible & ~(state.first_loss - best.loss > SETTLED)
     patience = jnp.where(rays.is_end(aim.ray), 10 * MOST_LEGS, MOST_LEGS)
     moves_on = has_settled | (state.legs_taken >= patience)
-    has_arrived = (state.goal == aim.ray).all() | ~state.goal.any()
+    has_arrived = all_true(state.goal == aim.ray) | ~_is_set(state.goal)
     goal = jnp.where(has_arrived, rays.random_ray(state.key, bearing.region), state.goal)
-    distance = jnp.abs(goal - aim.ray).max()
+    distance = reduce_max(jnp.abs(goal - aim.ray))
     ray = jnp.where(distance > STRIDE, aim.ray + (goal - aim.ray) * STRIDE / distance, goal)
     # Where the search along a direction has failed, the curvature was wrong.
     keeps_pairs = state.backtracks < MOST_BACKTRACKS

@@ -27,36 +27,29 @@ from pcp_jax.kernels.arrays import (
     take,
 )
 from pcp_jax.kernels.orders.sorting import earlier
-from pcp_jax.kernels.reductions import any_true, count_true, reduce_max, running_counts
+from pcp_jax.kernels.reductions import any_true, count_true, extent, reduce_max
 
 # An accelerator's work within a block grows with its cube, and a CPU's with its square.
 BLOCK = 128
-EARLIER_AT_ONCE = 512  # rows of earlier blocks that a CPU holds in its cache
+PART = 512  # rows of earlier blocks that a CPU holds in its cache
+PRUNING_PERIOD = 1024  # rows
 
 
-def _slice(rows: Tree, number: Array, size: int) -> Tree:
-    return jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, number * size, size), rows)
+def _slice(rows: Tree, first: Array, size: int) -> Tree:
+    return jax.tree.map(
+        lambda leaf: lax.dynamic_slice_in_dim(leaf, first, size, allow_negative_indices=False), rows
+    )
+
+
+def _written(rows: Tree, first: Array, block: Tree) -> Tree:
+    def write(old: Array, new: Array) -> Array:
+        return lax.dynamic_update_slice_in_dim(old, new, first, 0, allow_negative_indices=False)
+
+    return jax.tree.map(write, rows, block)
 
 
 def _above(own: list[Array], others: list[Array]) -> Array:
     return all_of(other >= mine[:, None] for mine, other in zip(own, others, strict=True))
-
-
-def _after_earlier(own: list[Array], columns: list[Array], following: Array, done: Array) -> Array:
-    """The least rank that each row can have, given one more than the rank of the rows `done`."""
-
-    def least(columns: list[Array], following: Array) -> Array:
-        return reduce_max(jnp.where(_above(own, columns), following, 0), 1)
-
-    def in_parts() -> Array:
-        size = min(EARLIER_AT_ONCE, len(following))
-
-        def visit(part: Array, found: Array) -> Array:
-            return jnp.maximum(found, least(*barrier(_slice((columns, following), part, size))))
-
-        return repeat(ceil_div(done, size), visit, jnp.zeros(BLOCK, jnp.int32))
-
-    return by_platform(in_parts, lambda: least(columns, following))
 
 
 def within_block(beaten: Array, least: Array) -> Array:
@@ -81,99 +74,127 @@ def within_block(beaten: Array, least: Array) -> Array:
     return by_platform(lambda: lax.while_loop(lambda x: x[1], relax, start)[0], by_squaring)
 
 
-def _chains_in_a_plane(seconds: Array, counted: Array) -> Array:
+class Bests(NamedTuple):
     """With two objectives, each front is known by its best second value, which falls with rank."""
-    floor = lowest(seconds.dtype)
 
-    def rank_block(best: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
-        own, mask = barrier(block)
-        ranks = _ranks_of([own], mask, _fronts_above(best, own))
-        return best.at[ranks].max(jnp.where(mask, own, floor)), ranks
+    values: Array
 
-    blocks = seconds.reshape(-1, BLOCK), counted.reshape(-1, BLOCK)
-    return lax.scan(rank_block, jnp.full(len(seconds), floor), blocks)[1].ravel()
+    def ranked(self, own: list[Array], mask: Array, most: int) -> tuple["Bests", Array]:
+        (seconds,) = own
+        ranks = _ranks_of(own, mask, self._fronts_above(seconds))
+        entered = jnp.where(mask & (ranks < most), seconds, lowest(seconds.dtype))
+        return Bests(self.values.at[ranks].max(entered)), ranks
 
+    def _fronts_above(self, seconds: Array) -> Array:
+        best = self.values
+        floor = lowest(best.dtype)
 
-def _ranks_of(own: list[Array], mask: Array, least: Array) -> Array:
-    return within_block(barrier(_above(own, own) & earlier(BLOCK) & mask), least)
+        def halve(count: Array, stride: Array) -> tuple[Array, None]:
+            last = take(best, count + stride - 1)
+            return jnp.where((last >= seconds) & (last > floor), count + stride, count), None
+
+        strides = jnp.asarray((1 << np.arange((len(best) - 1).bit_length(), dtype=np.int32))[::-1])
+        return by_platform(
+            lambda: lax.scan(halve, jnp.zeros(BLOCK, jnp.int32), strides)[0],
+            lambda: count_true((best >= seconds[:, None]) & (best > floor), 1),
+        )
 
 
 class Staircases(NamedTuple):
     """The ranked rows that can still decide a later row's rank. They come first in each array."""
 
     columns: list[Array]  # all objectives but the first
-    following: Array  # one more than each row's rank, and zero where there is no row
+    following: Array  # one more than each row's rank, or zero if the row does not count
     filled: Array
+    unpruned: Array  # how many of the filled rows came since the last pruning
 
-
-def _pruned(known: Staircases, size: int) -> Staircases:
-    """Without the rows that one of the last `size` matches in every column and in rank.
-
-    That leaves a staircase for each front, which on a surface holds about the root of its rows.
-    """
-    first = known.filled - size
-    fields = [*known.columns, known.following]
-    latest = barrier([lax.dynamic_slice_in_dim(each, first, size) for each in fields])
-
-    def keep_some(part: Array, carry: tuple[list[Array], Array]) -> tuple[list[Array], Array]:
-        fields, count = carry
-        own = barrier(_slice(fields, part, size))
-        rows = part * size + indices(size)
-        is_later = rows[:, None] < first + indices(size)
-        stays = (own[-1] > 0) & (rows < known.filled) & ~any_true(_above(own, latest) & is_later, 1)
-        slots = jnp.where(stays, count + running_counts(stays), len(known.following))
-        return put(fields, slots, own), count + count_true(stays)
-
-    fields, count = repeat(ceil_div(known.filled, size), keep_some, (fields, jnp.int32(0)))
-    following = jnp.where(indices(len(known.following)) < count, fields[-1], 0)
-    return Staircases(fields[:-1], following, count)
-
-
-def _chains_in_space(columns: list[Array], counted: Array, stretch: int) -> Array:
-    def rank_block(known: Staircases, block: tuple[list[Array], Array]) -> tuple[Staircases, Array]:
-        own, mask = barrier(block)
-        ranks = _ranks_of(own, mask, _after_earlier(own, *known))
-        grown, following = jax.tree.map(
-            lambda old, new: lax.dynamic_update_slice_in_dim(old, new, known.filled, 0),
-            (known.columns, known.following),
-            (own, jnp.where(mask, ranks + 1, 0)),
+    def ranked(self, own: list[Array], mask: Array, most: int) -> tuple["Staircases", Array]:
+        # Written before they are read, since XLA would otherwise copy the columns whole.
+        known = self._replace(columns=_written(self.columns, self.filled, own))
+        ranks = _ranks_of(own, mask, known._least_ranks(own))
+        following = jnp.where(mask & (ranks < most), ranks + 1, 0)
+        known = known._replace(
+            following=_written(known.following, known.filled, following),
+            filled=known.filled + BLOCK,
+            unpruned=known.unpruned + BLOCK,
         )
-        return Staircases(grown, following, known.filled + BLOCK), ranks
+        if len(known.following) <= PRUNING_PERIOD:
+            return known, ranks
+        # An accelerator compares with all rows, however few count.
+        return by_platform(known._pruned_if_due, lambda: known), ranks
 
-    def rank_stretch(
-        known: Staircases, blocks: tuple[list[Array], Array]
-    ) -> tuple[Staircases, Array]:
-        known, ranks = lax.scan(rank_block, known, blocks)
-        if stretch < len(counted):  # An accelerator compares with all rows, however few count.
-            known = by_platform(lambda: _pruned(known, stretch), lambda: known)
-        return known, ranks
+    def _part(self, number: Array) -> tuple[list[Array], Array]:
+        size = min(PART, len(self.following))
+        columns, following = _slice((self.columns, self.following), number * size, size)
+        is_filled = number * size + indices(size) < self.filled
+        return barrier((columns, jnp.where(is_filled, following, 0)))
 
-    known = Staircases(columns, jnp.zeros(len(counted), jnp.int32), jnp.int32(0))
-    stretches = jax.tree.map(lambda x: x.reshape(-1, stretch // BLOCK, BLOCK), (columns, counted))
-    return lax.scan(rank_stretch, known, stretches)[1].ravel()
+    def _least_ranks(self, own: list[Array]) -> Array:
+        def after(columns: list[Array], following: Array) -> Array:
+            return reduce_max(jnp.where(_above(own, columns), following, 0), 1)
+
+        def visit(number: Array, found: Array) -> Array:
+            return jnp.maximum(found, after(*self._part(number)))
+
+        return by_platform(
+            lambda: repeat(ceil_div(self.filled, PART), visit, jnp.zeros(BLOCK, jnp.int32)),
+            lambda: after(self.columns, self.following),
+        )
+
+    def _pruned_if_due(self) -> "Staircases":
+        """Without the rows that one of the latest matches in every column and in rank.
+
+        That leaves a staircase for each front, which on a surface holds about the root of its rows.
+        """
+        is_due = self.unpruned >= PRUNING_PERIOD
+        first = self.filled - PART
+        latest = barrier(_slice([*self.columns, self.following], first, PART))
+
+        def keep_some(number: Array, carry: tuple[Staircases, Array]) -> tuple[Staircases, Array]:
+            known, kept = carry
+            columns, following = known._part(number)
+            is_later = (number * PART + indices(PART))[:, None] < first + indices(PART)
+            is_matched = any_true(_above([*columns, following], latest) & is_later, 1)
+            stays = barrier((following > 0) & ~is_matched)
+            ends = kept + jnp.cumsum(stays, dtype=jnp.int32)
+            slots = jnp.where(stays, ends - 1, len(known.following))
+            columns, following = put((known.columns, known.following), slots, (columns, following))
+            return known._replace(columns=columns, following=following), ends[-1]
+
+        parts = jnp.where(is_due, ceil_div(self.filled, PART), 0)
+        known, kept = repeat(parts, keep_some, (self, jnp.int32(0)))
+        return known._replace(
+            filled=jnp.where(is_due, kept, self.filled),
+            unpruned=jnp.where(is_due, 0, self.unpruned),
+        )
 
 
-def longest_chains(points: Array, counted: Array) -> Array:
-    """For each of the sorted [N, k] points, the longest chain of `counted` ones that cover it."""
+Known = Bests | Staircases
+
+
+def _ranks_of(own: list[Array], mask: Array, least: Array) -> Array:
+    return within_block(barrier(_above(own, own) & earlier(BLOCK) & mask), least)
+
+
+def longest_chains(points: Array, counted: Array, most: int | None = None) -> Array:
+    """For each `counted` one of the sorted [N, k] points, the longest chain of such that cover it.
+
+    A chain of more than `most` may be given as any length from `most` up, which saves work.
+    """
     count, k = points.shape
-    stretch = BLOCK if k == 2 else min(EARLIER_AT_ONCE, BLOCK * ceil_div(count, BLOCK))
-    size = stretch * ceil_div(count, stretch)
+    unit = BLOCK if k == 2 or count <= PART else PART
+    size = unit * ceil_div(count, unit)
     columns, counted = barrier((list(pad_to(points, size).T[1:]), pad_to(counted, size)))
+    zeros = jnp.zeros(size, jnp.int32)
+    known: Known = Staircases(columns, zeros, jnp.int32(0), jnp.int32(0))
     if k == 2:
-        return _chains_in_a_plane(columns[0], counted)[:count]
-    return _chains_in_space(columns, counted, stretch)[:count]
+        known = Bests(jnp.full(size, lowest(points.dtype)))
 
+    def rank_block(number: Array, carry: tuple[Known, Array]) -> tuple[Known, Array]:
+        known, ranks = carry
+        own, mask = barrier(_slice((columns, counted), number * BLOCK, BLOCK))
+        known, found = known.ranked(own, mask, most or size)
+        return known, _written(ranks, number * BLOCK, found)
 
-def _fronts_above(best: Array, values: Array) -> Array:
-    """How many of the falling `best` are at least each value, leaving out the padding."""
-    floor = lowest(best.dtype)
-
-    def halve(count: Array, stride: Array) -> tuple[Array, None]:
-        last = take(best, count + stride - 1)
-        return jnp.where((last >= values) & (last > floor), count + stride, count), None
-
-    strides = jnp.asarray((1 << np.arange((len(best) - 1).bit_length(), dtype=np.int32))[::-1])
-    return by_platform(
-        lambda: lax.scan(halve, jnp.zeros(BLOCK, jnp.int32), strides)[0],
-        lambda: count_true((best >= values[:, None]) & (best > floor), 1),
-    )
+    blocks = by_platform(lambda: ceil_div(extent(counted), BLOCK), lambda: jnp.int32(size // BLOCK))
+    return repeat(blocks, rank_block, (known, zeros))[1][:count]

@@ -76,7 +76,7 @@ def _sorted_ranks(pool: Population) -> tuple[Array, Array, Array]:
     order = order_by(-pool.violation, *pool.objectives.T)[::-1]
     points, violation = take((pool.objectives, pool.violation), order)
     distinct = changes(violation, *points.T)
-    ranks = longest_chains(points, distinct)
+    ranks = longest_chains(points, distinct & (violation == 0))
     # After the feasible rows, each amount of violation is a front of its own.
     last = reduce_max(jnp.where(distinct & (violation == 0), ranks, -1))
     later = last + jnp.cumsum(changes(violation) & (violation > 0), dtype=jnp.int32)

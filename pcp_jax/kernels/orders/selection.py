@@ -8,7 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from pcp_jax.kernels.archive import Archive, extent
+from pcp_jax.kernels.archive import Archive
 from pcp_jax.kernels.arrays import (
     as_ordered_ints,
     barrier,
@@ -23,9 +23,9 @@ from pcp_jax.kernels.arrays import (
     repeat,
     take,
 )
-from pcp_jax.kernels.orders.sorting import best_first, repeats
+from pcp_jax.kernels.orders.sorting import best_first, order_by, repeats
 from pcp_jax.kernels.population import Population
-from pcp_jax.kernels.reductions import TrueRows, count_true
+from pcp_jax.kernels.reductions import TrueRows, count_true, extent
 
 Criterion = Callable[[Array], Array]  # [N, k] objectives to [N] values, of which more is better
 
@@ -79,12 +79,8 @@ def best_of_three(
         chunk = (jnp.cumsum(displaced.mask, dtype=jnp.int32) - 1) // at_a_time
         late = displaced.with_mask(displaced.mask & (chunk > 0))
         values = criterion(displaced.objectives)
-        keys = (
-            jnp.where(late.mask, _falling(values), highest(values.dtype)),
-            -chunk,
-            indices(late.size),
-        )
-        latest = take(late, lax.sort(keys, num_keys=3)[2][:size]).as_population()
+        order = order_by(jnp.where(late.mask, _falling(values), highest(values.dtype)), -chunk)
+        latest = take(late, order[:size]).as_population()
         worst = -highest(latest.objectives.dtype)
         latest = dataclasses.replace(
             latest, objectives=jnp.where(latest.mask[:, None], latest.objectives, worst)

@@ -157,9 +157,10 @@ class RealSpace(Space):
         return f"float32 has about {count:,} value(s) in the range of variable {place}"
 
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
-        children, shift, mutated = numeric_variation(key, mothers, fathers, operators, self)
+        keys = rng.split(key, 5)
+        children, shift, mutated = numeric_variation(keys[:2], mothers, fathers, operators, self)
         shift *= self.spans
-        nudge_key, turn_key, reset_key = rng.split(key, 5)[2:]  # The first two are taken.
+        nudge_key, turn_key, reset_key = keys[2:]
         if operators.mutation == "mixed":
             # SBX moves variables one by one, and so cannot follow a valley or a constraint that
             # ties them. The difference of two parents can (Storn and Price, 1997).

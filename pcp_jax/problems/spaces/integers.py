@@ -92,16 +92,15 @@ class Integers(Space):
     def vary(self, key: Array, mothers: Array, fathers: Array, operators: Operators) -> Array:
         apart = jnp.float32(fathers - mothers)
         origin = jnp.zeros_like(apart)
-        steps, shift, mutated = numeric_variation(key, origin, apart, operators, self)
+        keys = rng.split(key, 4)
+        steps, shift, mutated = numeric_variation(keys[:2], origin, apart, operators, self)
         # A mutation moves by one at least.
-        fine = rng.uniform(rng.split(key, 3)[2], mothers.shape) < FINE_SHARE
+        fine = rng.uniform(keys[2], mothers.shape) < FINE_SHARE
         reach = jnp.float32(self.upper - self.lower)
         size = jnp.where(fine, (reach + 1) ** jnp.abs(shift), reach * jnp.abs(shift))
         children = self._moved(mothers, steps)
         if operators.is_mixed:
-            one = indices(self.length) == rng.below(
-                rng.split(key, 4)[3], (len(fine), 1), self.length
-            )
+            one = indices(self.length) == rng.below(keys[3], (len(fine), 1), self.length)
             mutated |= one & copies(children, mothers, fathers)[:, None]
         return self._moved(children, jnp.where(mutated, jnp.sign(shift) * jnp.maximum(size, 1), 0))
 

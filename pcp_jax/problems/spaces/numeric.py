@@ -34,18 +34,19 @@ def numeric_operators(space: Any, mutation: str) -> JsonDict:
 
 
 def numeric_variation(
-    key: Array, mothers: Array, fathers: Array, operators: Operators, space: Any
+    keys: Array, mothers: Array, fathers: Array, operators: Operators, space: Any
 ) -> Varied:
+    """It takes two keys."""
     if operators.mutation == "broad":
-        return _broad(key, mothers, fathers, operators)
-    return _polynomial(key, mothers, fathers, operators, space)
+        return _broad(keys, mothers, fathers, operators)
+    return _polynomial(keys, mothers, fathers, operators, space)
 
 
 def _polynomial(
-    key: Array, mothers: Array, fathers: Array, operators: Operators, space: Any
+    keys: Array, mothers: Array, fathers: Array, operators: Operators, space: Any
 ) -> Varied:
     """SBX (Deb and Agrawal, 1995) and polynomial mutation."""
-    gene_key, chance_key = rng.split(key, 2)
+    gene_key, chance_key = keys
     spread, side, step, site = rng.uniform(gene_key, (4, *mothers.shape))
     crosses, mutates = rng.uniform(chance_key, (2, len(mothers), 1))
     beta = jnp.where(spread < 0.5, 2 * spread, 0.5 / (1 - spread))
@@ -58,9 +59,9 @@ def _polynomial(
     return Varied(children, jnp.where(step < 0.5, -shift, shift), mutated)
 
 
-def _broad(key: Array, mothers: Array, fathers: Array, operators: Operators) -> Varied:
+def _broad(keys: Array, mothers: Array, fathers: Array, operators: Operators) -> Varied:
     """For a few hundred evaluations, in which the usual small steps cannot cross the space."""
-    gene_key, chance_key = rng.split(key, 2)
+    gene_key, chance_key = keys
     side, site = rng.uniform(gene_key, (2, *mothers.shape))
     spread, step = rng.normal(rng.fold(gene_key, 1), (2, *mothers.shape))
     crosses, mutates, size = rng.uniform(chance_key, (3, len(mothers), 1))

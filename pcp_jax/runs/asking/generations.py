@@ -105,8 +105,10 @@ class Generations:
         self.problem = problem = task.problem.without_objectives()
         self._key = seed_key(seed)
         self._asked: tuple[Period, Array] | None = None
-        with task.precision():
-            self.compiler = compiler_for(algorithm, problem, CompilerSettings.of(cache))
+        with task.precision(), task.tracing():
+            self.compiler = compiler_for(
+                algorithm, problem, CompilerSettings.of(cache), task.tracing
+            )
             self.stepper = Stepper(algorithm, problem, capacity, Placement(1), self.compiler)
             given = algorithm, self._key, problem, as_solutions(problem, start)
             self._init_arguments = jax.tree.map(on_host, given)

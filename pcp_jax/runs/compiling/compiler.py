@@ -56,6 +56,7 @@ def compiler_options(device: object = None) -> dict[str, Any]:
     return dict(CPU_OPTIONS) if getattr(device, "platform", device) == "cpu" else {}
 
 
+Tracing = Callable[[], AbstractContextManager]
 _EPOCHS = itertools.count(1)
 
 
@@ -64,9 +65,13 @@ def _epoch() -> Any:
     return jax.make_user_context(0)
 
 
+def new_tracing() -> Tracing:
+    """Its contexts share their traces, and hide JAX's earlier ones, whose globals may be stale."""
+    return functools.partial(_epoch(), next(_EPOCHS))
+
+
 def traced_anew() -> AbstractContextManager:
-    """Hides JAX's earlier traces, such as of a `scan`'s body, whose globals may have changed."""
-    return _epoch()(next(_EPOCHS))
+    return new_tracing()()
 
 
 def _devices(leaves: list) -> list:
@@ -133,7 +138,8 @@ class Compiler:
     """Compiles in the background, once for each function and shape of arguments.
 
     `user_code` gives a digest of all in the programs that is not ours, as it is at that moment.
-    Where it gives None, a program is known by its whole trace.
+    Where it gives None, a program is known by its whole trace. `tracing` is the run's own, so that
+    no program holds that code as it was in an earlier run.
     """
 
     def __init__(
@@ -141,20 +147,17 @@ class Compiler:
         settings: CompilerSettings,
         user_code: Callable[[], str | None] | None = None,
         sizes: str = "",
+        tracing: Tracing | None = None,
     ) -> None:
         self.sizes = sizes  # what to lower if a program is too large
         self.poll: Callable[[], None] = lambda: None  # It may raise, to give up waiting.
         self.settings = settings
         self._user_code = user_code
-        self._epoch = next(_EPOCHS)
+        self.tracing: Tracing = nullcontext if user_code is None else tracing or new_tracing()
         self.seeds: Any = None  # the `Seeds` that share it
         self._lock = threading.Lock()
         self._preloading: Future | None = None
         self._in_use: dict[Any, Program] = {}
-
-    def tracing(self) -> AbstractContextManager:
-        """As `traced_anew`, but all programs of one run share their traces."""
-        return nullcontext() if self._user_code is None else _epoch()(self._epoch)
 
     def start(self, function: Callable, constants: tuple, *arguments: object) -> Program:
         """Begin to compile `function(*constants, *arguments)` as a function of the arguments."""

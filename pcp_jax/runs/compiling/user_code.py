@@ -17,10 +17,11 @@ from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.algorithms.base.settings import is_ours
 from pcp_jax.common.aliases import Solutions
 from pcp_jax.kernels.promotion import usual_promotion
+from pcp_jax.kernels.pytree import as_shapes
 from pcp_jax.problems.custom import CustomProblem
 from pcp_jax.problems.problem import Problem
 from pcp_jax.problems.projection import has_gradient
-from pcp_jax.runs.compiling.compiler import Compiler, trace_digest
+from pcp_jax.runs.compiling.compiler import Compiler, Tracing, trace_digest
 from pcp_jax.runs.compiling.memory import sizes_to_lower
 from pcp_jax.runs.options import CompilerSettings
 
@@ -65,26 +66,24 @@ def problem_digest(problem: CustomProblem, gradients: bool) -> str | None:
 
     key = jax.ShapeDtypeStruct((2,), jnp.uint32)
     genomes = jax.eval_shape(lambda key: problem.space.sample(key, 2), key)
-    # As a step gets it: with arrays for Python's numbers, whose weak types would trace otherwise.
-    shapes = jax.tree.map(
-        lambda x: jax.ShapeDtypeStruct(jnp.shape(x), jax.typeof(x).dtype), problem
-    )
-    traced = jax.jit(every_function, keep_unused=True).trace(shapes, key, genomes)
+    traced = jax.jit(every_function, keep_unused=True).trace(as_shapes(problem), key, genomes)
     return trace_digest(traced, traced.lower())
 
 
-def compiler_for(algorithm: Algorithm, problem: Problem, settings: CompilerSettings) -> Compiler:
+def compiler_for(
+    algorithm: Algorithm, problem: Problem, settings: CompilerSettings, tracing: Tracing
+) -> Compiler:
     if settings.shared is not None:
         own = dataclasses.replace(settings, shared=None)
-        return settings.shared.compiler(lambda: compiler_for(algorithm, problem, own))
+        return settings.shared.compiler(lambda: compiler_for(algorithm, problem, own, tracing))
     sizes = sizes_to_lower(algorithm)
     if not (algorithm.is_built_in and is_ours(problem) and _is_ours(problem.space)):
-        return Compiler(settings, lambda: None, sizes)
+        return Compiler(settings, lambda: None, sizes, tracing)
     if isinstance(problem, CustomProblem):
         workers = [algorithm]
         if isinstance(algorithm, PCPAdaptive):
             workers = [team.algorithm for team in algorithm.teams(problem)]
         gradients = any(each.takes_gradients for each in workers) and problem.is_differentiable()
         digest = functools.cache(functools.partial(problem_digest, problem, gradients))
-        return Compiler(settings, digest, sizes)
+        return Compiler(settings, digest, sizes, tracing)
     return Compiler(settings, sizes=sizes)

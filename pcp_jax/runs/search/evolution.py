@@ -55,11 +55,11 @@ from pcp_jax.runs.task import Task, digest
 
 
 def new_search(task: Task, algorithm: Algorithm, options: Options) -> Search:
-    algorithm = algorithm.with_defaults(task.problem)
-    compiler = compiler_for(algorithm, task.problem, options.compiler)
-    capacity = options.capacity
-    placement = Placement(options.devices)
-    return Search(algorithm, task.problem, capacity, placement, compiler)
+    with task.tracing():
+        algorithm = algorithm.with_defaults(task.problem)
+        compiler = compiler_for(algorithm, task.problem, options.compiler, task.tracing)
+        placement = Placement(options.devices)
+        return Search(algorithm, task.problem, options.capacity, placement, compiler)
 
 
 def _least_violating(task: Task, memory: object) -> JsonDict | None:
@@ -203,7 +203,7 @@ def evolve(task: Task, algorithm: Algorithm | str | None, options: Options) -> R
         task.check_names(stored.get("names") or stored_names(out), out / CHECKPOINT)  # type: ignore[arg-type, operator]
     algorithm = as_stored(algorithm, stored, task.knapsack is not None)
     width = choose_width(task, stored)
-    with task.precision():
+    with task.precision(), task.tracing():
         method = settle(algorithm, task.problem, options.budget.evaluations)
         if options.archive_capacity is None and task.knapsack is None:
             usual = default_capacity(task.problem.space.genome_bytes)
@@ -242,7 +242,8 @@ def evolve(task: Task, algorithm: Algorithm | str | None, options: Options) -> R
         settings |= method.operators_used(task.problem) | options.limits
         details: JsonDict = {"stopped_by": stopped_by, "settings": settings}
         if algorithm is None:
-            details |= sat_out(method, task.problem, options.budget.evaluations)
+            with task.tracing():
+                details |= sat_out(method, task.problem, options.budget.evaluations)
         state = search.stepper.state
         memory = (
             None if rows.size else placement.fetch(populations_in((state.workers, state.shared)))

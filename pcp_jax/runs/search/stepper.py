@@ -111,7 +111,7 @@ class Stepper:
         self.problem, self._placed, self._workers = placement.put((problem, algorithm, workers))
         # Only floats, which moocore takes as they are, and no rows that would leave a GPU.
         with compiler.tracing():
-            self.like = jax.eval_shape(lambda: problem.blank(1))  # the form of an evaluated row
+            self.like = jax.eval_shape(lambda: self.problem.blank(1))  # an evaluated row's form
         points = self.like.objectives
         is_swept = points.dtype.kind == "f" and points.shape[1] <= MOST_SWEPT
         on_host = is_plain and (self.by_teams or is_swept and placement.device.platform == "cpu")

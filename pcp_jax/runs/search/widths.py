@@ -9,7 +9,6 @@ from pcp_jax.common.aliases import JsonDict
 from pcp_jax.common.errors import note
 from pcp_jax.problems.custom import CustomProblem
 from pcp_jax.problems.precision import why_32_bits_fail
-from pcp_jax.runs.compiling.compiler import traced_anew
 from pcp_jax.runs.task import Task
 
 REMEDY = "use `with jax.enable_x64(True):`"
@@ -30,7 +29,7 @@ def choose_width(task: Task, stored: JsonDict) -> dict[str, bool]:
     problem = task.problem
     if not isinstance(problem, CustomProblem) or jax.enable_x64.value:
         return {}
-    with traced_anew():
+    with task.tracing():
         reason = None if stored.get("wide") else why_32_bits_fail(problem)
         task.wide = bool(
             stored.get("wide") or (reason and not stored and _runs_in_64_bits(problem))
