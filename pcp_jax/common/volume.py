@@ -44,13 +44,13 @@ def measure(points: np.ndarray, reference: np.ndarray, rough: bool = False) -> t
     beyond = beyond[(beyond > 0).all(1)]
     if len(beyond) == 0:
         return 0.0, 0.0
-    extent = beyond.max(0)
     origin = np.zeros(beyond.shape[1])
     if len(origin) == 1:
-        return float(extent[0]), 0.0
+        return float(beyond.max()), 0.0
     if len(origin) <= 3 or (is_exact(points) and not rough):
         return float(moocore.hypervolume(beyond, ref=origin, maximise=True)), 0.0
     # Scaled to the unit cube, where the estimate's directions are spread evenly.
+    extent = beyond.max(0)
     shares = beyond / extent
     samples = int(np.clip(ESTIMATE_WORK // (100 if rough else 1) // len(beyond), 64, 2**18))
     if len(origin) >= 7 and shares.prod(1).sum() > 0:

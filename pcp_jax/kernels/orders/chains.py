@@ -2,15 +2,15 @@
 
 In falling lexicographic order only earlier rows can dominate a row, and its rank is one more than
 the highest among them. So rows are ranked a block at a time: first against all earlier blocks,
-and then among themselves.
+and then among themselves. With two objectives a CPU needs no blocks.
 """
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
+from jax.custom_batching import sequential_vmap
 
 from pcp_jax.kernels.arrays import (
     Tree,
@@ -20,14 +20,12 @@ from pcp_jax.kernels.arrays import (
     ceil_div,
     indices,
     lockstep,
-    lowest,
     pad_to,
     put,
     repeat,
-    take,
 )
 from pcp_jax.kernels.orders.sorting import earlier
-from pcp_jax.kernels.reductions import any_true, count_true, extent, reduce_max
+from pcp_jax.kernels.reductions import any_true, extent, reduce_max
 
 # An accelerator's work within a block grows with its cube, and a CPU's with its square.
 BLOCK = 128
@@ -74,30 +72,34 @@ def within_block(beaten: Array, least: Array) -> Array:
     return by_platform(lambda: lax.while_loop(lambda x: x[1], relax, start)[0], by_squaring)
 
 
-class Bests(NamedTuple):
-    """With two objectives, each front is known by its best second value, which falls with rank."""
+@sequential_vmap
+def _chains_in_a_plane(seconds: Array, counted: Array) -> Array:
+    """Row by row, for a CPU: XLA makes one kernel of a loop that handles only single numbers.
 
-    values: Array
+    Each front is known by its best second value, which falls with rank, so a row's front is found
+    by bisection (Jensen, 2003).
+    """
 
-    def ranked(self, own: list[Array], mask: Array, most: int) -> tuple["Bests", Array]:
-        (seconds,) = own
-        ranks = _ranks_of(own, mask, self._fronts_above(seconds))
-        entered = jnp.where(mask & (ranks < most), seconds, lowest(seconds.dtype))
-        return Bests(self.values.at[ranks].max(entered)), ranks
+    def entry(values: Array, index: Array) -> Array:
+        return _slice(values, index, 1)[0]
 
-    def _fronts_above(self, seconds: Array) -> Array:
-        best = self.values
-        floor = lowest(best.dtype)
+    def rank_row(row: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        bests, fronts, ranks = carry
+        own = entry(seconds, row)
 
-        def halve(count: Array, stride: Array) -> tuple[Array, None]:
-            last = take(best, count + stride - 1)
-            return jnp.where((last >= seconds) & (last > floor), count + stride, count), None
+        def halve(bounds: tuple[Array, Array]) -> tuple[Array, Array]:
+            low, high = bounds
+            middle = (low + high) >> 1
+            is_covered = entry(bests, middle) >= own
+            return lax.select(is_covered, middle + 1, low), lax.select(is_covered, high, middle)
 
-        strides = jnp.asarray((1 << np.arange((len(best) - 1).bit_length(), dtype=np.int32))[::-1])
-        return by_platform(
-            lambda: lax.scan(halve, jnp.zeros(BLOCK, jnp.int32), strides)[0],
-            lambda: count_true((best >= seconds[:, None]) & (best > floor), 1),
-        )
+        rank, _ = lax.while_loop(lambda bounds: lax.lt(*bounds), halve, (jnp.int32(0), fronts))
+        counts = entry(counted, row)
+        bests = _written(bests, rank, lax.select(counts, own, entry(bests, rank))[None])
+        return bests, jnp.maximum(fronts, rank + counts), _written(ranks, row, rank[None])
+
+    start = seconds, jnp.int32(0), jnp.zeros(len(seconds), jnp.int32)
+    return lax.fori_loop(jnp.int32(0), extent(counted), rank_row, start)[2]
 
 
 class Staircases(NamedTuple):
@@ -111,7 +113,8 @@ class Staircases(NamedTuple):
     def ranked(self, own: list[Array], mask: Array, most: int) -> tuple["Staircases", Array]:
         # Written before they are read, since XLA would otherwise copy the columns whole.
         known = self._replace(columns=_written(self.columns, self.filled, own))
-        ranks = _ranks_of(own, mask, known._least_ranks(own))
+        beaten = barrier(_above(own, own) & earlier(BLOCK) & mask)
+        ranks = within_block(beaten, known._least_ranks(own))
         following = jnp.where(mask & (ranks < most), ranks + 1, 0)
         known = known._replace(
             following=_written(known.following, known.filled, following),
@@ -169,11 +172,24 @@ class Staircases(NamedTuple):
         )
 
 
-Known = Bests | Staircases
+def _chains_in_blocks(points: Array, counted: Array, most: int) -> Array:
+    count = len(points)
+    unit = BLOCK if count <= PART else PART
+    size = unit * ceil_div(count, unit)
+    columns, counted = barrier((list(pad_to(points, size).T[1:]), pad_to(counted, size)))
 
+    def rank_block(number: Array, carry: tuple[Staircases, Array]) -> tuple[Staircases, Array]:
+        known, ranks = carry
+        own, mask = barrier(_slice((columns, counted), number * BLOCK, BLOCK))
+        known, found = known.ranked(own, mask, most)
+        return known, _written(ranks, number * BLOCK, found)
 
-def _ranks_of(own: list[Array], mask: Array, least: Array) -> Array:
-    return within_block(barrier(_above(own, own) & earlier(BLOCK) & mask), least)
+    zeros = jnp.zeros(size, jnp.int32)
+    start = Staircases(columns, zeros, jnp.int32(0), jnp.int32(0)), zeros
+    blocks = by_platform(
+        lambda: ceil_div(extent(counted), BLOCK), lambda: jnp.int32(ceil_div(count, BLOCK))
+    )
+    return repeat(blocks, rank_block, start)[1][:count]
 
 
 def longest_chains(points: Array, counted: Array, most: int | None = None) -> Array:
@@ -181,20 +197,10 @@ def longest_chains(points: Array, counted: Array, most: int | None = None) -> Ar
 
     A chain of more than `most` may be given as any length from `most` up, which saves work.
     """
-    count, k = points.shape
-    unit = BLOCK if k == 2 or count <= PART else PART
-    size = unit * ceil_div(count, unit)
-    columns, counted = barrier((list(pad_to(points, size).T[1:]), pad_to(counted, size)))
-    zeros = jnp.zeros(size, jnp.int32)
-    known: Known = Staircases(columns, zeros, jnp.int32(0), jnp.int32(0))
-    if k == 2:
-        known = Bests(jnp.full(size, lowest(points.dtype)))
 
-    def rank_block(number: Array, carry: tuple[Known, Array]) -> tuple[Known, Array]:
-        known, ranks = carry
-        own, mask = barrier(_slice((columns, counted), number * BLOCK, BLOCK))
-        known, found = known.ranked(own, mask, most or size)
-        return known, _written(ranks, number * BLOCK, found)
+    def in_blocks() -> Array:
+        return _chains_in_blocks(points, counted, most or len(points))
 
-    blocks = by_platform(lambda: ceil_div(extent(counted), BLOCK), lambda: jnp.int32(size // BLOCK))
-    return repeat(blocks, rank_block, (known, zeros))[1][:count]
+    if points.shape[1] > 2:
+        return in_blocks()
+    return by_platform(lambda: _chains_in_a_plane(points[:, 1], counted), in_blocks)

@@ -23,7 +23,6 @@ from pcp_jax.kernels.orders.dominance import dominated_by
 from pcp_jax.kernels.orders.sorting import (
     MOST_PAIRED,
     changes,
-    earlier_ties,
     order_by,
     run_starts,
     unsorted,
@@ -118,9 +117,12 @@ def non_dominated_ranks(pool: Population, wanted: int | None = None) -> Array:
 
 def _neighbours_by_pairs(value: Array, fronts: Array) -> tuple[Array, ...]:
     same = fronts == fronts[:, None]
-    lower = earlier_ties(value)
-    others = same & (indices(len(fronts)) != indices(len(fronts))[:, None])
-    masks = (same & lower, others & ~lower, same, same)
+    rows = indices(len(fronts))
+    # The values are whole numbers, so a tie is broken by moving the threshold by one.
+    rise = value - value[:, None]
+    is_lower = rise < (rows < rows[:, None])
+    is_higher = -rise < (rows > rows[:, None])
+    masks = (same & is_lower, same & is_higher, same, same)
     operations = (lax.max, lax.min) * 2
     ends = tuple(map(np.int32, (-1, INFINITY, 0, INFINITY)))
     # One reduction with four results is one kernel to compile and to launch.

@@ -21,7 +21,7 @@ from pcp_jax.kernels.arrays import (
     put,
     take,
 )
-from pcp_jax.kernels.reductions import any_true, count_true, running_counts
+from pcp_jax.kernels.reductions import any_true, count_true, reduce_min, running_counts
 
 MOST_PAIRED = 640  # rows, past which sorting is faster
 ROWS_AT_ONCE = 256  # that are set against all others, where every pair must be looked at
@@ -121,10 +121,12 @@ def best_first(major: Array, minor: Array, count: int) -> Array:
 
 def repeats(*keys: Array) -> Array:
     """The rows that equal an earlier row in every key."""
-    if len(keys[0]) > MOST_PAIRED:
+    count = len(keys[0])
+    if count > MOST_PAIRED:
         order = order_by(*keys)
         return unsorted(order, ~changes(*take(keys, order)))
-    return any_true(all_of(key == key[:, None] for key in keys) & earlier(len(keys[0])), 1)
+    is_equal = all_of(key == key[:, None] for key in keys)
+    return reduce_min(jnp.where(is_equal, indices(count), count), 1) < indices(count)
 
 
 def places_in_group(groups: tuple[Array, ...], values: Array, ties: bool = True) -> Array:

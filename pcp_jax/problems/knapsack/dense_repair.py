@@ -6,13 +6,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pcp_jax.kernels.arrays import BIT_VALUES, WORD, all_of, indices, pack_word, take
+from pcp_jax.kernels.arrays import (
+    BIT_VALUES,
+    WORD,
+    all_of,
+    barrier,
+    indices,
+    pack_word,
+    pad_to,
+    take,
+)
 from pcp_jax.kernels.orders.sorting import earlier
 
 LEAST_ROUNDS = 10  # enough for weights that differ by a factor of ten at most
 # XLA sums 16 in one kernel, and takes three more for the groups' totals. Pair by pair takes one.
 SUMMED_AT_ONCE = 16
 MOST_GROUPS = 128
+# An item's standing during the fill. A light one takes at most half of each room. One array for all
+# four is written by one kernel.
+LIGHT, HEAVY, HARMFUL, CHOSEN = np.arange(4, dtype=np.int8)
 
 
 def usual_rounds(rows: int) -> int:
@@ -54,21 +66,31 @@ def _within(loads: Array, room: Array) -> Array:
 
 def dense_repair(genomes: Array, guide: Any, capacities: Array, rounds: int) -> Array:
     weights = guide.weights
-    places = indices(len(guide.order))
+    count = len(guide.order)
+    # The capacity is a term of each room's sum, so that no further kernel has to subtract.
+    given = barrier(pad_to(capacities[:, None], count, 1))
+
+    def sorted_out(is_chosen: Array, is_open: Array) -> tuple[Array, Array]:
+        """Each item's standing, and the room that is left."""
+        room = (given - jnp.where(is_chosen[:, None], weights, 0)).sum(2, dtype=weights.dtype)
+        by_weight = jnp.where(_within(weights, room >> 1), LIGHT, HEAVY)
+        return jnp.where(is_chosen, CHOSEN, jnp.where(is_open, by_weight, HARMFUL)), room
+
+    def fill_round(_: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Add light items until one does not fit or a heavy one does, as one by one would."""
+        standing, room = carry
+        is_light = standing == LIGHT
+        is_open = standing <= HEAVY
+        loads = _running_loads(is_light, weights) + jnp.where(is_light[:, None], 0, weights)
+        fits = is_open & _within(loads, room)
+        places = indices(count)
+        last = jnp.where(fits != is_light, places, count).min(1, keepdims=True)
+        is_added = jnp.where(places == last, ~is_light, is_light & (places < last))
+        return sorted_out((standing == CHOSEN) | is_added, is_open)
+
     chosen = _bits(genomes, guide.order)
     chosen &= _within(_running_loads(chosen, weights), capacities)
-    harmless = _bits(guide.harmless, places)
-
-    def fill_round(_: Array, chosen: Array) -> Array:
-        """Add light items until one does not fit or a heavy one does, as one by one would."""
-        room = capacities - jnp.where(chosen[:, None], weights, 0).sum(2, dtype=weights.dtype)
-        lacking = harmless & ~chosen
-        light = lacking & _within(weights, room // 2)
-        loads = _running_loads(light, weights) + jnp.where(light[:, None], 0, weights)
-        fits = lacking & _within(loads, room)
-        last = jnp.where(fits != light, places, len(places)).min(1, keepdims=True)
-        return chosen | (fits & (places <= last))
-
     if rounds:
-        chosen = lax.fori_loop(0, rounds, fill_round, chosen)
+        start = sorted_out(chosen, (guide.harmless[:, None] & BIT_VALUES).ravel() != 0)
+        chosen = lax.fori_loop(0, rounds, fill_round, start)[0] == CHOSEN
     return pack_word(jnp.take(chosen, guide.place.reshape(-1, WORD), axis=1, mode="clip"))

@@ -8,6 +8,7 @@ from jax import Array
 
 from pcp_jax.common.aliases import JsonDict
 from pcp_jax.kernels import rng
+from pcp_jax.kernels.arrays import barrier
 from pcp_jax.problems.spaces.space import Operators
 
 # Under "broad", a gene's deviation round its parent's value, as a share of the parents' distance.
@@ -42,6 +43,12 @@ def numeric_variation(
     return _polynomial(keys, mothers, fathers, operators, space)
 
 
+def _root(values: Array, degree: Array | float) -> Array:
+    """Of positive values. A CPU takes powers one by one, but `exp` and `log` a vector at a time."""
+    roots = jnp.exp(jnp.log(values) * (1 / degree))
+    return barrier(roots.ravel()).reshape(roots.shape)  # A genome may be shorter than a vector.
+
+
 def _polynomial(
     keys: Array, mothers: Array, fathers: Array, operators: Operators, space: Any
 ) -> Varied:
@@ -50,11 +57,11 @@ def _polynomial(
     spread, side, step, site = rng.uniform(gene_key, (4, *mothers.shape))
     crosses, mutates = rng.uniform(chance_key, (2, len(mothers), 1))
     beta = jnp.where(spread < 0.5, 2 * spread, 0.5 / (1 - spread))
-    beta **= 1 / (space.crossover_index + 1)
+    beta = _root(beta, space.crossover_index + 1)
     # Half of the variables cross, landing near either parent with equal chance.
     crossed = (mothers + fathers + jnp.where(side < 0.25, beta, -beta) * (mothers - fathers)) / 2
     children = jnp.where((crosses < operators.crossover_rate) & (side < 0.5), crossed, mothers)
-    shift = 1 - (2 * jnp.minimum(step, 1 - step)) ** (1 / (space.mutation_index + 1))
+    shift = 1 - _root(2 * jnp.minimum(step, 1 - step), space.mutation_index + 1)
     mutated = (mutates < operators.mutation_rate) & (site * space.length < 1)
     return Varied(children, jnp.where(step < 0.5, -shift, shift), mutated)
 

@@ -151,6 +151,7 @@ class Search:
             return self._run(budget, checkpoint, callback)
         finally:
             self.stepper.whole_state()  # Migrants that still wait are merged on the clock.
+            self.stepper.note_front()
             self._charge()
 
     def _run(
@@ -214,8 +215,6 @@ class Search:
         period = Stopwatch()
         self.stepper.step(length)
         self._period_seconds = period.seconds
-        self._charge()
-        self.stepper.note_front()
         self._charge()
 
     def _progress(self, budget: Budget) -> Progress:

@@ -211,6 +211,8 @@ class Stepper:
             self._program((turn.number, turn.state.archive.size), lambda: self._start_period(turn))
 
     def make_room(self, prepare: Callable[[State], None] = lambda state: None) -> None:
+        if self.tally.reference is None:  # The history's first line sets it, and thinning needs it.
+            self.note_front()
         state = self.front.with_room(self.state, self.tally, prepare)
         if state is not self.state:
             self.state = self._placed_state(state)
@@ -228,6 +230,8 @@ class Stepper:
             program = self._programs[turn.number, turn.state.archive.size]
             length = length if self.placement.mesh is None else self.placement.put(length)
             outputs = program(turn.algorithm, turn.state, self.problem, length)
+        # The device is busy now, so the host sees to what earlier periods have left.
+        self.note_front()
         self.front.catch_up(self.tally)
         self.finish(turn, outputs, generations)
 
@@ -283,7 +287,7 @@ class Stepper:
 
     def note_front(self) -> None:
         """Add a line to the tally's history, if one is due."""
-        if self.tally.history_is_due:
+        if self.tally.periods and self.tally.history_is_due:
             archive = self.front.archive(self.state, self.tally)
             self.tally.note_front(np.asarray(archive.objectives)[np.asarray(archive.mask)])
 
