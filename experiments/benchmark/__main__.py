@@ -48,6 +48,7 @@ ON_THE_CPU = (
     own_problems.held_out,
     own_problems.defaults,
     own_problems.first_answer,
+    own_problems.compiling,
     learning.learning,
     families.ends,
     families.thin_regions,

@@ -201,6 +201,7 @@ def batched(instance: Any, seeds: int, steps: int) -> Figures:
 # By module, which is imported only for its own jobs: JAX would add to a proof's memory and time.
 ELSEWHERE = {
     "accelerator": ("compiled_counts",),
+    "compiling": ("first_solve", "embedded_compile"),
     "families.rivals": ("adam_sweep", "slsqp", "plain_local_search", "pymoo_family", "lkh"),
     "families.runs": ("our_family", "lir_cmop"),
     "fastest": ("beside_compiled",),

@@ -9,9 +9,10 @@ from jax.typing import ArrayLike
 
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import ceil_div, indices, lockstep, pad_to, put, sum_of, take
+from pcp_jax.kernels.arrays import barrier, ceil_div, indices, lockstep, pad_to, put, sum_of, take
+from pcp_jax.kernels.orders.ranking import unit_scaled
 from pcp_jax.kernels.promotion import usual_promotion
-from pcp_jax.kernels.reductions import count_true
+from pcp_jax.kernels.reductions import count_true, reduce_min, running_counts
 
 NEIGHBOURHOOD = 512  # rows that are compared with each other, since far ones never cover a point
 LEVELS_AT_ONCE = 64
@@ -61,20 +62,19 @@ def _worths(points: Array, mask: Array) -> tuple[Array, Array]:
     others = mask & (indices(len(mask)) != indices(len(mask))[:, None])
     leads = [column[:, None] - column for column in points.T]
     lacks = jnp.where(others, functools.reduce(jnp.maximum, leads), jnp.inf)
-    gap = lacks.min(1)
+    gap = reduce_min(lacks, 1)
     led_in = sum_of((lead > 0).astype(jnp.int32) for lead in leads)
     worth = jnp.ones_like(gap)
     for column, lead in zip(points.T, leads, strict=True):
-        side = jnp.where(others & (led_in == 1) & (lead > 0), lead, jnp.inf).min(1)
+        side = reduce_min(jnp.where(others & (led_in == 1) & (lead > 0), lead, jnp.inf), 1)
         worth *= jnp.minimum(side, column + REFERENCE_MARGIN)
     return (worth if len(leads) == 2 else gap * jnp.sqrt(worth)), lacks.argmin(1)
 
 
-def _kept(objectives: Array, mask: Array, count: int) -> Array:
+def _kept(front: Archive, count: int) -> Array:
     """At most `count` of the occupied rows. Each objective's best stays."""
-    least = jnp.where(mask[:, None], objectives, objectives.max(0)).min(0)
-    points = jnp.where(mask[:, None], objectives - least, 0).astype(jnp.float32)
-    points /= jnp.maximum(points.max(0), 1e-30)
+    points = unit_scaled(front.as_population())
+    mask = front.mask
     size = min(NEIGHBOURHOOD, len(mask))
     length = size * ceil_div(len(mask), size)
     points = pad_to(points, length)
@@ -83,8 +83,10 @@ def _kept(objectives: Array, mask: Array, count: int) -> Array:
     is_end = (indices(length) == points.argmax(0)[:count, None]).any(0)
 
     def drop_some(alive: Array) -> Array:
+        # XLA would otherwise compare all pairs before the loop, even when it has no trips.
+        own, alive = barrier((points, alive))
         worth, stand_in = jax.vmap(_worths)(
-            points.reshape(-1, size, points.shape[1]), alive.reshape(-1, size)
+            own.reshape(-1, size, points.shape[1]), alive.reshape(-1, size)
         )
         stand_in = stand_in.ravel() + indices(length) // size * size
         worth = jnp.where(is_end, jnp.inf, jnp.minimum(worth.ravel(), 1e30))
@@ -102,11 +104,10 @@ def _kept(objectives: Array, mask: Array, count: int) -> Array:
 
 def thinned(front: Archive, size: int) -> tuple[Archive, Array]:
     """The front in its first `size` rows, and how many points had to go for that."""
-    kept = _kept(front.objectives, front.mask, size)
-    holes = jnp.argsort(kept[:size])
-    beyond = kept[size:]
-    slots = jnp.where(beyond, take(holes, jnp.cumsum(beyond) - 1), size)
-    rows = front.with_mask(kept)
-    first = jax.tree.map(lambda leaf: leaf[:size], rows)
-    later = jax.tree.map(lambda leaf: leaf[size:], rows)
-    return put(first, slots, later), count_true(front.mask & ~kept)
+    kept = _kept(front, size)
+    # The later rows fill the holes in turn, the kept ones first.
+    arrivals = size + jnp.argsort(~kept[size:])
+    turns = running_counts(~kept[:size])
+    stays = kept[:size] | (turns >= len(arrivals))
+    rows = jnp.where(stays, indices(size), take(arrivals, turns))
+    return take(front.with_mask(kept), rows), count_true(front.mask & ~kept)

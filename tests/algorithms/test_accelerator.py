@@ -149,7 +149,7 @@ def test_a_step_for_a_gpu_is_filled_by_a_thousand_workers(monkeypatch):
     request |= {"workers": 1024, "population": 16}
     text = python("-m", "experiments.benchmark.jobs", json.dumps(request), cwd=ROOT)
     step = json.loads(text.splitlines()[-1])
-    assert step["generation"] <= 140 and step["generation_waiting"] == 0
+    assert step["generation"] <= 122 and step["generation_waiting"] == 0
     assert step["megabytes"] < 2000
 
 

@@ -8,6 +8,10 @@ import pytest
 
 import pcp_jax
 from pcp_jax import AskTell, Box, CustomProblem, InputError, PCPDirections, Reals, solve
+from pcp_jax.algorithms.rays import Scale
+from pcp_jax.algorithms.variations.learner import smooth_loss, smooth_slopes
+from pcp_jax.algorithms.variations.prices import Prices
+from pcp_jax.algorithms.variations.quasi_newton import FIRST_STEP, _direction
 from tests.algorithms.test_variations import bowls, shortfall
 from tests.oracles import assert_same_run
 
@@ -105,3 +109,37 @@ def test_leaves_and_optimisers_that_cannot_be_searched_are_refused():
     problem = CustomProblem(Box(0, 1, shape=2), GOALS, bowls)
     with pytest.raises(InputError, match="value"):
         solve(problem, PCPDirections(variation=pcp_jax.Gradient(optax.lbfgs())), generations=2)
+
+
+@pytest.mark.parametrize("ray", [[0.3, 0.7], [1, 0], [0.5, 0.5, 0], [0.2] * 5])
+def test_the_slopes_that_are_written_out_are_the_derivatives(ray):
+    rng = np.random.default_rng(0)
+    ray, (at, near, factors) = np.float32(ray), np.float32(rng.random((3, len(ray))))
+    scale = Scale(jnp.ones(len(ray)), factors)
+    prices = Prices(*np.float32(rng.random((4, len(ray)))), margin=1e-3)
+
+    def both(values):
+        slopes = -factors * smooth_slopes(ray, scale, values, near), prices.slopes(values - 0.7)
+        loss = jax.grad(lambda x: smooth_loss(ray, scale, x, near))(values)
+        return slopes, (loss, jax.grad(prices.charge)(values - 0.7))
+
+    np.testing.assert_allclose(*jax.jit(both)(at), rtol=1e-4)
+
+
+@pytest.mark.parametrize("usable", [range(10), [1, 4, 5], []])
+def test_the_quasi_newton_direction_is_that_of_the_bfgs_matrix(usable):
+    rng = np.random.default_rng(0)
+    free = np.arange(14) % 5 > 0
+    steps, slope = rng.normal(size=(10, 14)), 0.01 * rng.normal(size=14)
+    signs = np.where(np.isin(range(10), usable), 1, -1)[:, None]
+    changes = signs * steps * rng.uniform(1, 5, 14)
+    pairs = [(steps[age] * free, changes[age] * free) for age in usable]
+    size = FIRST_STEP / np.abs(slope * free).max()
+    if pairs:
+        size = pairs[0][0] @ pairs[0][1] / (pairs[0][1] @ pairs[0][1])
+    inverse = size * np.eye(14)
+    for step, change in pairs[::-1]:
+        shear = np.eye(14) - np.outer(step, change) / (step @ change)
+        inverse = shear @ inverse @ shear.T + np.outer(step, step) / (step @ change)
+    found = jax.jit(_direction)(*map(np.float32, (slope, steps, changes)), free)
+    np.testing.assert_allclose(found, -inverse @ (slope * free), atol=1e-6)

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from pcp_jax.kernels import rng
+from pcp_jax.kernels import reductions, rng
 from pcp_jax.kernels.arrays import over_rows
 from pcp_jax.kernels.reductions import TrueRows
 
@@ -31,3 +31,14 @@ def test_over_rows_is_vmap(rows):
     mapped = over_rows(lambda row, shift: {"sum": row.sum() + shift}, values, np.arange(rows))
     np.testing.assert_array_equal(mapped["sum"], values.sum(1) + np.arange(rows))
     assert mapped["sum"].shape == (rows,)
+
+
+@pytest.mark.parametrize("length", [1, reductions.MOST_WRITTEN_OUT, 5, 40])
+def test_reductions_of_every_length_are_numpys(length):
+    values = np.random.default_rng(length).integers(-2, 3, (7, length), np.int32)
+    names = {"sum": "reduce_sum", "max": "reduce_max", "min": "reduce_min"}
+    names |= {"any": "any_true", "all": "all_true"}
+    for plain, ours in names.items():
+        given = values if ours.startswith("reduce") else values > -2
+        found = jax.jit(getattr(reductions, ours), static_argnums=1)(given, -1)
+        np.testing.assert_array_equal(found, getattr(np, plain)(given, -1))

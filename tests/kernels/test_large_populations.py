@@ -1,5 +1,7 @@
 """The kernels that sort, for many rows: against those that count pairs, and against moocore."""
 
+import re
+
 import chex
 import jax
 import moocore
@@ -7,9 +9,9 @@ import numpy as np
 import pytest
 
 import pcp_jax
-from pcp_jax.kernels.archive import Archive, merge
+from pcp_jax.kernels.archive import Archive, compare, merge
 from pcp_jax.kernels.bulk_merge import along_curve, merge_in_bulk
-from pcp_jax.kernels.orders import ranking, selection, sorting
+from pcp_jax.kernels.orders import chains, ranking, selection, sorting
 from tests.algorithms.test_workers_and_master import archive_of, near_a_plane, population_of
 from tests.oracles import as_set, jit, members
 
@@ -86,4 +88,34 @@ def test_no_step_holds_a_matrix_of_all_pairs(name, platform):
     state = jax.eval_shape(algorithm.init, jax.random.key(0), problem)
     traced = jax.jit(algorithm.step).trace(state, problem)
     text = traced.lower(lowering_platforms=(platform,)).as_text()
+    # Nor one of all children against a whole archive.
+    others = map(int, re.findall(rf"[<x](?:{size}|{2 * size})x(\d+)x", text))
+    assert max(others) < size or platform == "cuda"
     assert not [a for a in (1, 2) for b in (1, 2) if f"{a * size}x{b * size}x" in text]
+
+
+@pytest.mark.parametrize("k", [2, 3, 4])
+def test_ranks_stay_exact_after_the_staircases_are_pruned(k):
+    rng = np.random.default_rng(k)
+    rows = 4 * chains.PRUNING_PERIOD + 77
+    on_shells = rng.dirichlet(np.ones(k), rows) * 1e6 + 1e4 * rng.integers(0, 5, (rows, 1))
+    clouds = [rng.integers(0, 10**6, (rows, k)), rng.integers(0, 40, (rows, k)), on_shells]
+    points = np.int32(clouds)
+    violation = np.where(np.arange(rows) < [[rows], [rows], [rows // 2]], 0, np.inf)
+    pools = jax.tree.map(lambda *x: np.stack(x), *map(population_of, points, violation))
+    ranks = jit(jax.vmap(ranking.non_dominated_ranks))(pools)
+    for own, cloud, mask in zip(ranks, points, violation == 0, strict=True):
+        expected = moocore.pareto_rank(cloud[mask], maximise=True)
+        np.testing.assert_array_equal(own[mask], expected - expected.min())
+
+
+@pytest.mark.parametrize("k", [2, 3])
+def test_comparing_by_sorting_gives_what_comparing_all_pairs_does(k, monkeypatch):
+    rng = np.random.default_rng(k)
+    front = moocore.filter_dominated(near_a_plane(rng, 300, k, 200), maximise=True)
+    given = archive_of(front, 3000, k, rng), np.int32(near_a_plane(rng, 2500, k, 200))
+    given += (rng.random(2500) < 0.9,)
+    by_pairs = jit(compare)(*given)
+    monkeypatch.setattr("pcp_jax.kernels.archive.MOST_COMPARED", 0)
+    chex.assert_trees_all_equal(jit(lambda *anew: compare(*anew))(*given), by_pairs)
+    assert all(each.any() for each in by_pairs)

@@ -51,6 +51,19 @@ def first_answer(measure: Measure) -> Table:
     return [["process", "seconds"], *([name, f"{each:.2f}"] for name, each in seconds.items())]
 
 
+def compiling(measure: Measure) -> Table:
+    """The default at 24,000 evaluations with an empty cache, and then at 20,000. One run each."""
+    first = ["kinds", "programs", "traces of the objectives", "solve, s", "of that search, s"]
+    table = [["problem", *first, "then: new programs", "solve, s", "in your own jit, s"]]
+    cases: dict[str, dict] = {"zdt1": {}, "valley": {"variables": 60}, "truss": {}, "tour": {}}
+    for name, options in cases.items():
+        run = measure("first_solve", name=name, **options)
+        run |= measure("embedded_compile", name=name, **options)
+        counts = cells(run, kinds="d", programs="d", traces="d", seconds=".1f", search=".1f")
+        table.append([name, *counts, *cells(run, more="d", again=".1f", embedded=".1f")])
+    return table
+
+
 def fastest(measure: Measure) -> Table:
     """NSGA-II beside the compiled peer, as medians of five runs. Only we keep the front."""
     cases = [

@@ -358,6 +358,11 @@ class PCPAdaptive(Algorithm[None]):
     breed = survive = begin_period = generation = end_period = _runs_whole_periods
 
 
+def teams_of(algorithm: Algorithm, problem: Problem) -> list[Team]:
+    """Every other algorithm has none."""
+    return algorithm.teams(problem) if isinstance(algorithm, PCPAdaptive) else []
+
+
 def most_migrants(teams: list[Team], problem: Problem) -> int:
     """Of any team's period. All send as many rows, so that one program can review them."""
     if problem.noisy:

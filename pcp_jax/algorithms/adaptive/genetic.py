@@ -9,8 +9,9 @@ from pcp_jax.algorithms.rivals.nsga2 import NSGA2
 from pcp_jax.algorithms.rivals.nsga3 import NSGA3, Niches
 from pcp_jax.algorithms.rivals.rival import Ranked, Undirected
 from pcp_jax.kernels import rng
-from pcp_jax.kernels.arrays import any_of, choose, indices, take
+from pcp_jax.kernels.arrays import choose, indices, take
 from pcp_jax.kernels.orders.dominance import equal_to
+from pcp_jax.kernels.orders.sorting import changes
 from pcp_jax.kernels.pytree import static
 from pcp_jax.kernels.reductions import any_true, reduce_min
 
@@ -38,10 +39,8 @@ class Migrating(Undirected[Memory]):
             return memory
         own = memory.population
         front = state.archive
-        is_new = front.mask & ~any_true(equal_to(front.objectives, own.objectives), 1)
-        is_new &= any_of((front.objectives != jnp.roll(front.objectives, 1, 0)).T) | (
-            indices(front.size) == 0
-        )
+        is_known = any_true(equal_to(front.objectives, own.objectives), 1)
+        is_new = front.mask & ~is_known & changes(*front.objectives.T)
         key = rng.fold(state.workers.key[0], ~state.generation)
         turns = jnp.where(is_new, rng.uniform(key, (front.size,)), 2)
         from_end = indices(self.survivors)[::-1]

@@ -4,7 +4,6 @@ from typing import ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from pcp_jax.algorithms import rays
@@ -104,7 +103,7 @@ class Lines(Algorithm[None], Kind):
         first = corners.genomes[:, :1]
         near = first[:, 0] + reduce_sum(shares * (corners.genomes - first), 1)
         wide = _averages(wide_key, excerpt, reduce_sum(shares * corners.places, 1))
-        is_wide = np.arange(self.population) < WIDE_SHARE * self.population
+        is_wide = indices(self.population) < WIDE_SHARE * self.population
         others = take(whole, k * (k + turn % GAPS))
         children = jax.vmap(space.with_reals)(others, jnp.where(is_wide[:, None], wide, near))
         return memory, space.confine(children)

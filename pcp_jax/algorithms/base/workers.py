@@ -43,7 +43,7 @@ def init(
     rounds = max(1, ceil_div(known, count * size))
     missing = rounds * count * size - known
     drawn = algorithm.first_population(sample_key, problem, missing, own)
-    first = barrier(join(*given, drawn))
+    first = join(*given, drawn)
     # Dealt in turn, so that every worker gets its share of the given solutions.
     queues = jnp.moveaxis(first.reshape(rounds, size, count, *first.shape[1:]), 2, 0)
     blank = problem.blank(size)

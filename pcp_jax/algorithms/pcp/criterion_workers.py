@@ -189,9 +189,7 @@ class CriterionWorkers(Algorithm[Memory]):
         state = self._variation.update(memory.variation, offspring, self._view(memory, context))
         memory = memory._replace(variation=state)
         if not self.keeps_survivors:
-            least = offspring
-            if self.population > 1:
-                least = take(offspring, offspring.violation.argmin(keepdims=True))
+            least = take(offspring, offspring.violation.argmin(keepdims=True))
             nearer = least.violation < memory.dominated.violation
             return memory._replace(dominated=choose(nearer, least, memory.dominated))
         archive, dominated = worker.select_survivors(

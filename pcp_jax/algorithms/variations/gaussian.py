@@ -27,8 +27,8 @@ from pcp_jax.common.defaults import Sizes
 from pcp_jax.common.errors import InputError, check_positive
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import choose, take
-from pcp_jax.kernels.orders.sorting import best_first, unsorted
+from pcp_jax.kernels.arrays import choose, join, take
+from pcp_jax.kernels.orders.sorting import places_by
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
 from pcp_jax.problems.problem import Problem
@@ -227,20 +227,20 @@ class Gaussian(Learner[Distribution]):
         ray = jnp.where(state.turn > 0, state.ray, bearing.ray)
         typical = typical_objectives(offspring)
         scale = known_scale(bearing.scale, typical)
-        losses = smooth_loss(ray, scale, offspring.objectives, typical)
+        points = join(offspring.objectives, state.record[None])
+        losses, (record_loss,) = jnp.split(smooth_loss(ray, scale, points, typical), [worker.size])
         draws = _draws(state, worker)
         ranked = losses + _penalties(state, draws, losses, offspring.mask, space)
-        order = best_first(offspring.violation, ranked, worker.size)
-        best = take(offspring, order[0])
-        learnt = self._adapted(state, order, draws, space)
+        places = places_by(offspring.violation, ranked)
+        best = take(offspring, places.argmin())
+        learnt = self._adapted(state, places, draws, space)
         if worker.problem.noisy:  # A draw on which all children fail says nothing of them.
             learnt = choose(best.mask, learnt, state)
         learnt = choose(worker.context.queued, state._replace(mean=best.genomes), learnt)
 
-        least, middle = take(losses, order[np.array([0, worker.size // 2])])
-        lower = least < smooth_loss(ray, scale, state.record, typical)
+        least, middle = jnp.where(places == np.array([[0], [worker.size // 2]]), losses, 0).sum(1)
         alike = best.violation == state.record_violation
-        improved = jnp.where(alike, lower, best.violation < state.record_violation)
+        improved = jnp.where(alike, least < record_loss, best.violation < state.record_violation)
         contrast = jnp.abs(middle - least) / jnp.maximum(jnp.abs(least), rays.MARGIN)
         return learnt._replace(
             record=jnp.where(improved, best.objectives.astype(float), state.record),
@@ -250,11 +250,11 @@ class Gaussian(Learner[Distribution]):
         )
 
     def _adapted(
-        self, state: Distribution, order: Array, draws: Array, space: RealSpace
+        self, state: Distribution, places: Array, draws: Array, space: RealSpace
     ) -> Distribution:
         children, n = draws.shape
         rate = rates(n, children, bool(self.diagonal))
-        weights = unsorted(order, jnp.asarray(rate.weights))
+        weights = take(jnp.asarray(rate.weights), places)
         selected = (jnp.maximum(weights, 0)[:, None] * draws).sum(0)
         step = state.deviation * space.spans * _shaped(state.root, selected)
         boost = math.sqrt(rate.effective * rate.path * (2 - rate.path))

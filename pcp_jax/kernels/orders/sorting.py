@@ -111,12 +111,19 @@ def earlier_ties(values: Array) -> Array:
     return (values < values[:, None]) | ((values == values[:, None]) & earlier(len(values)))
 
 
+def places_by(major: Array, minor: Array) -> Array:
+    """Each row's place in the rising order of two keys."""
+    if len(major) > MOST_PAIRED:
+        return unsorted(order_by(major, minor), indices(len(major)))
+    ahead = (major < major[:, None]) | ((major == major[:, None]) & earlier_ties(minor))
+    return barrier(count_true(ahead, axis=1))
+
+
 def best_first(major: Array, minor: Array, count: int) -> Array:
     """The indices of the `count` least by two keys, in order."""
     if len(major) > MOST_PAIRED:
         return order_by(major, minor)[:count]
-    ahead = (major < major[:, None]) | ((major == major[:, None]) & earlier_ties(minor))
-    return put(indices(count), barrier(count_true(ahead, axis=1)), indices(len(major)))
+    return put(indices(count), places_by(major, minor), indices(len(major)))
 
 
 def repeats(*keys: Array) -> Array:

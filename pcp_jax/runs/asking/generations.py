@@ -25,7 +25,8 @@ from pcp_jax.runs.compiling.devices import Placement, on_host
 from pcp_jax.runs.compiling.user_code import compiler_for
 from pcp_jax.runs.options import CompilerSettings
 from pcp_jax.runs.search.loop import as_solutions, first_state, seed_key
-from pcp_jax.runs.search.stepper import Outputs, Stepper, lightened
+from pcp_jax.runs.search.programs import Outputs, lightened
+from pcp_jax.runs.search.stepper import Stepper
 from pcp_jax.runs.stored.checkpoint import Stored
 from pcp_jax.runs.stored.keys import named_leaves, restored, with_raw_keys
 from pcp_jax.runs.stored.migrations import migrated_period, migrated_state

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from pcp_jax.algorithms.adaptive.algorithm import PCPAdaptive
+from pcp_jax.algorithms.adaptive.algorithm import teams_of
 from pcp_jax.algorithms.base.algorithm import Algorithm
 from pcp_jax.algorithms.base.settings import is_ours
 from pcp_jax.common.aliases import Solutions
@@ -80,9 +80,7 @@ def compiler_for(
     if not (algorithm.is_built_in and is_ours(problem) and _is_ours(problem.space)):
         return Compiler(settings, lambda: None, sizes, tracing)
     if isinstance(problem, CustomProblem):
-        workers = [algorithm]
-        if isinstance(algorithm, PCPAdaptive):
-            workers = [team.algorithm for team in algorithm.teams(problem)]
+        workers = [team.algorithm for team in teams_of(algorithm, problem)] or [algorithm]
         gradients = any(each.takes_gradients for each in workers) and problem.is_differentiable()
         digest = functools.cache(functools.partial(problem_digest, problem, gradients))
         return Compiler(settings, digest, sizes, tracing)

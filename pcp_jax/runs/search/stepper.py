@@ -1,7 +1,8 @@
 """Take an algorithm's periods on the host, and keep their books, for `solve` and for ask/tell.
 
 A period is the algorithm's own `work` and `merge`. The host leaves the merge to a `HostFront` where
-it can, and it compiles each team's `work` apart, side by side. Neither changes a result.
+it can, and it compiles the teams' `work` as several programs, side by side. Neither changes a
+result.
 """
 
 import copy
@@ -12,14 +13,12 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
-from jax import Array
 from jax.sharding import Mesh
 
-from pcp_jax.algorithms.adaptive.algorithm import PCPAdaptive, most_migrants, padded
+from pcp_jax.algorithms.adaptive.algorithm import most_migrants, teams_of
 from pcp_jax.algorithms.adaptive.teams import Team
 from pcp_jax.algorithms.base import noise
 from pcp_jax.algorithms.base.algorithm import Algorithm
-from pcp_jax.algorithms.base.settings import overrides
 from pcp_jax.algorithms.base.state import Info, State
 from pcp_jax.kernels.archive import Archive
 from pcp_jax.problems.problem import Problem
@@ -27,10 +26,17 @@ from pcp_jax.runs.budget import Price, Tally
 from pcp_jax.runs.compiling.compiler import Compiler, Program
 from pcp_jax.runs.compiling.devices import Placement
 from pcp_jax.runs.search.front import DeviceFront, Front, HostFront, occupied
+from pcp_jax.runs.search.programs import (
+    Outputs,
+    merged,
+    one_of,
+    review,
+    sharing_a_program,
+    whole_step,
+    work_alone,
+)
 
 MOST_SWEPT = 3  # objectives, up to which moocore filters in n log n
-
-Outputs = tuple[State, Archive | None, Info]  # of a period; None once the migrants are merged
 
 
 class Turn(NamedTuple):
@@ -39,41 +45,6 @@ class Turn(NamedTuple):
     number: int  # of the team
     algorithm: Algorithm  # on the device
     state: State
-
-
-def whole_step(
-    mesh: Mesh | None, algorithm: Algorithm, state: State, problem: Problem, generations: Array
-) -> Outputs:
-    if overrides(algorithm, "step", "merge", "end_period"):
-        state, info = algorithm.step(state, problem, generations=generations, mesh=mesh)
-    else:  # The same, but the host keeps room in the archive, so no thinning is compiled.
-        worked = algorithm.work(state, problem, generations=generations, mesh=mesh)
-        state, info = algorithm.merge(*worked, problem, thin=False)
-    return state, None, info
-
-
-def work_alone(
-    rows: int | None, algorithm: Algorithm, state: State, problem: Problem, generations: Array
-) -> Outputs:
-    return lightened(rows, *algorithm.work(state, problem, generations=generations))
-
-
-def lightened(rows: int | None, state: State, migrants: Archive, info: Info) -> Outputs:
-    """A team sends `rows` migrants, and does not send back the excerpt that it was given."""
-    if rows is None:
-        return state, migrants, info
-    return dataclasses.replace(state, archive=None), padded(migrants, rows), info  # type: ignore[arg-type]
-
-
-def review(algorithm: PCPAdaptive, state: State, migrants: Archive, info: Info) -> State:
-    return algorithm.reviewed(state, migrants, info)
-
-
-def merged(
-    algorithm: Algorithm, state: State, migrants: Archive, info: Info, problem: Problem
-) -> tuple[State, Info]:
-    options = {} if overrides(algorithm, "merge") else {"thin": False}
-    return algorithm.merge(state, migrants, info, problem, **options)
 
 
 def _without_teams(state: State) -> State:
@@ -101,9 +72,7 @@ class Stepper:
         self.compiler = compiler
         self.tally = Tally()
         self.compiling: Callable[[], AbstractContextManager] = nullcontext
-        self.teams: list[Team] = (
-            algorithm.teams(problem) if isinstance(algorithm, PCPAdaptive) else []
-        )
+        self.teams: list[Team] = teams_of(algorithm, problem)
         is_plain = placement.count == 1 and not algorithm.reads_front
         self.by_teams = bool(self.teams) and (is_plain or problem.is_told)
         self.migrant_rows = most_migrants(self.teams, problem) if self.by_teams else None
@@ -117,6 +86,7 @@ class Stepper:
         on_host = is_plain and (self.by_teams or is_swept and placement.device.platform == "cpu")
         self.front: Front = (HostFront if on_host else DeviceFront)(capacity, algorithm.inflow)
         self.first_size = self.front.first_size(algorithm.archive_size(problem))
+        self._sharing = sharing_a_program(workers)
         self._programs: dict[tuple, Callable] = {}
         self._in_batch = compiler.seeds is not None and compiler.seeds.width > 1
 
@@ -172,18 +142,23 @@ class Stepper:
         number = self._team_number if number is None else number
         return Turn(number, self._workers[number], self.algorithm.team_state(state, number))
 
-    def _period(self, turn: Turn) -> tuple[Callable[..., Outputs], Mesh | int | None]:
+    @property
+    def _period(self) -> tuple[Callable[..., Outputs], Mesh | int | None]:
         """The function for a turn, and its constant."""
         if self.front.is_in_state and not self.by_teams:
             return whole_step, self.placement.mesh
         return work_alone, self.migrant_rows
 
-    def _start_period(self, turn: Turn) -> Program:
-        function, constant = self._period(turn)
-        state, length = map(self.placement.describe, (turn.state, np.int32(0)))
-        return self.compiler.start(
-            function, (constant,), turn.algorithm, state, self.problem, length
-        )
+    def _turns_with(self, state: State, number: int) -> tuple[list[Algorithm], list[State]]:
+        """Of all who share a program with this team."""
+        turns = [self.turn(state, each) for each in self._sharing[number]]
+        return [turn.algorithm for turn in turns], [turn.state for turn in turns]
+
+    def _start_period(self, state: State, number: int) -> Program:
+        algorithms, states = self._turns_with(state, number)
+        states = list(map(self.placement.describe, states))
+        order = self.placement.describe(np.zeros(2, np.int32))
+        return self.compiler.start(one_of, self._period, algorithms, states, self.problem, order)
 
     def start_compiling(self, shapes: State) -> None:
         """Begin on all the programs that the first periods need."""
@@ -193,9 +168,10 @@ class Stepper:
             no_rows = jax.tree.map(lambda x: np.zeros((0, *x.shape[1:]), x.dtype), shapes.archive)
             shapes = dataclasses.replace(shapes, archive=no_rows)
         for number in range(len(self._workers)):
-            program = self._start_period(self.turn(shapes, number))
+            program = self._start_period(shapes, number)
             if self.by_teams and number == 0:
-                given = self.placement.describe((_without_teams(shapes), *program.outputs[1:]))
+                _, (_, migrants, info) = program.outputs
+                given = self.placement.describe((_without_teams(shapes), migrants, info))
                 self.compiler.start(review, (), self._placed, *given)
 
     def _program(self, key: tuple, start: Callable[[], Program]) -> Callable:
@@ -206,9 +182,11 @@ class Stepper:
 
     def prepare(self, state: State | None = None) -> None:
         """Have the next period's program ready."""
+        state = state or self.state
         turn = self.turn(state)
         if not self._in_batch:
-            self._program((turn.number, turn.state.archive.size), lambda: self._start_period(turn))
+            key = turn.number, turn.state.archive.size
+            self._program(key, lambda: self._start_period(state, turn.number))
 
     def make_room(self, prepare: Callable[[State], None] = lambda state: None) -> None:
         if self.tally.reference is None:  # The history's first line sets it, and thinning needs it.
@@ -220,20 +198,24 @@ class Stepper:
     def step(self, generations: int) -> None:
         """Run the next period, or so many generations of it. Call `prepare` first."""
         turn = self.turn()
-        length = np.int32(generations)
         if self._in_batch:
-            function, constant = self._period(turn)
-            own = self.placement.put((turn.state, length))
-            shared = turn.algorithm, self.problem
-            outputs = self.compiler.seeds.step((function, constant), shared, own)
+            own = self.placement.put((turn.state, np.int32(generations)))
+            outputs = self.compiler.seeds.step(self._period, (turn.algorithm, self.problem), own)
         else:
-            program = self._programs[turn.number, turn.state.archive.size]
-            length = length if self.placement.mesh is None else self.placement.put(length)
-            outputs = program(turn.algorithm, turn.state, self.problem, length)
+            outputs = self._run_period(turn, generations)
         # The device is busy now, so the host sees to what earlier periods have left.
         self.note_front()
         self.front.catch_up(self.tally)
         self.finish(turn, outputs, generations)
+
+    def _run_period(self, turn: Turn, generations: int) -> Outputs:
+        program = self._programs[turn.number, turn.state.archive.size]
+        place = self._sharing[turn.number].index(turn.number)
+        order = np.array([place, generations], np.int32)
+        order = order if self.placement.mesh is None else self.placement.put(order)
+        algorithms, states = self._turns_with(self.state, turn.number)
+        workers, (state, migrants, info) = program(algorithms, states, self.problem, order)
+        return dataclasses.replace(state, workers=workers[place]), migrants, info
 
     def call(
         self, function: Callable, constants: tuple, shape: Hashable, *arguments: object

@@ -160,3 +160,38 @@ def test_a_program_that_others_could_have_written_is_not_loaded(traces_in_a_new_
     stored.parent.chmod(0o777)
     with pytest.warns(UserWarning, match="others could have written"):
         assert traces_in_a_new_process() == 1
+
+
+def test_the_default_has_few_programs_and_traces_and_another_budget_adds_none(monkeypatch):
+    def objectives(x):
+        traces.append(1)
+        return [jnp.square(x).sum(), jnp.square(x - 1).sum()]
+
+    def counts(evaluations):
+        traces.clear()
+        built.clear()
+        kinds = list(pcp_jax.solve(problem, evaluations=evaluations).run["workers"])
+        return kinds, len(built), len(traces)
+
+    traces, built, build = [], [], Compiler._build
+    monkeypatch.setattr(Compiler, "_build", lambda *given: built.append(1) or build(*given))
+    problem = pcp_jax.CustomProblem(pcp_jax.Box(-1, 2, shape=61), ("min", "min"), objectives)
+    # The first state, the review, the gradient kind, and the two other kinds together.
+    assert counts(3000) == (["genetic", "gradient", "lines"], 4, 7)
+    assert counts(9000) == (["genetic", "gradient", "lines"], 0, 4)
+
+
+def test_each_run_asks_anew_whether_the_objectives_have_a_derivative(monkeypatch):
+    def objectives(x):
+        halved = x if SHIFT else jax.lax.while_loop(lambda x: x[0] > 1, lambda x: x / 2, x)
+        return halved[:2]
+
+    def stop(task, algorithm, options):
+        raise LookupError("gradient" in algorithm.kinds)
+
+    monkeypatch.setattr("pcp_jax.runs.search.evolution.new_search", stop)
+    problem = pcp_jax.CustomProblem(pcp_jax.Box(0, 9, shape=3), ("min", "max"), objectives)
+    for shift in (0.0, 1.0, 0.0):
+        monkeypatch.setitem(globals(), "SHIFT", shift)
+        with pytest.raises(LookupError, match=str(bool(shift))):
+            pcp_jax.solve(problem, evaluations=5000)
