@@ -47,6 +47,11 @@ def max_of(terms: Iterable[Array]) -> Array:
     return reduce(jnp.maximum, terms)
 
 
+def product(left: Array, right: Array) -> Array:
+    """A matrix product with all its digits, which a GPU would otherwise round to TF32."""
+    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
+
+
 def pad_to(array: Array, length: int, axis: int = 0) -> Array:
     widths = [(0, 0)] * array.ndim
     widths[axis] = (0, length - array.shape[axis])

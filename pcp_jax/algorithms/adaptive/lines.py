@@ -14,7 +14,7 @@ from pcp_jax.algorithms.rays import Scale
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import indices, take
+from pcp_jax.kernels.arrays import indices, product, take
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.reductions import reduce_sum
 from pcp_jax.problems.problem import Problem
@@ -38,7 +38,7 @@ def _averages(key: Array, excerpt: Excerpt, places: Array) -> Array:
     widths = narrowest * (widest / narrowest) ** rng.uniform(key, (len(places), 1))
     distances = jnp.square(places[:, None] - excerpt.places).sum(2)
     weights = jax.nn.softmax(-distances / widths**2)
-    return jnp.matmul(weights.astype(excerpt.genomes.dtype), excerpt.genomes, precision="highest")
+    return product(weights.astype(excerpt.genomes.dtype), excerpt.genomes)
 
 
 def _round_random_rays(key: Array, front: Archive, scale: Scale) -> Array:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from pcp_jax.algorithms import rays
 from pcp_jax.algorithms.variations.learner import (
@@ -27,7 +27,7 @@ from pcp_jax.common.defaults import Sizes
 from pcp_jax.common.errors import InputError, check_positive
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import choose, join, take
+from pcp_jax.kernels.arrays import choose, join, product, take
 from pcp_jax.kernels.orders.sorting import places_by
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.pytree import static
@@ -92,13 +92,9 @@ def rates(n: int, children: int, diagonal: bool) -> Rates:
     )
 
 
-def _product(left: Array, right: Array) -> Array:
-    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
-
-
 def _shaped(root: Array, draws: Array) -> Array:
     """Rows of normal draws, given the covariance whose root this is."""
-    return draws * root if root.ndim == 1 else _product(draws, root.T)
+    return draws * root if root.ndim == 1 else product(draws, root.T)
 
 
 def _adapted_root(root: Array, path: Array, draws: Array, weights: Array, rate: Rates) -> Array:
@@ -108,7 +104,7 @@ def _adapted_root(root: Array, path: Array, draws: Array, weights: Array, rate: 
     kept = (1 - shares.sum()) * root
     if root.ndim == 1:
         return kept + root * (weighted * rows).sum(0)
-    return kept + _product(_shaped(root, rows).T, weighted)
+    return kept + product(_shaped(root, rows).T, weighted)
 
 
 class Gaussian(Learner[Distribution]):

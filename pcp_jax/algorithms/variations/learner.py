@@ -115,7 +115,7 @@ def smooth_loss(ray: Array, scale: Scale, objectives: Array, near: Array) -> Arr
 
 
 def smooth_slopes(ray: Array, scale: Scale, objectives: Array, near: Array) -> Array:
-    """[k] the slope of `smooth_loss` in each shortfall. `jax.grad` takes twice the kernels."""
+    """[k] the slope of `smooth_loss` in each shortfall. `jax.grad` compiles more kernels."""
     ray = rays.sharpened(ray)
     smooth, softness = _smooth_maximum(ray, scale, objectives, near)
     shares = jnp.exp((rays.along(ray, scale.shortfalls(objectives)) - smooth) / softness)

@@ -34,7 +34,7 @@ from pcp_jax.common.defaults import Sizes
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import choose, take
+from pcp_jax.kernels.arrays import choose, product, take
 from pcp_jax.kernels.population import Population
 from pcp_jax.kernels.reductions import all_true, any_true, reduce_max, reduce_sum
 from pcp_jax.problems.problem import Problem
@@ -64,10 +64,11 @@ class Aim(NamedTuple):
 
     def scored(self, objectives: Array, inequalities: Array) -> tuple[Array, Array]:
         """The loss, in shares of the front's ranges whatever the ray, and its [k] slopes."""
-        both = jnp.stack([self.origin, objectives])
-        at_origin, here = jax.vmap(lambda at: smooth_slopes(self.ray, self.scale, at, self.origin))(
-            both
-        )
+
+        def slopes_at(point: Array) -> Array:
+            return smooth_slopes(self.ray, self.scale, point, self.origin)
+
+        at_origin, here = jax.vmap(slopes_at)(jnp.stack([self.origin, objectives]))
         steepness = reduce_sum(at_origin)
         loss = smooth_loss(self.ray, self.scale, objectives, self.origin) / steepness
         return loss + self.prices.charge(inequalities), -self.scale.factors * here / steepness
@@ -249,10 +250,6 @@ def _after_step(state: Leg, worker: WorkerView) -> Leg:
     )
 
 
-def _product(left: Array, right: Array) -> Array:
-    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
-
-
 def _diagonal(matrix: Array) -> Array:
     """A slice, which needs no kernel of its own."""
     return lax.slice(matrix.ravel(), [0], [matrix.size], [len(matrix) + 1])
@@ -265,7 +262,7 @@ def _direction(slope: Array, steps: Array, changes: Array, free: Array) -> Array
     1994). In that form it takes a few kernels, and not a few for each pair.
     """
     rows = jnp.where(free, jnp.concatenate([steps, changes, slope[None]]), 0)
-    products = _product(rows, rows.T)
+    products = product(rows, rows.T)
     mixed = products[:PAIRS, PAIRS:-1]  # each step with each change
     curvatures = _diagonal(mixed)
     step_squares, squares = _diagonal(products)[:-1].reshape(2, PAIRS)
@@ -275,10 +272,10 @@ def _direction(slope: Array, steps: Array, changes: Array, free: Array) -> Array
     size = take(jnp.append(curvatures / squares, plain), jnp.append(is_usable, True).argmax())
 
     shares = solve_triangular(system, jnp.where(is_usable, products[:PAIRS, -1], 0), lower=True)
-    left = products[PAIRS:-1, -1] - _product(products[PAIRS:-1, PAIRS:-1], shares)
+    left = products[PAIRS:-1, -1] - product(products[PAIRS:-1, PAIRS:-1], shares)
     wanted = jnp.where(is_usable, curvatures * shares - size * left, 0)
     along_steps = solve_triangular(system, wanted, trans="T", lower=True)
-    vector = _product(jnp.concatenate([along_steps, -size * shares, size[None]]), rows)
+    vector = product(jnp.concatenate([along_steps, -size * shares, size[None]]), rows)
     return finite(-vector * jnp.minimum(1, LONGEST_STEP / (reduce_max(jnp.abs(vector)) + TINY)))
 
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
-from pcp_jax.kernels.arrays import by_platform
+from pcp_jax.kernels.arrays import by_platform, product
 
 if TYPE_CHECKING:
     import optax
@@ -60,10 +60,6 @@ def first_fit(features: int) -> Fit:
     lengths, *others = map(jnp.float32, PRIOR_MEANS)
     shape = Shape(jnp.full(features, lengths), *others)
     return Fit(shape, _optimiser().init(shape))
-
-
-def product(left: Array, right: Array) -> Array:
-    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
 
 
 def squared_distances(points: Array, others: Array) -> Array:
