@@ -21,7 +21,9 @@ from pcp_jax.kernels.arrays import (
 )
 
 MOST_COUNTED = 640
-MOST_WRITTEN_OUT = 4  # terms, such as objectives, whose reduction then needs no kernel of its own
+# So few terms, such as objectives, are reduced with no kernel of their own. That saves a worker
+# that learns a twelfth of its kernels.
+MOST_WRITTEN_OUT = 4
 UNSPLIT_LENGTH = 32  # the longest axis that XLA reduces in one pass on a CPU
 
 

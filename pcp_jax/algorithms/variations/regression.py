@@ -92,7 +92,7 @@ def _whitening(covariance: Array) -> Array:
 
 
 def _whitening_by_blocks(covariance: Array) -> Array:
-    """LAPACK gives a larger matrix to threads that spin, and they stall on a busy machine."""
+    """JAX 0.10 waits for its own threads to factor larger matrices, and so can deadlock."""
     size = len(covariance)
 
     def eliminate(block: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:

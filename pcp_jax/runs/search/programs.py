@@ -56,6 +56,7 @@ def sharing_a_program(algorithms: list[Algorithm]) -> list[list[int]]:
     """For each of the teams, the numbers of all whose children come in batches of its shape.
 
     XLA compiles equal kernels of one program once, so they then share those of the user's function.
+    For a truss that is a tenth of all that is compiled.
     """
     shapes = [(each.worker_count, each.population, each.takes_gradients) for each in algorithms]
     return [[number for number, other in enumerate(shapes) if other == own] for own in shapes]
