@@ -3,6 +3,7 @@
 On a CPU work follows the occupied rows, not the padding. No kernel stores the pairs it compares.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import chex
@@ -17,6 +18,8 @@ from pcp_jax.kernels.arrays import (
     by_platform,
     ceil_div,
     indices,
+    lockstep,
+    pad_to,
     put,
     repeat,
     take,
@@ -185,6 +188,22 @@ def _compared_by_sorting(archive: Archive, points: Array, mask: Array) -> Compar
     return Comparison(mask & stays[size:], mask & beaten[size:], archive.mask & beaten[:size])
 
 
+def _compared_without_padding(archive: Archive, points: Array, mask: Array) -> Comparison:
+    """An archive with room for many candidates is often nearly empty, and sorting is slow."""
+
+    def with_first(size: int) -> Callable[[], Comparison]:
+        def compared() -> Comparison:
+            found = _compared_by_sorting(jax.tree.map(lambda x: x[:size], archive), points, mask)
+            return found._replace(displaced=pad_to(found.displaced, archive.size))
+
+        return compared
+
+    few = ceil_div(archive.size, 8)
+    are_few = lockstep(extent(archive.mask)) <= few
+    whole = with_first(archive.size)
+    return by_platform(lambda: lax.cond(are_few, with_first(few), whole), whole)
+
+
 def compare(archive: Archive, points: Array, mask: Array) -> Comparison:
     """Set a batch of candidates against the archive and against one another.
 
@@ -193,7 +212,7 @@ def compare(archive: Archive, points: Array, mask: Array) -> Comparison:
     chex.assert_shape(points, (len(mask), archive.objectives.shape[1]))
     chex.assert_type(points, archive.objectives.dtype)
     if len(mask) > MOST_COMPARED:
-        return _compared_by_sorting(archive, points, mask)
+        return _compared_without_padding(archive, points, mask)
     blocks = ceil_div(extent(archive.mask), _block_size(archive))
 
     def dense_cover() -> Array:

@@ -19,6 +19,8 @@ STALL_PERIODS = 50
 GRACE = 2.0
 MAX_GENERATIONS = 2**31 - 1
 HISTORY_GROWTH = 1.25
+LARGE_FRONT = 1000  # points
+WAIT_FOR_A_POINT = 3  # evaluations; it saves NSGA-II a fifth of its time with three objectives
 # An end is still moving if it has gained this share of its range since that share of the run.
 QUICKLY = 0.05
 LATELY = 0.8
@@ -71,6 +73,12 @@ class Tally:
     @property
     def history_is_due(self) -> bool:
         return not self.history or self.evaluations >= HISTORY_GROWTH * self.history[-1][1]
+
+    @property
+    def history_is_affordable(self) -> bool:
+        """A line measures the whole front, so those of a large one must lie further apart."""
+        _, evaluations, points, _ = self.history[-1] if self.history else (0, 0, 0, 0)
+        return points < LARGE_FRONT or self.evaluations - evaluations >= WAIT_FOR_A_POINT * points
 
     def stored(self) -> JsonDict:
         return asdict(self)

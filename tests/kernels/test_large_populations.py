@@ -10,6 +10,7 @@ import pytest
 
 import pcp_jax
 from pcp_jax.kernels.archive import Archive, compare, merge
+from pcp_jax.kernels.arrays import pad_to
 from pcp_jax.kernels.bulk_merge import along_curve, merge_in_bulk
 from pcp_jax.kernels.orders import chains, ranking, selection, sorting
 from tests.algorithms.test_workers_and_master import archive_of, near_a_plane, population_of
@@ -115,7 +116,9 @@ def test_comparing_by_sorting_gives_what_comparing_all_pairs_does(k, monkeypatch
     front = moocore.filter_dominated(near_a_plane(rng, 300, k, 200), maximise=True)
     given = archive_of(front, 3000, k, rng), np.int32(near_a_plane(rng, 2500, k, 200))
     given += (rng.random(2500) < 0.9,)
-    by_pairs = jit(compare)(*given)
+    roomy = jax.tree.map(lambda leaf: pad_to(leaf, 30_000), given[0]), *given[1:]
+    by_pairs = [jit(compare)(*each) for each in (given, roomy)]
     monkeypatch.setattr("pcp_jax.kernels.archive.MOST_COMPARED", 0)
-    chex.assert_trees_all_equal(jit(lambda *anew: compare(*anew))(*given), by_pairs)
-    assert all(each.any() for each in by_pairs)
+    by_sorting = jit(lambda *anew: compare(*anew))
+    chex.assert_trees_all_equal([by_sorting(*each) for each in (given, roomy)], by_pairs)
+    assert all(each.any() for each in by_pairs[0])

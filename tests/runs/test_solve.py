@@ -6,6 +6,7 @@ import pytest
 
 import pcp_jax
 from pcp_jax import PCP, InputError, Knapsack, generate_knapsack, solve
+from pcp_jax.runs.budget import Tally
 from tests.oracles import (
     BUNDLED,
     as_set,
@@ -140,3 +141,12 @@ def test_published_figures(data):
     assert as_set(result.objectives) == exact
     assert 1 - 1e-4 < result.run["hypervolume_bound"] / 9.882167e7 < 1.0005
     assert solve(knapsack, "pcp", evaluations=1_000_000).hypervolume >= 9.86569e7
+
+
+def test_the_history_of_a_large_front_has_fewer_lines():
+    def is_written(points, evaluations):
+        tally = Tally(evaluations=evaluations, history=[[0.0, 4000, points, 1.0]])
+        return tally.history_is_due and tally.history_is_affordable
+
+    assert is_written(999, 5000) and not is_written(999, 4999)
+    assert is_written(2000, 10_000) and not is_written(2000, 9999)

@@ -270,9 +270,10 @@ class Stepper:
 
     def note_front(self) -> None:
         """Add a line to the tally's history, if one is due."""
-        if self.tally.periods and self.tally.history_is_due:
-            archive = self.front.archive(self.state, self.tally)
-            self.tally.note_front(np.asarray(archive.objectives)[np.asarray(archive.mask)])
+        tally = self.tally
+        if tally.periods and tally.history_is_due and tally.history_is_affordable:
+            archive = self.front.archive(self.state, tally)
+            tally.note_front(np.asarray(archive.objectives)[np.asarray(archive.mask)])
 
     def centres(self) -> list[np.ndarray]:
         """The genomes at which the workers that learn now stand."""
