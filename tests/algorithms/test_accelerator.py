@@ -159,8 +159,8 @@ def test_a_step_for_a_gpu_is_filled_by_a_thousand_workers(monkeypatch):
 @pytest.mark.parametrize(
     ("kind", "problem", "launches"),
     [
-        ("gradient", "zdt1", 30),
-        ("quasi-newton", "welded_beam", 135),
+        ("gradient", "zdt1", 26),
+        ("quasi-newton", "welded_beam", 52),
         ("crossing", "welded_beam", 35),
         ("local-search", "tour", 60),
         ("surrogate", "kursawe", 1200),

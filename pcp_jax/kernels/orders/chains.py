@@ -28,9 +28,9 @@ from pcp_jax.kernels.orders.sorting import earlier
 from pcp_jax.kernels.reductions import any_true, extent, reduce_max
 
 # An accelerator's work within a block grows with its cube, and a CPU's with its square.
-BLOCK = 128
-PART = 512  # rows of earlier blocks that a CPU holds in its cache
-PRUNING_PERIOD = 1024  # rows
+BLOCK = 256
+PART = 1024  # rows of earlier blocks that a CPU holds in its cache
+PRUNING_PERIOD = PART  # rows; it may be longer, but no shorter
 
 
 def _slice(rows: Tree, first: Array, size: int) -> Tree:
