@@ -1,7 +1,5 @@
 """Measure and thin a front under `jit`. `thinning.py` thins more finely, on the host."""
 
-import functools
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -9,7 +7,17 @@ from jax.typing import ArrayLike
 
 from pcp_jax.common.errors import InputError
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import barrier, ceil_div, indices, lockstep, pad_to, put, sum_of, take
+from pcp_jax.kernels.arrays import (
+    barrier,
+    ceil_div,
+    indices,
+    lockstep,
+    max_of,
+    pad_to,
+    put,
+    sum_of,
+    take,
+)
 from pcp_jax.kernels.orders.ranking import unit_scaled
 from pcp_jax.kernels.promotion import usual_promotion
 from pcp_jax.kernels.reductions import count_true, reduce_min, running_counts
@@ -61,7 +69,7 @@ def _worths(points: Array, mask: Array) -> tuple[Array, Array]:
     """
     others = mask & (indices(len(mask)) != indices(len(mask))[:, None])
     leads = [column[:, None] - column for column in points.T]
-    lacks = jnp.where(others, functools.reduce(jnp.maximum, leads), jnp.inf)
+    lacks = jnp.where(others, max_of(leads), jnp.inf)
     gap = reduce_min(lacks, 1)
     led_in = sum_of((lead > 0).astype(jnp.int32) for lead in leads)
     worth = jnp.ones_like(gap)

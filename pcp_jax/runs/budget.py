@@ -20,7 +20,9 @@ GRACE = 2.0
 MAX_GENERATIONS = 2**31 - 1
 HISTORY_GROWTH = 1.25
 LARGE_FRONT = 1000  # points
-WAIT_FOR_A_POINT = 3  # evaluations; it saves NSGA-II a fifth of its time with three objectives
+# The history's next line waits so many evaluations for each point of a large front. That saves
+# NSGA-II a fifth of its time with three objectives.
+WAIT_FOR_A_POINT = 3
 # An end is still moving if it has gained this share of its range since that share of the run.
 QUICKLY = 0.05
 LATELY = 0.8

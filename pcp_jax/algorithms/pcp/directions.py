@@ -26,7 +26,7 @@ from pcp_jax.common.directions import even_directions
 from pcp_jax.common.errors import InputError, check_choice, check_count
 from pcp_jax.kernels import rng
 from pcp_jax.kernels.archive import Archive
-from pcp_jax.kernels.arrays import barrier, choose, indices, lowest, sum_of, take
+from pcp_jax.kernels.arrays import barrier, choose, indices, lowest, max_of, sum_of, take
 from pcp_jax.kernels.bulk_merge import merge_in_bulk
 from pcp_jax.kernels.orders.selection import Criterion
 from pcp_jax.kernels.orders.sorting import order_by
@@ -182,7 +182,7 @@ class PCPDirections(CriterionWorkers):
         losses = [_below(scale.ideal[i], x) * weights[i] for i, x in enumerate(columns)]
         if self._is_summed:
             return -sum_of(losses)
-        return -(functools.reduce(jnp.maximum, losses) + rays.AUGMENTATION * sum_of(losses))
+        return -(max_of(losses) + rays.AUGMENTATION * sum_of(losses))
 
     def criterion(self, memory: Memory, context: Context) -> Criterion:
         return lambda points: self._value(memory.criterion, context.broadcast, points.T)

@@ -162,9 +162,8 @@ class QuasiNewton(Learner[Leg]):
             aim.ray, scale, best.objectives, own, CLEARLY_BETTER
         )
         # An end that is still on its way keeps going: the front's best may lie in a poor valley.
-        has_had_time = (state.legs_taken >= MOST_LEGS) | any_true(aim.ray != bearing.ray) & _is_set(
-            aim.ray
-        )
+        has_left_its_ray = any_true(aim.ray != bearing.ray) & _is_set(aim.ray)
+        has_had_time = (state.legs_taken >= MOST_LEGS) | has_left_its_ray
         moved = state._replace(best=state.best._replace(point=best.genomes), age=jnp.int32(0))
         return choose(is_behind & has_had_time, moved, state)
 

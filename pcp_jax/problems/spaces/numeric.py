@@ -37,7 +37,7 @@ def numeric_operators(space: Any, mutation: str) -> JsonDict:
 def numeric_variation(
     keys: Array, mothers: Array, fathers: Array, operators: Operators, space: Any
 ) -> Varied:
-    """It takes two keys."""
+    """`keys` is [2, 2]: one for the draws of each gene, and one for those of each child."""
     if operators.mutation == "broad":
         return _broad(keys, mothers, fathers, operators)
     return _polynomial(keys, mothers, fathers, operators, space)
